@@ -1,0 +1,1 @@
+"""Whale and fish stock assessment on PyMC."""

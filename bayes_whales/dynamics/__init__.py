@@ -1,0 +1,1 @@
+"""Population arithmetic: Numba kernels, and the PyTensor Op over them."""

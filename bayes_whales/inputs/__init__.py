@@ -1,0 +1,1 @@
+"""Model files and data files, read into validated, immutable values."""

@@ -1,0 +1,1 @@
+"""Ways to get an interval, each blind to the model that it runs."""

@@ -1,0 +1,1 @@
+"""One PyMC model factory per model."""

@@ -1,0 +1,1 @@
+"""Summaries, figures, the report and the result folder."""
