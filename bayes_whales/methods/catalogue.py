@@ -1,0 +1,246 @@
+"""The methods by name: what each is, what it needs of a model, and how to run it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Literal
+
+from bayes_whales.errors import InputError
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.parallel import single_threaded_blas
+from bayes_whales.models.protocol import HasResiduals, Perturbable, Smooth, Stock, Weighable
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+type Kind = Literal["posterior", "prior", "confidence", "mca", "point"]
+type Need = Callable[[Stock], str | None]  # gives the reason why a stock falls short, if it does
+
+CALIBRATED = "-cal"
+
+
+@dataclass(frozen=True)
+class MethodInfo:
+    """One method. Its `function`, in this package, takes a stock and options and returns a DataTree."""
+
+    name: str
+    label: str
+    kind: Kind
+    description: str
+    function: str
+    needs: tuple[Need, ...] = ()
+    caveat: str = ""
+    samples_pymc_model: bool = False
+
+
+def _ability(protocol: type, lack: str) -> Need:
+    return lambda stock: None if isinstance(stock, protocol) else lack
+
+
+def _proper_priors(stock: Stock) -> str | None:
+    if not isinstance(stock, Weighable):
+        return "the model's priors cannot be drawn from"
+    improper = [name for name, prior in stock.priors.items() if not prior.proper]
+    return f"an improper prior cannot be drawn from ({', '.join(improper)})" if improper else None
+
+
+def _pymc_model(stock: Stock) -> str | None:
+    return "the model has no likelihood" if type(stock).pymc_model is Stock.pymc_model else None
+
+
+def _premodel(stock: Stock) -> str | None:
+    return None if stock.source.table.get("premodel") else "the model file has no [premodel] section"
+
+
+_smooth = _ability(Smooth, "the model's fit is not smooth in its parameters")
+_residuals = _ability(HasResiduals, "the model has no residuals to resample")
+_perturbable = _ability(Perturbable, "the model does not say what Monte Carlo assessment should draw")
+
+_METHODS = (
+    MethodInfo(
+        "prior",
+        "Post-model-pre-data",
+        "prior",
+        "Draws from the priors that the model admits, before any data are used.",
+        "sir:prior",
+        (_proper_priors,),
+        "It ignores the data: it shows what the priors and the model imply by themselves.",
+    ),
+    MethodInfo(
+        "sir",
+        "Bayes (SIR)",
+        "posterior",
+        "The posterior, by weighing draws from the priors by their likelihood and resampling them.",
+        "sir:sir",
+        (_proper_priors,),
+    ),
+    MethodInfo(
+        "nuts",
+        "Bayes (NUTS)",
+        "posterior",
+        "The posterior, by the No-U-Turn sampler.",
+        "nuts:nuts",
+        (_pymc_model,),
+        samples_pymc_model=True,
+    ),
+    MethodInfo(
+        "smc",
+        "Bayes (SMC)",
+        "posterior",
+        "The posterior, by tempering a population of draws from the prior towards it.",
+        "smc:smc",
+        (_pymc_model, _proper_priors),
+        samples_pymc_model=True,
+    ),
+    MethodInfo(
+        "synthesis",
+        "Bayesian synthesis",
+        "posterior",
+        "Draws of the inputs, weighed by the premodel density of their outputs and by the likelihood.",
+        "synthesis:synthesis",
+        (_proper_priors, _premodel),
+        "The result depends on the scale on which the outputs are written (the Borel paradox).",
+    ),
+    MethodInfo(
+        "melding",
+        "Bayesian melding",
+        "posterior",
+        "Synthesis with the stated and the induced priors on the outputs pooled, the same on any scale.",
+        "synthesis:melding",
+        (_proper_priors, _premodel),
+    ),
+    MethodInfo(
+        "ml",
+        "Point estimate",
+        "point",
+        "The best fit to the data: maximum likelihood within bounds, or the model's own estimator.",
+        "ml:ml",
+        caveat="It says nothing about uncertainty.",
+    ),
+    MethodInfo(
+        "profile",
+        "Profile likelihood",
+        "confidence",
+        "The values of each quantity that a likelihood-ratio test does not reject.",
+        "profile:profile",
+        (_smooth, _pymc_model),
+        "Its intervals rest on a chi-squared approximation, which is rough for estimates on their bounds.",
+    ),
+    MethodInfo(
+        "delta",
+        "Delta method",
+        "confidence",
+        "Normal errors about the best fit, from its covariance matrix.",
+        "delta:delta",
+        (_smooth,),
+        "It assumes that the estimates are normal and unbiased.",
+    ),
+    MethodInfo(
+        "delta-bc",
+        "Delta method, bias-corrected",
+        "confidence",
+        "The delta method, shifted by Box's approximation to the bias of nonlinear least squares.",
+        "delta:delta_bias_corrected",
+        (_smooth, _pymc_model),
+        "It assumes that the estimates are normal, and ignores the error in the estimated bias.",
+    ),
+    MethodInfo(
+        "bootstrap",
+        "Parametric bootstrap",
+        "confidence",
+        "Refits to data simulated about the best fit, with the model's own error distribution.",
+        "bootstrap:parametric",
+        caveat="Percentile intervals inherit the estimator's bias, and bounds on the parameters narrow them.",
+    ),
+    MethodInfo(
+        "npb",
+        "Residual bootstrap",
+        "confidence",
+        "Refits to data made by resampling the residuals of the best fit.",
+        "bootstrap:residual",
+        (_residuals,),
+        "Percentile intervals inherit the estimator's bias, and are too narrow when residuals are few.",
+    ),
+    MethodInfo(
+        "npb-bc",
+        "Residual bootstrap, bias-corrected",
+        "confidence",
+        "The residual bootstrap with Efron's bias-corrected percentiles.",
+        "bootstrap:residual_bias_corrected",
+        (_residuals,),
+        "A large correction rests on the few most extreme replicates.",
+    ),
+    MethodInfo(
+        "mca",
+        "Monte Carlo assessment (MCA)",
+        "mca",
+        "Refits to data simulated about the observations, with other inputs drawn from their priors.",
+        "mca:mca",
+        (_perturbable,),
+        "MCA is neither a posterior nor a confidence distribution: it averages conditional fits over "
+        "priors that the data never update, so its intervals promise no probability and no coverage.",
+    ),
+)
+METHODS = {info.name: info for info in _METHODS}
+
+
+def method_info(name: str) -> MethodInfo:
+    """What a method is. The ending `-cal` calibrates the intervals of any method that uses the data."""
+    if name in METHODS:
+        return METHODS[name]
+    base = METHODS.get(name.removesuffix(CALIBRATED))
+    if base is None:
+        nearest = get_close_matches(name.lower(), METHODS, n=1)
+        hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+        raise InputError(f"there is no method {name!r}{hint}. The methods are {', '.join(METHODS)}")
+    if base.kind in ("prior", "point"):
+        raise InputError(f"{base.name} gives no interval from the data, so there is none to calibrate")
+    return replace(
+        base,
+        name=name,
+        label=f"{base.label}, calibrated",
+        kind="confidence",
+        description=f"{base.description} Its intervals are then calibrated by simulation.",
+        function="calibration:calibrated",
+        caveat="The calibration takes the fitted model to be the truth.",
+        samples_pymc_model=False,
+    )
+
+
+def suitable_methods(stock: Stock) -> list[str]:
+    """The methods that can run on this stock, calibrated ones aside."""
+    return [name for name in METHODS if _objection(stock, name) is None]
+
+
+def check_methods(stock: Stock, names: Iterable[str]) -> None:
+    """Refuse a method that is unknown or does not suit the stock, and list those that do."""
+    for name in names:
+        if reason := _objection(stock, name):
+            raise InputError(
+                f"the method {name} does not suit {stock.name}: {reason.rstrip('.')}. "
+                f"Those that do: {', '.join(suitable_methods(stock))}"
+            )
+
+
+def run_method(stock: Stock, name: str, options: Options | None = None) -> DataTree:
+    """Run one method. Doubts about the result are in its `problems`; nothing is printed."""
+    options = options or Options()
+    check_methods(stock, [name])
+    info = method_info(name)
+    if options.model is not None and not info.samples_pymc_model:
+        samplers = " and ".join(other.name for other in _METHODS if other.samples_pymc_model)
+        raise InputError(f"{name} would ignore an edited PyMC model; only {samplers} can sample one")
+    function = resolve_name(f"{__package__}.{info.function}")
+    with single_threaded_blas():
+        if name in METHODS:
+            return function(stock, options)
+        return function(stock, name.removesuffix(CALIBRATED), options)
+
+
+def _objection(stock: Stock, name: str) -> str | None:
+    reasons = [stock.unsuited.get(name), stock.unsuited.get(name.removesuffix(CALIBRATED))]
+    reasons += [need(stock) for need in method_info(name).needs]
+    return next(filter(None, reasons), None)

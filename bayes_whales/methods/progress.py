@@ -1,0 +1,22 @@
+"""How a method says how far it has got. The command line supplies the bars."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Protocol
+
+type Advance = Callable[[int], object]
+
+
+class Progress(Protocol):
+    """Shows tasks as they run."""
+
+    def task(self, description: str, total: int) -> AbstractContextManager[Advance]:
+        """Yields a function to call with each number of units done."""
+
+
+class Silent:
+    """Shows nothing."""
+
+    @contextmanager
+    def task(self, description: str, total: int) -> Iterator[Advance]:
+        yield lambda done: None
