@@ -57,34 +57,28 @@ def on_bounds(surface: Surface) -> Mask:
     return room <= 1e-7 * np.maximum(np.abs(surface.centre), 1)
 
 
+def moments(stock: Stock, params: Values, corrected: bool = False) -> tuple[Values, Values]:
+    """The mean and SD of each quantity under linearisation, about one fit to the stock's data."""
+    assert isinstance(stock, Smooth)
+    surface = stock.surface(params)
+    stencil, shift = _expand(stock, surface, corrected)
+    means, slopes = _linearise(stock, surface, stencil, shift, detail=False)
+    return means, {name: np.linalg.norm(slope, axis=0, keepdims=True) for name, slope in slopes.items()}
+
+
 def _delta(stock: Stock, options: Options, corrected: bool) -> DataTree:
     assert isinstance(stock, Smooth)
     fit = best_fit(stock, options)
     surface = stock.surface(fit.params)
-    if corrected and (surface.jacobian is None or not surface.linearise):
-        raise InputError(
-            "Box's correction needs a least-squares fit; use delta or npb-bc", stock.source.label
-        )
-    stencil = _stencil(surface, _principal_axes(stock, surface))
-    shift = _box_bias(surface, stencil) if corrected else np.zeros(len(stencil.axes))
+    stencil, shift = _expand(stock, surface, corrected)
 
     rng = np.random.default_rng(options.stream("delta"))
     scores = rng.standard_normal((options.draws or DEFAULT_DRAWS, len(stencil.axes)))
-    points = surface.centre + (scores - shift) @ stencil.axes
+    points = surface.centre + (scores if shift is None else scores - shift) @ stencil.axes
     params = spread(surface.to_params(np.clip(points, surface.lower, surface.upper)), len(scores))
     if surface.linearise:
-        nearby = spread(
-            stock.evaluate(surface.to_params(stencil.points), options.detail), len(stencil.points)
-        )
-        outputs = {}
-        for name, values in nearby.items():
-            slopes = stencil.slopes(values.astype(float))
-            bias = (
-                np.tensordot(shift, slopes, 1) + stencil.curvatures(values).sum(axis=0) / 2
-                if corrected
-                else 0
-            )
-            outputs[name] = values[0] - bias + _normal_errors(scores, slopes)
+        means, slopes = _linearise(stock, surface, stencil, shift, options.detail)
+        outputs = {name: means[name] + _normal_errors(scores, slopes[name]) for name in means}
     else:
         outputs = evaluate(stock, params, options)
 
@@ -98,6 +92,30 @@ def _delta(stock: Stock, options: Options, corrected: bool) -> DataTree:
         problems=fit.problems + _problems(surface, stencil, options.prob),
         notes=fit.notes + _notes(stock, fit, outputs, options.prob),
     )
+
+
+def _expand(stock: Stock, surface: Surface, corrected: bool) -> tuple[_Stencil, Array | None]:
+    """Where to take differences, and the bias of the coordinates if it is to be corrected."""
+    if corrected and (surface.jacobian is None or not surface.linearise):
+        raise InputError(
+            "Box's correction needs a least-squares fit; use delta or npb-bc", stock.source.label
+        )
+    stencil = _stencil(surface, _principal_axes(stock, surface))
+    return stencil, _box_bias(surface, stencil) if corrected else None
+
+
+def _linearise(
+    stock: Stock, surface: Surface, stencil: _Stencil, shift: Array | None, detail: bool
+) -> tuple[Values, Values]:
+    """Each output at the fit, less its bias (Ratkowsky 1983) if given a `shift`, and its slopes."""
+    nearby = spread(stock.evaluate(surface.to_params(stencil.points), detail), len(stencil.points))
+    means, slopes = {}, {}
+    for name, values in nearby.items():
+        means[name], slopes[name] = values[:1], stencil.slopes(values)
+        if shift is not None:
+            bias = np.tensordot(shift, slopes[name], 1) + stencil.curvatures(values).sum(axis=0) / 2
+            means[name] = means[name] - bias
+    return means, slopes
 
 
 def _principal_axes(stock: Stock, surface: Surface) -> Array:
