@@ -1,0 +1,109 @@
+"""Text for a terminal: tables on standard output, everything else on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from bayes_whales.reporting.formats import printable
+from bayes_whales.reporting.tables import Cell, Table
+
+_LOG_EVERY = 30  # seconds between lines of progress in a log file
+_UNLIMITED = 10_000  # columns: a pipe or a file gets lines that are never wrapped
+
+
+def say(text: str = "", style: str = "") -> None:
+    """One message on standard error. Brackets in it are text, not markup."""
+    console = Console(stderr=True)
+    console.print(Text(printable(text), style), soft_wrap=not console.is_terminal)
+
+
+def print_table(table: Table) -> None:
+    """On standard output. A cell's detail follows it, or goes below it where the terminal is narrow."""
+    console = Console()
+    if not console.is_terminal and not console.is_jupyter:
+        console = Console(width=_UNLIMITED)
+    laid_out = _lay_out(table, " ")
+    if Console(width=_UNLIMITED).measure(laid_out).maximum > console.width:
+        laid_out = _lay_out(table, "\n")
+    with console.capture() as captured:
+        if table.caption:
+            console.print(Text(printable(table.caption), "bold"))
+        console.print(laid_out)
+    text = "".join(f"{line.rstrip()}\n" for line in captured.get().splitlines())
+    print(text.encode(console.encoding, "replace").decode(console.encoding), file=sys.stdout, flush=True)
+
+
+def _lay_out(table: Table, separator: str) -> RichTable:
+    def text(cell: Cell) -> Text:
+        detail = separator + printable(cell.detail) if cell.detail else ""
+        return Text.assemble(printable(cell.text), (detail, "dim"))
+
+    header = table.header_cells()
+    laid_out = RichTable(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
+    for position, numeric in enumerate(table.numeric_columns()):
+        title = text(header[position]) if header else ""
+        laid_out.add_column(title, justify="right" if numeric and header else "left", overflow="fold")
+    for row in table.body_cells():
+        laid_out.add_row(*map(text, row))
+    return laid_out
+
+
+class ProgressBars:
+    """Bars with the time left. Where standard error is not a terminal, a line now and then instead."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        self._live = console.is_terminal or console.is_jupyter
+        self._bars = bars.Progress(
+            bars.SpinnerColumn(),
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(bar_width=24),
+            bars.TaskProgressColumn(),
+            bars.TimeElapsedColumn(),
+            bars.TextColumn("left"),
+            bars.TimeRemainingColumn(compact=True),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=4,
+            speed_estimate_period=300,
+        )
+
+    @contextmanager
+    def task(self, description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+        """Yields a function to call with each number of steps done. A total of None means unknown."""
+        description = printable(description)
+        task = self._bars.add_task(description, total=total)
+        started = logged = time.monotonic()
+        done = 0
+
+        def advance(steps: int = 1) -> None:
+            nonlocal done, logged
+            self._bars.advance(task, steps)
+            done += steps
+            if not self._live and total and done and time.monotonic() - logged > _LOG_EVERY:
+                logged = time.monotonic()
+                left = (logged - started) * max(total - done, 0) / done
+                say(f"{description}: {done / total:.0%}, about {_duration(left)} left")
+
+        if self._live:
+            self._bars.start()
+        try:
+            yield advance
+        finally:
+            self._bars.remove_task(task)
+            if self._live and not self._bars.tasks:
+                self._bars.stop()
+        if not self._bars.tasks:
+            say(f"{description}: done in {_duration(time.monotonic() - started)}", "dim")
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
