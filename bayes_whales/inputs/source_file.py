@@ -1,0 +1,86 @@
+"""Finding a user's file, and turning its bytes into text."""
+
+import codecs
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from bayes_whales.errors import InputError
+from bayes_whales.inputs import limits
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+FALLBACK_ENCODING = "cp1252"
+
+
+class SourceFile(NamedTuple):
+    """A file as it was read."""
+
+    name: str  # for messages
+    content: bytes
+
+    def encoding(self, stated: str | None = None) -> str:
+        """The encoding that the file marks, or else the one stated, or else the likeliest."""
+        for mark, encoding in _MARKS:
+            if self.content.startswith(mark):
+                return encoding
+        if stated:
+            return stated
+        start = self.content[:1000].rstrip(b"\0")
+        if start.count(0) > len(start) / 4:  # digits and Latin letters in UTF-16 are half zeros
+            return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        with suppress(UnicodeDecodeError):
+            self.content.decode("utf-8")
+            return "utf-8"
+        return FALLBACK_ENCODING
+
+    def text(self, stated: str | None = None) -> str:
+        """The content, with plain line ends and without the marks that editors leave unseen."""
+        encoding = self.encoding(stated)
+        try:
+            text = self.content.decode(encoding, "replace" if encoding == FALLBACK_ENCODING else "strict")
+        except UnicodeError:
+            cause = f"is not text in {encoding}; save it as UTF-8, or set format.encoding"
+            raise InputError(cause, self.name) from None
+        text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text).rstrip(
+            "\0\x1a\r\n"
+        )  # DOS ended files with 0x1a
+        if "\0" in text:
+            raise InputError("is not a text file", self.name)
+        return re.sub("\r*\n|\r", "\n", text) + "\n"
+
+
+def read_bytes(path: Path, name: str) -> SourceFile:
+    """Read a file of no more than the limit."""
+    try:
+        if path.is_dir():
+            raise InputError("is a folder, not a file", name)
+        with path.open("rb") as stream:
+            content = stream.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", name) from None
+    if len(content) > limits.FILE_BYTES:
+        raise InputError(f"is larger than the limit of {limits.FILE_BYTES // 10**6} MB", name)
+    return SourceFile(name, content)
+
+
+def locate(folder: Path, name: str) -> Path | None:
+    """The path that a name stands for, if any. Names from Windows may have backslashes and any case."""
+    with suppress(OSError, ValueError, RuntimeError):
+        if (folder / name).exists():
+            return folder / name
+        path = folder
+        for part in Path(name.strip().replace("\\", "/")).expanduser().parts:
+            if (path / part).exists():
+                path /= part
+            else:
+                (path,) = (entry for entry in path.iterdir() if entry.name.casefold() == part.casefold())
+        return path
+    return None
