@@ -1,0 +1,135 @@
+"""The Numba types of lanes and duals, and the signatures of what can be done with them."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import models, register_model, type_callable
+
+WIDTH = 16  # more than one register holds, which hides the latency of a year's chain of operations
+TANGENTS = 8  # in a table row, a dual's derivatives come first and its value is in column TANGENTS
+
+type Number = Any  # Lanes or Dual
+
+DOUBLE = ir.DoubleType()
+LANES = ir.VectorType(DOUBLE, WIDTH)
+TANGENT = ir.VectorType(DOUBLE, TANGENTS)
+
+
+class Lanes(types.Type):
+    """A value for each of several draws."""
+
+    layout = LANES
+
+
+class Flags(types.Type):
+    """A truth value for each lane."""
+
+    layout = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+class Dual(types.Type):
+    """A value and its derivatives."""
+
+    layout = ir.LiteralStructType([DOUBLE, TANGENT])
+
+
+lanes_type, flags_type, dual_type = Lanes("Lanes"), Flags("Flags"), Dual("Dual")
+
+
+@register_model(Lanes)
+@register_model(Flags)
+@register_model(Dual)
+class _InRegisters(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, numba_type.layout)
+
+
+def lanes_zero() -> Number:
+    """Zero in every lane."""
+
+
+def dual_zero() -> Number:
+    """Zero, with no derivatives."""
+
+
+def load(like: Number, table: Any, row: int) -> Number:
+    """A row of a table, read as the same kind of number as `like`. The row is not checked."""
+
+
+def store(table: Any, row: int, number: Number) -> None:
+    """Write a row of a table. The row is not checked."""
+
+
+def where(condition: Any, if_true: Number, if_false: Number) -> Number:
+    """Choose lane by lane. One of the two may be a float."""
+
+
+def any_lane(condition: Any) -> Any:
+    """Whether the condition holds anywhere."""
+
+
+def exp(x: Number) -> Number:
+    """The exponential, with x limited to the range of a double's exponent."""
+
+
+def log(x: Number) -> Number:
+    """The natural logarithm, for x positive, finite and not subnormal."""
+
+
+def nearest(x: Number) -> Number:
+    """The nearest whole number."""
+
+
+ARITHMETIC = {
+    operator.add: "add",
+    operator.iadd: "add",
+    operator.sub: "sub",
+    operator.isub: "sub",
+    operator.mul: "mul",
+    operator.imul: "mul",
+    operator.truediv: "div",
+    operator.itruediv: "div",
+}
+COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}
+
+
+def operand_pairs(kind: type) -> list[tuple[type, type]]:
+    """The operand types for which a binary operator is lowered."""
+    return [(kind, kind), (kind, types.Number), (types.Number, kind)]
+
+
+def _common(*operands: Any) -> Any:
+    ours = {operand for operand in operands if not isinstance(operand, types.Integer | types.Float)}
+    return ours.pop() if ours in ({lanes_type}, {dual_type}) else None
+
+
+def _condition(number: Any) -> Any:
+    return {lanes_type: flags_type, dual_type: types.boolean}.get(number)
+
+
+def _is_table(table: Any) -> bool:
+    return isinstance(table, types.Array) and (table.dtype, table.ndim, table.layout) == (types.float64, 2, "C")
+
+
+def _declare(function: Any, typer: Callable[..., Any]) -> None:
+    type_callable(function)(lambda context: typer)
+
+
+for _operator in ARITHMETIC:
+    _declare(_operator, lambda a, b: _common(a, b))
+for _operator in COMPARISONS:
+    _declare(_operator, lambda a, b: _condition(_common(a, b)))
+for _operator in (operator.and_, operator.or_):
+    _declare(_operator, lambda a, b: flags_type if a == b == flags_type else None)
+for _function in (operator.neg, abs, exp, log, nearest):
+    _declare(_function, lambda x: _common(x))
+_declare(operator.invert, lambda a: flags_type if a == flags_type else None)
+_declare(lanes_zero, lambda: lanes_type)
+_declare(dual_zero, lambda: dual_type)
+_declare(any_lane, lambda condition: types.boolean if condition == flags_type else None)
+_declare(where, lambda condition, if_true, if_false: _common(if_true, if_false))
+_declare(load, lambda like, table, row: _common(like) if _is_table(table) else None)
+_declare(store, lambda table, row, number: types.none if _is_table(table) and _common(number) else None)

@@ -1,0 +1,117 @@
+"""The whale kernel's entry point: many draws in, their outputs and Jacobians out."""
+
+import numpy as np
+
+from bayes_whales.dynamics.compiling import kernel
+from bayes_whales.dynamics.simd import TANGENTS, WIDTH, dual_zero, lanes_zero, load, store, where
+from bayes_whales.dynamics.whales import backwards, forwards
+from bayes_whales.dynamics.whales import layout as row
+from bayes_whales.dynamics.whales.layout import Blocks, Rows, Settings, Table
+
+
+@kernel
+def whale_outputs(
+    draws: Table, differentiate: bool, settings: Table, catch: Table, c_min_range: Table, picks: Rows
+) -> tuple[Table, Table]:
+    """The picked rows of `layout` for each draw, and their derivatives with respect to its columns.
+
+    An excluded draw has SURVIVED = 0, and its other outputs mean nothing, except that a forwards run's
+    population is right until it goes extinct and not positive from then on.
+    """
+    # Copies have one array type whatever the caller holds, so the kernels are compiled only once.
+    return _outputs(
+        draws.copy(), differentiate, row.read_settings(settings.copy()), catch.copy(), c_min_range.copy(), picks.copy()
+    )
+
+
+@kernel
+def _outputs(
+    draws: Table, differentiate: bool, settings: Settings, catch: Table, c_min_range: Table, picks: Rows
+) -> tuple[Table, Table]:
+    count, width = draws.shape
+    blocks = row.lay_out(settings, len(catch) + 1)
+    table, duals = row.new_table(blocks.end), row.new_table(blocks.end if differentiate else 0)
+    values = np.zeros((count, len(picks)))
+    jacobian = np.zeros((count, len(picks), width if differentiate else 0))
+    rows = np.concatenate((np.arange(row.INPUTS), blocks.capacity + np.arange(width - row.INPUTS)))
+    zero = lanes_zero()
+
+    # Most draws from a prior fail here. Dropping them now keeps every lane busy in the costly part.
+    admitted = _solve_biology(draws, table, settings, blocks, c_min_range)
+    for first in range(0, len(admitted), WIDTH):
+        members = admitted[first : first + WIDTH]
+        row.fill_lanes(table, rows, draws, members)
+        forwards.prepare(zero, table, settings, blocks)
+        survived = where(load(zero, table, row.Z) > 0.0, zero + 1.0, 0.0)
+        if settings.solve_k:
+            survived = backwards.solve_k(zero, table, settings, blocks, catch, survived)
+        forwards.finish(zero, table, settings, blocks, catch)
+        last = load(zero, table, blocks.population + len(catch))
+        store(table, row.SURVIVED, where(last > 0.0, survived, 0.0))
+        for lane, draw in enumerate(members):
+            for column, pick in enumerate(picks):
+                values[draw, column] = table[pick, lane]
+            if differentiate and table[row.SURVIVED, lane]:
+                draws[draw, row.K] = table[row.K, lane]
+                _differentiate(draws[draw], rows, duals, settings, blocks, catch, picks, jacobian[draw])
+    return values, jacobian
+
+
+@kernel
+def _solve_biology(draws: Table, table: Table, settings: Settings, blocks: Blocks, c_min_range: Table) -> Rows:
+    """Write the solved input into each draw, and return the draws for which there is one."""
+    everyone, unknown = np.arange(len(draws)), int(settings.solve_biology)
+    if unknown == 0:
+        return everyone
+    admitted, count, rows = np.empty_like(everyone), 0, np.arange(row.INPUTS)
+    for first in range(0, len(draws), WIDTH):
+        members = everyone[first : first + WIDTH]
+        row.fill_lanes(table, rows, draws, members)
+        store(table, row.SURVIVED, backwards.solve_biology(lanes_zero(), table, settings, blocks, c_min_range))
+        for lane, draw in enumerate(members):
+            if table[row.SURVIVED, lane]:
+                draws[draw, unknown] = table[unknown, lane]
+                admitted[count] = draw
+                count += 1
+    return admitted[:count]
+
+
+@kernel
+def _differentiate(
+    draw: Table, rows: Rows, table: Table, settings: Settings, blocks: Blocks, catch: Table, picks: Rows, out: Table
+) -> None:
+    """Differentiate the forwards run at the roots, then change to the variables that were given."""
+    # The rest are outputs of a forwards run, or play no part in this model.
+    if settings.plus_group:
+        moving = np.array([row.K, row.MSYR, row.CATCH_BIAS, row.A_T, row.A_M, row.C_MIN, row.S_ADULT, row.S_JUV])
+    else:
+        moving = np.array([row.K, row.MSYR, row.CATCH_BIAS, row.Z])
+    moving = np.concatenate((moving, np.arange(row.INPUTS, len(draw))))
+    targets = np.zeros((2, len(draw)))
+    for first in range(0, len(moving), TANGENTS):
+        columns = moving[first : first + TANGENTS]
+        for column, target in enumerate(rows):
+            store(table, target, dual_zero() + draw[column])
+        for tangent, column in enumerate(columns):
+            table[rows[column], tangent] = 1.0
+        forwards.prepare(dual_zero(), table, settings, blocks)
+        forwards.finish(dual_zero(), table, settings, blocks, catch)
+        for tangent, column in enumerate(columns):
+            targets[0, column], targets[1, column] = table[row.P_REF, tangent], table[row.MSYL, tangent]
+            for output, pick in enumerate(picks):
+                out[output, column] = table[pick, tangent]
+    # MSYL does not depend on K, so the first exchange leaves its derivatives as they are.
+    if settings.solve_k:
+        _exchange(out, targets[0], row.K, row.P_REF)
+    if settings.solve_biology:
+        _exchange(out, targets[1], int(settings.solve_biology), row.MSYL)
+
+
+@kernel
+def _exchange(jacobian: Table, target: Table, solved: int, given: int) -> None:
+    """The implicit function theorem: `solved` moves so that the output with derivatives `target` is `given`."""
+    for output in range(len(jacobian)):
+        through = jacobian[output, solved] / target[solved]
+        for column in range(len(target)):
+            jacobian[output, column] -= through * target[column]
+        jacobian[output, solved], jacobian[output, given] = 0.0, through

@@ -1,0 +1,101 @@
+"""Where the whale kernels keep things: the rows of their table, and the settings that all draws share."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_whales.dynamics.compiling import kernel
+from bayes_whales.dynamics.simd import WIDTH
+
+type Table = NDArray[np.float64]
+type Rows = NDArray[np.int64]
+
+# Inputs, which are also the first columns of a batch of draws. The first six make up the biology, in the
+# order in which `admissible` places them. Further columns, if any, are each year's log(K[t] / K).
+A_T, A_M, C_MIN, MSYL, MSYR, S_ADULT, S_JUV, Z, CATCH_BIAS, K, P_REF = range(11)
+BIOLOGY, INPUTS = S_ADULT + 1, P_REF + 1
+
+# Outputs. SURVIVED is 1 for a draw that the model admits and 0 for one that it excludes.
+SURVIVED, POPULATION, DEPLETION, RELATIVE_TO_MSYL, MSY, RY, Q0, SLOPE, P_MIN = range(INPUTS, INPUTS + 9)
+F_MAX, DEPLETION_MATURE, CALF_SHARE, MATURE_SHARE, LOG_EXCHANGE = range(P_MIN + 1, P_MIN + 6)
+
+# Working values: the pregnancy rate at K, survival in the plus group, and the rate of growth when rare.
+F_ZERO, S_PLUS, GROWTH = range(LOG_EXCHANGE + 1, LOG_EXCHANGE + 4)
+SCALARS = GROWTH + 1
+
+
+class Settings(NamedTuple):
+    """What shapes a run, as floats so that it passes through PyTensor as one array. Years count from zero."""
+
+    plus_group: float  # 0 for the production model
+    knife_edge: float
+    calf_mortality_share: float  # of the density dependence; the rest is in fertility
+    last_biased_catch: float
+    reference_year: float
+    report_year: float
+    slope_first: float
+    slope_last: float
+    shares_first: float
+    shares_last: float
+    solve_biology: float  # the row to be solved from MSYL, S_JUV or C_MIN; or 0 if both are given
+    solve_k: float  # from P_REF
+    varying_k: float
+    with_exchange: float  # work out LOG_EXCHANGE
+
+    def array(self) -> NDArray[np.float64]:
+        return np.array(self, dtype=np.float64)
+
+
+class Blocks(NamedTuple):
+    """The first row of each run of rows that follows the scalars."""
+
+    population: int  # by year, as are the next three
+    capacity: int
+    calves: int
+    mature: int
+    survivorship: int  # by age, as are the next two
+    maturity: int
+    spawning: int
+    births: int  # by year, after one for each age
+    end: int
+
+
+@kernel
+def read_settings(a: NDArray[np.float64]) -> Settings:
+    return Settings(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10], a[11], a[12], a[13])
+
+
+@kernel
+def lay_out(settings: Settings, years: int) -> Blocks:
+    """Each series has a row to spare, since a replacement yield looks one year ahead."""
+    span, ages = years + 1, int(settings.plus_group) + 1
+    by_age = SCALARS + 4 * span
+    return Blocks(
+        SCALARS,
+        SCALARS + span,
+        SCALARS + 2 * span,
+        SCALARS + 3 * span,
+        by_age,
+        by_age + ages,
+        by_age + 2 * ages,
+        by_age + 3 * ages,
+        by_age + 4 * ages + span,
+    )
+
+
+@kernel
+def new_table(rows: int) -> Table:
+    """Zeros, aligned with the cache lines: a vector that straddles two takes twice as long to load."""
+    memory = np.zeros(rows * WIDTH + 8)
+    skip = (-np.int64(memory.ctypes.data) % 64) // 8
+    return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+
+
+@kernel
+def fill_lanes(table: Table, rows: Rows, draws: Table, members: Rows) -> None:
+    """Put some draws side by side. Spare lanes repeat the last one."""
+    for lane in range(WIDTH):
+        draw = members[min(lane, len(members) - 1)]
+        for column, target in enumerate(rows):
+            table[target, lane] = draws[draw, column]
