@@ -15,7 +15,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.methods.ml import BestFit, best_fit
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
-from bayes_whales.methods.tree import make_tree, rank_levels
+from bayes_whales.methods.tree import make_tree, normal_scores, rank_levels
 from bayes_whales.models.protocol import Array, Mask, Smooth, Stock, Surface, Values
 from bayes_whales.models.values import spread
 
@@ -57,12 +57,14 @@ def on_bounds(surface: Surface) -> Mask:
     return room <= 1e-7 * np.maximum(np.abs(surface.centre), 1)
 
 
-def moments(stock: Stock, params: Values, corrected: bool = False) -> tuple[Values, Values]:
-    """The mean and SD of each quantity under linearisation, about one fit to the stock's data."""
+def moments(
+    stock: Stock, params: Values, corrected: bool = False, detail: bool = False
+) -> tuple[Values, Values]:
+    """The mean and SD of each output under linearisation, about one fit to the stock's data."""
     assert isinstance(stock, Smooth)
     surface = stock.surface(params)
     stencil, shift = _expand(stock, surface, corrected)
-    means, slopes = _linearise(stock, surface, stencil, shift, detail=False)
+    means, slopes = _linearise(stock, surface, stencil, shift, detail)
     return means, {name: np.linalg.norm(slope, axis=0, keepdims=True) for name, slope in slopes.items()}
 
 
@@ -153,9 +155,7 @@ def _box_bias(surface: Surface, stencil: _Stencil) -> Array:
 
 def _normal_errors(scores: Array, slopes: Array) -> Array:
     """Linear in the scores, then moved onto the exact normal quantiles, so intervals carry no noise."""
-    levels = rank_levels(np.tensordot(scores, slopes, 1))
-    edge = 0.5 / (len(scores) + 1)
-    return ndtri(np.clip(levels, edge, 1 - edge)) * np.sqrt((slopes**2).sum(axis=0))
+    return normal_scores(rank_levels(np.tensordot(scores, slopes, 1))) * np.linalg.norm(slopes, axis=0)
 
 
 def _problems(surface: Surface, stencil: _Stencil, prob: float) -> list[str]:

@@ -30,6 +30,7 @@ class Options:
     jobs: int | None = None  # threads; the numbers do not depend on it
     progress: Progress | None = None
     detail: bool = True  # False keeps quantities and parameters, and skips what only a report needs
+    simulations: int | None = None  # calibrated methods: data sets simulated to calibrate
     model: pm.Model | None = None  # nuts and smc sample this in place of the stock's own
     tune: int | None = None  # nuts: warm-up steps per chain
     target_accept: float | None = None  # nuts: higher takes smaller steps
@@ -37,7 +38,7 @@ class Options:
     def __post_init__(self) -> None:
         if not isinstance(self.seed, np.random.SeedSequence):
             _require_whole("seed", self.seed, least=0)
-        for name, least in (("draws", 2), ("proposals", 2), ("jobs", 1), ("tune", 1)):
+        for name, least in (("draws", 2), ("proposals", 2), ("jobs", 1), ("tune", 1), ("simulations", 19)):
             if getattr(self, name) is not None:
                 _require_whole(name, getattr(self, name), least)
         _require_share("prob", self.prob)

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from bayes_whales.methods.catalogue import method_info
 from bayes_whales.models.protocol import Array, Stock, Values
@@ -121,6 +122,12 @@ def rank_levels(draws: Array) -> Array:
     ranks = np.argsort(np.argsort(draws, axis=0, kind="stable"), axis=0)
     known = ~np.isnan(draws)
     return np.where(known, ranks / np.maximum(known.sum(axis=0) - 1, 1), np.nan)
+
+
+def normal_scores(levels: Array) -> Array:
+    """The normal quantiles at levels from `rank_levels`, with the two ends kept finite."""
+    edge = 0.5 / (len(levels) + 1)
+    return ndtri(np.clip(levels, edge, 1 - edge))
 
 
 def remap(draws: Array, levels: Callable[[Array], Array]) -> Array:
