@@ -1,0 +1,105 @@
+"""A Lowestoft index file: for each fleet its name, years, season and ages, then rows of effort and catch."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_whales.errors import InputError
+from bayes_whales.inputs import limits
+from bayes_whales.inputs.fish_index import StatedIndex
+from bayes_whales.inputs.lowestoft.lines import Line, take_records
+from bayes_whales.inputs.lowestoft.table_file import read_records, surplus_rows
+from bayes_whales.inputs.numbers import Cell, read_numbers
+from bayes_whales.inputs.wording import counted, quoted, spans
+
+
+def find_first_fleet(lines: Sequence[Line]) -> int | None:
+    """The position of the first fleet's years. The count of fleets above it is often wrong, and is not used."""
+    return next((position for position in range(min(len(lines), 30)) if _starts_fleet(lines, position)), None)
+
+
+def read_index_file(
+    lines: Sequence[Line], first: int, decimal: str | None, notes: list[str]
+) -> list[StatedIndex]:
+    """Every fleet, to the end of the file."""
+    _check_nothing_is_skipped(lines[2:first])
+    fleets: list[StatedIndex] = []
+    position, named = first, first > 0
+    while position < len(lines):
+        name = _name(lines[position - 1]) if named else f"fleet {len(fleets) + 1}"
+        following = next(
+            (later for later in range(position + 3, len(lines)) if _starts_fleet(lines, later)), len(lines)
+        )
+        fleet, end = _read_fleet(name, lines[position:following], decimal, notes)
+        fleets.append(fleet)
+        limits.check_size(len(fleets), limits.INDICES, "indices", fleet.file)
+        between = lines[position + end : following]
+        named = bool(between)
+        between = between if following == len(lines) else between[:-1]
+        _check_nothing_is_skipped(between)
+        notes += surplus_rows([line for line in between if line.fields], f"the last year of {quoted(name)}")
+        position = following
+    return fleets
+
+
+def _starts_fleet(lines: Sequence[Line], position: int) -> bool:
+    """Rows of data are all of one length, so they cannot pass for lines of two, four and two numbers."""
+    if position + 2 >= len(lines) or len(lines[position].fields) != 2:
+        return False
+    years, season, ages = lines[position : position + 3]
+    if not (years.integers(2) and ages.integers(1) and len(ages.fields) <= 2):
+        return False
+    oldest_format = len(season.fields) == 2 and position > 0 and not lines[position - 1].fields
+    return oldest_format or (len(season.fields) >= 4 and season.integers(2) is not None)
+
+
+def _check_nothing_is_skipped(lines: Sequence[Line]) -> None:
+    """Numbers below a name are a fleet with a faulty header, and not surplus rows."""
+    for name, line in zip(lines, lines[1:-1], strict=False):
+        if not name.fields and len(line.fields) > 1:
+            raise line.error(
+                f"the fleet {quoted(_name(name))} should start with three lines: its first and last year; two "
+                "codes and the start and end of its season; and its first and last age"
+            )
+
+
+def _name(line: Line) -> str:
+    return " ".join(re.split(r"\s[#!]\s|\t[#!]", line.text)[0].strip(' \t,;"').split())
+
+
+def _read_fleet(
+    name: str, lines: Sequence[Line], decimal: str | None, notes: list[str]
+) -> tuple[StatedIndex, int]:
+    year_line, season_line, age_line = lines[:3]
+    years = year_line.span("year", limits.YEARS)
+    ages = None if age_line.integers(1) == [-1] else age_line.span("age", limits.AGES)
+    labels = ["effort", *([f"age {age}" for age in ages] if ages else ["biomass"])]
+    records, end = take_records(lines, 3, len(years), len(labels))
+    if len(records) < len(years):
+        stop = (
+            f", and then {quoted(lines[end].text.strip())} at {lines[end].place}" if end < len(lines) else ""
+        )
+        rows = counted(len(years), "row")
+        raise year_line.error(f"{quoted(name)} needs {rows} for {spans(years)}, but has {len(records)}{stop}")
+    table, _ = read_records(records, years, labels, decimal, notes)
+    effort, catch = table[:, :1], table[:, 1:]
+    values = catch / np.where(effort > 0, effort, np.nan)
+    start, stop_at = _season(name, season_line, notes)
+    kind = "by-age" if ages else "biomass"
+    index = StatedIndex(
+        name, np.array(years), ages, start, stop_at, values, kind, year_line.file, year_line.place
+    )
+    return index, end
+
+
+def _season(name: str, line: Line, notes: list[str]) -> tuple[float, float]:
+    if len(line.fields) < 4:
+        notes.append(f"{line.file}: {quoted(name)} states no season, so it is taken to span the year.")
+        return 0.0, 1.0
+    cells = [Cell(text, line.place) for text in line.values(4)[2:4]]
+    times = read_numbers(cells, line.file, None, point_is_usual=True)
+    if len(times) < 2 or not 0 <= times[0] <= times[1] <= 1:
+        cause = f"the season of {quoted(name)} must start and end, in that order, at fractions of the year from 0 to 1"
+        raise InputError(cause, line.file, line.place)
+    return float(times[0]), float(times[1])
