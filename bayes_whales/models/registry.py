@@ -29,6 +29,11 @@ def register_model(name: str, read: Lazy, build: Lazy) -> None:
     _MODELS[name] = (read, build)
 
 
+def registration(name: str) -> tuple[Lazy, Lazy]:
+    """What was registered under a name, so that another process can register it too."""
+    return _MODELS[name]
+
+
 def check_inputs(file: ModelFile) -> Any:
     """Read and validate a model file and its data, without loading the model."""
     if file.model not in _MODELS:
