@@ -1,10 +1,13 @@
 """The keys that every model file may have."""
 
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
 
+from bayes_whales.inputs.model_file import ModelFile
 from bayes_whales.inputs.prior_spec import PriorSpec
+from bayes_whales.inputs.wording import quoted, suggest
 
 
 def _takes_bool(annotation: Any) -> bool:
@@ -90,3 +93,18 @@ class StockSettings(Section):
     @classmethod
     def _allow_one_note(cls, notes: Any) -> Any:
         return (notes,) if isinstance(notes, str) else notes
+
+
+def check_prior_names(
+    file: ModelFile, stated: Collection[str], required: Iterable[str] = (), optional: Iterable[str] = ()
+) -> tuple[str, ...]:
+    """Refuse a prior that the model does not know, or lacks. Returns the names that it knows."""
+    required = tuple(required)
+    known = (*required, *optional)
+    for name in stated:
+        if name not in known:
+            cause = f"this model has no parameter {quoted(name)}; {suggest(name, known)}"
+            raise file.error(("priors", name), cause)
+    if missing := [name for name in required if name not in stated]:
+        raise file.error("priors", f"needs a distribution or a number for {', '.join(missing)}")
+    return known

@@ -12,7 +12,7 @@ from scipy import stats
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.prior_spec import PriorSpec
-from bayes_whales.inputs.wording import quoted, suggest
+from bayes_whales.inputs.settings import check_prior_names
 from bayes_whales.models.protocol import Array
 from bayes_whales.models.scipy_twins import TWINS
 
@@ -168,15 +168,8 @@ def split_priors(
     required: Iterable[str] = (),
     optional: Iterable[str] = (),
 ) -> tuple[dict[str, Prior], dict[str, float]]:
-    """The free parameters and the fixed ones, in the model's order so that the file's cannot change a draw."""
-    required = tuple(required)
-    known = (*required, *optional)
-    for name in stated:
-        if name not in known:
-            cause = f"this model has no parameter {quoted(name)}; {suggest(name, known)}"
-            raise file.error(("priors", name), cause)
-    if missing := [name for name in required if name not in stated]:
-        raise file.error("priors", f"needs a distribution or a number for {', '.join(missing)}")
+    """The free and the fixed parameters, in the model's order, so that the file's cannot change a draw."""
+    known = check_prior_names(file, stated, required, optional)
     ordered = {name: stated[name] for name in known if name in stated}
     free = {name: Prior(name, spec, file) for name, spec in ordered.items() if isinstance(spec, PriorSpec)}
     fixed = {name: float(value) for name, value in ordered.items() if not isinstance(value, PriorSpec)}
