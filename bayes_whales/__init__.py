@@ -1,1 +1,64 @@
-"""Whale and fish stock assessment on PyMC."""
+"""Whale and fish stock assessment on PyMC.
+
+import bayes_whales as bw
+bw.compare(bw.load("bowhead"), methods=["sir", "bootstrap", "mca"]).save("results")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayes_whales import report as report
+    from bayes_whales.api import assess as assess
+    from bayes_whales.api import compare as compare
+    from bayes_whales.api import load as load
+    from bayes_whales.coverage_api import coverage as coverage
+    from bayes_whales.errors import AssessmentWarning as AssessmentWarning
+    from bayes_whales.errors import InputError as InputError
+    from bayes_whales.methods.catalogue import suitable_methods as suitable_methods
+    from bayes_whales.methods.options import Options as Options
+    from bayes_whales.models.factory import FactoryStock as FactoryStock
+    from bayes_whales.models.protocol import Quantity as Quantity
+    from bayes_whales.models.protocol import Stock as Stock
+    from bayes_whales.models.registry import register_model as register_model
+    from bayes_whales.reporting.coverage.results import CoverageResults as CoverageResults
+    from bayes_whales.reporting.coverage.results import open_coverage as open_coverage
+    from bayes_whales.reporting.redraw import redraw as redraw
+    from bayes_whales.reporting.results import Results as Results
+    from bayes_whales.reporting.results import open_results as open_results
+
+# The module of each public name. It is imported on first use, so that the command line starts at once.
+_EXPORTS = {
+    "AssessmentWarning": "errors",
+    "FactoryStock": "models.factory",
+    "CoverageResults": "reporting.coverage.results",
+    "InputError": "errors",
+    "Options": "methods.options",
+    "Quantity": "models.protocol",
+    "Results": "reporting.results",
+    "Stock": "models.protocol",
+    "assess": "api",
+    "compare": "api",
+    "coverage": "coverage_api",
+    "load": "api",
+    "open_coverage": "reporting.coverage.results",
+    "open_results": "reporting.results",
+    "redraw": "reporting.redraw",
+    "register_model": "models.registry",
+    "suitable_methods": "methods.catalogue",
+}
+__all__ = [*_EXPORTS, "report"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _EXPORTS:
+        return getattr(import_module(f"{__name__}.{_EXPORTS[name]}"), name)
+    if name == "report":
+        return import_module(f"{__name__}.report")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("bayes-whales")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -5,13 +5,16 @@ Nothing here imports PyMC, Numba, pandas or matplotlib, so that `--help` and inp
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bayes_whales.errors import InputError
 from bayes_whales.reporting.folder import REPORT, check_destination
 from bayes_whales.reporting.terminal import ProgressBars, print_table, say
+
+if TYPE_CHECKING:
+    from bayes_whales.methods.options import Options
 
 __all__ = [
     "BAD_INPUT",
@@ -28,9 +31,13 @@ __all__ = [
     "ResultsArgument",
     "Scheduler",
     "Seed",
+    "Simulations",
     "StockArgument",
+    "TargetAccept",
+    "Tune",
     "destination",
     "finish",
+    "make_options",
     "print_notes",
     "print_table",
     "progress_bars",
@@ -62,16 +69,30 @@ Out = Annotated[
 Seed = Annotated[
     int | None, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same numbers.")
 ]
-Draws = Annotated[int | None, typer.Option("--draws", min=1, metavar="N", help="Draws or replicates to keep.")]
+Draws = Annotated[
+    int | None, typer.Option("--draws", min=1, metavar="N", help="Draws or replicates to keep.")
+]
 Proposals = Annotated[
     int | None, typer.Option("--proposals", min=1, metavar="N", help="Prior draws for SIR to weigh.")
 ]
 Prob = Annotated[
-    float, typer.Option("--prob", metavar="P", callback=_probability, help="Mass of the equal-tailed intervals.")
+    float,
+    typer.Option("--prob", metavar="P", callback=_probability, help="Mass of the equal-tailed intervals."),
+]
+Simulations = Annotated[
+    int | None, typer.Option("--simulations", metavar="N", help="Data sets that a -cal method simulates.")
+]
+Tune = Annotated[
+    int | None, typer.Option("--tune", min=1, metavar="N", help="Warm-up steps per chain of NUTS.")
+]
+TargetAccept = Annotated[
+    float | None, typer.Option("--target-accept", metavar="P", help="Nearer to 1, NUTS takes smaller steps.")
 ]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a model-file key with a TOML value. Repeatable."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a model-file key with a TOML value. Repeatable."
+    ),
 ]
 Jobs = Annotated[int | None, typer.Option("--jobs", min=1, metavar="N", help="Cores to use. By default all.")]
 Scheduler = Annotated[
@@ -103,6 +124,14 @@ def destination(out: Path | None, source: str | Path, kind: str) -> Path:
         out = Path(f"{name}-results" if kind == "assessment" else f"{name}-{kind}-results")
     check_destination(out, kind)
     return out.expanduser()
+
+
+def make_options(quiet: bool, **given: Any) -> "Options":
+    """Checked options, with progress bars unless `quiet`. One given as None keeps its default."""
+    from bayes_whales.methods.options import Options
+
+    stated = {name: value for name, value in given.items() if value is not None}
+    return Options(progress=progress_bars(quiet), **stated)
 
 
 def progress_bars(quiet: bool) -> ProgressBars | None:

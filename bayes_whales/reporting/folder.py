@@ -54,7 +54,9 @@ class Saved:
     def holds(self, name: str) -> bool:
         """Whether this is a file that we wrote, and that nobody has changed."""
         path = self.path / name
-        return name in self.record["files"] and path.is_file() and _checksum(path) == self.record["files"][name]
+        return (
+            name in self.record["files"] and path.is_file() and _checksum(path) == self.record["files"][name]
+        )
 
 
 def damaged(folder: Path, cause: str) -> InputError:

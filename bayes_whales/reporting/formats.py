@@ -1,11 +1,15 @@
 """Numbers, names and lists as a reader sees them."""
 
+from __future__ import annotations
+
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-from bayes_whales.models.protocol import Quantity
+if TYPE_CHECKING:
+    from bayes_whales.models.protocol import Quantity
 
 UNDEFINED = "undefined"
 

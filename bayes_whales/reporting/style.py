@@ -124,7 +124,9 @@ def plot(
     with plots(1, 1, size, height) as (_, axes):
         ax = axes[0, 0]
         width = int(SIZES[size][0] * 12.5)
-        ax.set(title=safe_label(title, width), xlabel=safe_label(xlabel, width), ylabel=safe_label(ylabel, 34))
+        ax.set(
+            title=safe_label(title, width), xlabel=safe_label(xlabel, width), ylabel=safe_label(ylabel, 34)
+        )
         yield ax
 
 

@@ -1,0 +1,116 @@
+"""Load a stock, run one method on it, or compare several."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from bayes_whales.errors import AssessmentWarning
+from bayes_whales.inputs.model_file import read_model_file
+from bayes_whales.methods.catalogue import run_method, suitable_methods
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.progress import Progress
+from bayes_whales.models.protocol import Stock
+from bayes_whales.models.registry import load_stock
+from bayes_whales.reporting.terminal import ProgressBars
+from bayes_whales.studies.comparison import compare_methods
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from xarray import DataTree
+
+    from bayes_whales.reporting.results import Results
+
+type StockLike = Stock | str | os.PathLike[str]
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of `assess` and `compare`. One that is left out, or None, takes the method's default."""
+
+    seed: int | None
+    draws: int | None  # draws or replicates kept
+    proposals: int | None  # prior draws that SIR weighs
+    prob: float | None  # mass of the equal-tailed intervals
+    jobs: int | None  # cores; the numbers do not depend on it
+    progress: bool | Progress  # True shows bars on standard error
+    simulations: int | None  # data sets that a `-cal` method simulates
+    tune: int | None  # warm-up steps per chain of NUTS
+    target_accept: float | None
+    model: pm.Model | None  # an edited `stock.pymc_model()`, for `nuts` and `smc`; the others never see it
+
+
+def load(stock: str | os.PathLike[str], overrides: Mapping[str, object] | Sequence[str] = ()) -> Stock:
+    """A model with its data, from the path of a model file or the name of a shipped one.
+
+    `overrides` replaces keys of the file, as `{"priors.z": 2}` or as `["priors.z=2"]`.
+    """
+    return load_stock(read_model_file(stock, overrides))
+
+
+def assess(stock: StockLike, method: str | None = None, **settings: Unpack[Settings]) -> DataTree:
+    """Run one method, by default the model's best Bayesian one, and return its draws or replicates.
+
+    The keywords are those of `Settings`. Each reason not to trust the result raises an `AssessmentWarning`.
+    """
+    from bayes_whales.methods.tree import problems_of
+
+    options, stock = as_options(settings), as_stock(stock)
+    if method is None:
+        method = default_methods(stock)[0] if options.model is None else "nuts"
+    tree = run_method(stock, method, options)
+    warn_of(problems_of(tree))
+    return tree
+
+
+def compare(
+    stock: StockLike,
+    methods: str | Sequence[str] | None = None,
+    *,
+    scheduler: str | None = None,
+    **settings: Unpack[Settings],
+) -> Results:
+    """Run several methods, by default Bayes, the bootstrap and MCA. The keywords are as for `assess`.
+
+    With `scheduler`, the address of a Dask cluster, each method runs on a worker. A method that cannot
+    answer is listed in the results' `failures`, and does not stop the others.
+    """
+    options = as_options(settings)
+    if isinstance(methods, str):
+        methods = [name.strip() for name in methods.split(",")]
+    results = run_comparison(as_stock(stock), methods, options, scheduler)
+    warn_of(results.problems)
+    return results
+
+
+def run_comparison(
+    stock: Stock, methods: Sequence[str] | None, options: Options, scheduler: str | None = None
+) -> Results:
+    """As `compare`, but it leaves the caller to tell of any problems."""
+    found = compare_methods(stock, default_methods(stock) if methods is None else methods, options, scheduler)
+    from bayes_whales.reporting.results import Results
+
+    return Results(stock, found.trees, options, found.failures)
+
+
+def default_methods(stock: Stock) -> list[str]:
+    """The model's own choice, less any that this model file rules out."""
+    suitable = suitable_methods(stock)
+    return [name for name in stock.default_methods if name in suitable] or ["ml"]
+
+
+def as_stock(stock: StockLike) -> Stock:
+    return stock if isinstance(stock, Stock) else load(stock)
+
+
+def as_options(settings: Settings) -> Options:
+    given: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}
+    progress = given.pop("progress", False)
+    return Options(progress=ProgressBars() if progress is True else progress or None, **given)
+
+
+def warn_of(problems: Iterable[str]) -> None:
+    """At the line that called the public function."""
+    for problem in problems:
+        warnings.warn(problem, AssessmentWarning, stacklevel=3)

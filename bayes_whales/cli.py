@@ -1,0 +1,84 @@
+"""The command line: its commands, and the one place where errors become messages and exit statuses."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from bayes_whales.commands import assessment, coverage, inputs, report
+from bayes_whales.commands.common import BAD_INPUT, say
+from bayes_whales.errors import InputError
+
+FAILED, INTERRUPTED = 1, 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command()(assessment.compare)
+app.command()(assessment.assess)
+app.command()(coverage.coverage)
+app.command()(inputs.check)
+app.command()(inputs.init)
+app.command()(report.report)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"bayes-whales {version('bayes-whales')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", is_eager=True, callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Whale and fish stock assessment, with Bayesian and frequentist methods side by side.
+
+    Start with: bayes-whales compare bowhead
+
+    Exit status: 0 done; 2 bad input; 3 saved, but not to be trusted.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit. With BAYES_WHALES_DEBUG set, an error keeps its traceback."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", "yellow")
+            app(arguments, prog_name="bayes-whales")
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:  # Typer's answer to Ctrl-C
+            say(" ".join(["Interrupted.", *_notes(stop)]))
+        raise
+    except Exception as error:
+        if os.environ.get("BAYES_WHALES_DEBUG"):
+            raise
+        say(" ".join([f"Error: {_explain(error)}", *_notes(error)]), "red")
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, InputError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Ask for fewer --draws or --jobs."
+    return (
+        f"an unexpected {type(error).__name__}: {error}\n"
+        "This is a fault in bayes-whales. Set BAYES_WHALES_DEBUG=1 to see where it arose."
+    )
+
+
+def _notes(error: BaseException | None) -> list[str]:
+    """Those of an exception and of the ones that led to it, such as how to resume."""
+    return [] if error is None else [*getattr(error, "__notes__", ()), *_notes(error.__context__)]

@@ -1,0 +1,65 @@
+"""The report of an assessment. Each section appears if the results hold what it needs, whatever the model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from bayes_whales.methods.catalogue import METHODS
+from bayes_whales.reporting import answer, formats
+from bayes_whales.reporting.ages import ages_section
+from bayes_whales.reporting.diagnostics import diagnostics_section
+from bayes_whales.reporting.estimates import estimates_section
+from bayes_whales.reporting.inputs import inputs_section
+from bayes_whales.reporting.kobe import kobe_section
+from bayes_whales.reporting.page import Block, Bullets, Callout, Card, Cards, Details, Page, Section
+from bayes_whales.reporting.power_scaling import power_scaling_section
+from bayes_whales.reporting.profiles import profiles_section
+from bayes_whales.reporting.sensitivity import sensitivity_section
+from bayes_whales.reporting.surveys import fit_section
+from bayes_whales.reporting.synthesis import synthesis_section
+from bayes_whales.reporting.trajectories import trajectories_section
+
+if TYPE_CHECKING:
+    from bayes_whales.reporting.results import Results
+
+
+def assessment_page(results: Results) -> Page:
+    stock, trees, prob = results.stock, results.trees, results.prob
+    sections = [
+        _answer_section(results),
+        sensitivity_section(stock, trees, prob),
+        estimates_section(results),
+        profiles_section(results),
+        trajectories_section(results),
+        kobe_section(stock, trees, prob),
+        fit_section(results),
+        ages_section(results),
+        synthesis_section(stock, trees, prob),
+        power_scaling_section(stock, trees, prob),
+        diagnostics_section(results),
+        inputs_section(stock, results.options),
+    ]
+    labels = [answer.label(results, method) for method in trees]
+    return Page(stock.name, sections, " · ".join(labels), results.problems, stock.simulated)
+
+
+def _answer_section(results: Results) -> Section:
+    conclusion, differences = answer.verdict(results)
+    blocks: list[Block] = [
+        Cards([_card(finding) for finding in answer.headlines(results)]),
+        *answer.plain_answer(results),
+        answer.introduction(results),
+    ]
+    if conclusion:
+        blocks.append(Callout(conclusion, differences, "caution") if differences else conclusion)
+        blocks.append(Details("When methods count as disagreeing", [answer.RULE]))
+    if any(tree.attrs["kind"] == "mca" for tree in results.trees.values()):
+        blocks.append(Callout("Reading MCA", [METHODS["mca"].caveat]))
+    blocks.append(Bullets(answer.omissions(results)))
+    return Section("The answer", blocks)
+
+
+def _card(finding: answer.Finding) -> Card:
+    quantity = finding.quantity
+    detail = finding.span() if finding.has_interval else "no interval"
+    return Card(formats.heading(quantity), formats.rounded(finding.estimate, quantity), detail)

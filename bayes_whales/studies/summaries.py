@@ -1,0 +1,101 @@
+"""Estimates and intervals from the result of any method."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from xarray import DataTree
+
+from bayes_whales.methods.tree import draws_of
+from bayes_whales.models.protocol import Array, Stock
+
+_HUGE = 1e300  # stands in for infinity, between which and itself a quantile cannot interpolate
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of one variable, in its shape. NaN where most draws are undefined, or the method has no interval."""
+
+    estimate: Array
+    mean: Array
+    lower: Array
+    upper: Array
+    undefined: Array  # the share of draws that are
+
+    def at(self, index: Any) -> "Summary":
+        """Of some of the variable's cells."""
+        return Summary(*(values[index] for values in vars(self).values()))
+
+
+def summarise(tree: DataTree, name: str, prob: float) -> Summary:
+    """The estimate is the fit to the real data for frequentist methods, and otherwise the median."""
+    draws = draws_of(tree, [name])[name].astype(float)
+    undefined = np.isnan(draws).mean(axis=0)
+    bounded = np.clip(draws, -_HUGE, _HUGE)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of columns that are all NaN
+        limits = array_stats.eti(bounded, prob, axis=0, skipna=bool(undefined.any()))
+        statistics = np.stack(
+            [np.nanmedian(bounded, 0), np.nanmean(draws, 0), limits[..., 0], limits[..., 1]]
+        )
+    statistics = np.where(np.abs(statistics) > _HUGE**0.5, np.copysign(np.inf, statistics), statistics)
+    centre, mean, lower, upper = np.where(undefined > 0.5, np.nan, statistics)
+
+    if has_best_fit(tree) and name in tree["point_estimate"].data_vars:
+        centre = tree["point_estimate"][name].values.astype(float)
+    if tree.attrs["kind"] == "point":
+        lower = upper = np.full_like(centre, np.nan)
+    return Summary(centre, mean, lower, upper, undefined)
+
+
+def has_best_fit(tree: DataTree) -> bool:
+    """Whether the method's estimate is a fit to the real data, rather than a median."""
+    return tree.attrs["kind"] in ("confidence", "point") and "point_estimate" in tree.children
+
+
+def holding(trees: Mapping[str, DataTree], name: str) -> dict[str, DataTree]:
+    """The results that have draws of a variable."""
+    return {method: tree for method, tree in trees.items() if name in tree["posterior"].data_vars}
+
+
+def summary_frame(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> pd.DataFrame:
+    """A row per method and quantity."""
+    rows = []
+    for method, tree in trees.items():
+        for quantity in stock.quantities:
+            if quantity.name in tree["posterior"].data_vars:
+                found = summarise(tree, quantity.name, prob)
+                values = (found.estimate, found.mean, found.lower, found.upper)
+                rows.append((method, quantity.name, *map(float, values)))
+    return pd.DataFrame(rows, columns=["method", "quantity", "estimate", "mean", "lower", "upper"])
+
+
+def trajectory_frame(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> pd.DataFrame:
+    """A row per method, series and year that has a value."""
+    rows: list[tuple[object, ...]] = []
+    for method, tree in trees.items():
+        for series in stock.series:
+            if series.name in tree["posterior"].data_vars:
+                found = summarise(tree, series.name, prob)
+                years = tree["posterior"][series.name]["year"].values
+                name = series.name.removesuffix("_by_year")
+                columns = zip(years, found.estimate, found.lower, found.upper, strict=True)
+                rows += [(method, name, *row) for row in columns if not np.isnan(row[1])]
+    return pd.DataFrame(rows, columns=["method", "quantity", "year", "estimate", "lower", "upper"])
+
+
+def numbers_at_age_frame(trees: Mapping[str, DataTree], prob: float) -> pd.DataFrame:
+    """A row per method, year and age; none for a model that does not estimate them."""
+    names = ["numbers", "fishing_mortality"]
+    frames = []
+    for method, tree in holding(holding(trees, names[0]), names[1]).items():
+        cells = pd.MultiIndex.from_product([tree["posterior"][dim].values for dim in ("year", "age")])
+        frame = cells.to_frame(index=False, name=["year", "age"])
+        frame.insert(0, "method", method)
+        frames.append(frame.assign(**{name: summarise(tree, name, prob).estimate.ravel() for name in names}))
+    if not frames:
+        return pd.DataFrame(columns=["method", "year", "age", *names])
+    return pd.concat(frames).dropna(subset=names, how="all").reset_index(drop=True)
