@@ -16,10 +16,12 @@ type Source = Callable[[int, np.random.Generator], Values]
 type LogWeight = Callable[[Values], Array]
 
 DEFAULT_PROPOSALS = 200_000
+MOST_PROPOSALS = 4_000_000  # when the user names no number, and the default proves too few
 DEFAULT_DRAWS = 5_000
 BLOCK = 10_000
 ROUND = 400_000  # proposals held in memory before they are thinned
 LEAST_EFFECTIVE_SAMPLE = 400
+AIMED_EFFECTIVE_SAMPLE = 1_000
 GREATEST_PARETO_K = 0.7
 
 
@@ -58,7 +60,7 @@ def resample(stock: Stock, options: Options, source: Source, log_weight: LogWeig
     Both functions run in the worker threads, a block at a time. Memory does not grow with the proposals but
     for one log weight each: every round is thinned to the number of draws wanted, at its total weight.
     """
-    proposals, draws = options.proposals or DEFAULT_PROPOSALS, options.draws or DEFAULT_DRAWS
+    draws = options.draws or DEFAULT_DRAWS
     seed = options.stream("proposals")
     rng = np.random.default_rng(options.stream("resample"))
 
@@ -68,14 +70,18 @@ def resample(stock: Stock, options: Options, source: Source, log_weight: LogWeig
 
     log_weights: list[Array] = []
     pool: list[tuple[Values, Array]] = []
-    with options.task(label, proposals) as advance:
-        for rows in split(range(proposals), ROUND):
-            blocks = [block for block in map_blocks(weigh, rows, BLOCK, options.jobs, advance) if block]
-            log_weights += [weights for _, weights in blocks]
-            if any(np.isfinite(weights).any() for _, weights in blocks):
-                pool.append(_thin(blocks, draws, rng))
-            if len(pool) * draws > max(ROUND, 4 * draws):
-                pool = [_thin(pool, draws, rng)]
+    proposals, more = 0, options.proposals or DEFAULT_PROPOSALS
+    while more:
+        with options.task(label, more) as advance:
+            for rows in split(range(proposals, proposals + more), ROUND):
+                blocks = [block for block in map_blocks(weigh, rows, BLOCK, options.jobs, advance) if block]
+                log_weights += [weights for _, weights in blocks]
+                if any(np.isfinite(weights).any() for _, weights in blocks):
+                    pool.append(_thin(blocks, draws, rng))
+                if len(pool) * draws > max(ROUND, 4 * draws):
+                    pool = [_thin(pool, draws, rng)]
+        proposals += more
+        more = _further_proposals(log_weights, proposals) if pool and options.proposals is None else 0
     if not log_weights:
         raise no_survivors(stock, proposals)
     if not pool:
@@ -101,9 +107,8 @@ def systematic_rows(log_weights: Array, draws: int, rng: np.random.Generator) ->
 def weight_diagnostics(log_weights: Array, proposals: int) -> dict[str, float]:
     """From the log weights of the admitted draws. The excluded ones count as weight zero in the evidence."""
     usable = log_weights[np.isfinite(log_weights)]
-    weights = np.exp(usable - usable.max())
-    total = weights.sum()
-    effective = total**2 / (weights @ weights)
+    total = np.exp(usable - usable.max()).sum()
+    effective = _effective_size(usable)
     return {
         "proposals": proposals,
         "admitted": len(log_weights),
@@ -150,6 +155,22 @@ def weight_problems(diagnostics: dict[str, float]) -> list[str]:
             "Truncate the priors to values at which the model is defined."
         )
     return problems
+
+
+def _effective_size(log_weights: Array) -> float:
+    """Kish's: the square of the sum of the weights, over the sum of their squares."""
+    usable = log_weights[np.isfinite(log_weights)]
+    weights = np.exp(usable - usable.max())
+    return weights.sum() ** 2 / (weights @ weights)
+
+
+def _further_proposals(log_weights: list[Array], proposals: int) -> int:
+    """Enough to reach the effective sample aimed at, unless that is plainly out of reach."""
+    per_draw = proposals / _effective_size(np.concatenate(log_weights))
+    if proposals >= per_draw * AIMED_EFFECTIVE_SAMPLE or per_draw * LEAST_EFFECTIVE_SAMPLE > MOST_PROPOSALS:
+        return 0
+    wanted = int(np.ceil(1.2 * per_draw * AIMED_EFFECTIVE_SAMPLE / DEFAULT_PROPOSALS)) * DEFAULT_PROPOSALS
+    return min(wanted, MOST_PROPOSALS) - proposals
 
 
 def _thin(

@@ -17,6 +17,8 @@ type Lazy = str | Callable[[Any], Any]  # a callable, or "module:name" to import
 # A reader imports nothing heavy, so that bad input is refused before PyMC and Numba have loaded.
 _MODELS: dict[str, tuple[Lazy, Lazy]] = {
     # model: (reader, class)
+    "normal": ("bayes_whales.inputs.example_settings:read_normal", "bayes_whales.models.normal:Normal"),
+    "uniform": ("bayes_whales.inputs.example_settings:read_uniform", "bayes_whales.models.uniform:Uniform"),
 }
 
 

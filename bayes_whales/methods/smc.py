@@ -1,0 +1,94 @@
+"""The posterior by sequential Monte Carlo, with PyMC's independent Metropolis-Hastings kernel.
+
+The kernel is stepped here, not by `pm.sample_smc`, which forks processes, draws progress bars of its own
+and leaves statistics that netCDF cannot hold.
+"""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.backends.arviz import coords_and_dims_for_inferencedata, dict_to_dataset
+from pymc.pytensorf import compile, join_nonshared_inputs
+from pymc.smc.kernels import IMH
+from scipy.special import logsumexp
+
+from bayes_whales.errors import InputError
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.parallel import generators
+from bayes_whales.methods.sampling import CHAINS, draws_per_chain, model_to_sample, posterior_tree, quiet_pymc
+from bayes_whales.models.protocol import Array, Stock
+
+DEFAULT_DRAWS = 8_000
+LEAST_PARTICLES = 500  # a population; with fewer, the proposal's covariance is too rough
+MOST_STAGES = 200
+
+
+class _Kernel(IMH):
+    """Gives no weight to a particle whose likelihood is undefined; PyMC would spread the NaN to all."""
+
+    def update_beta_and_weights(self) -> None:
+        assert self.likelihood_logp is not None
+        self.likelihood_logp[np.isnan(self.likelihood_logp)] = -np.inf
+        if not np.isfinite(self.likelihood_logp).any():
+            raise InputError("the data are impossible under every draw from the priors; widen them")
+        super().update_beta_and_weights()
+
+
+def smc(stock: Stock, options: Options) -> xr.DataTree:
+    """Four independent populations, which are checked against each other as chains are."""
+    model, names = model_to_sample(stock, options)
+    kept = draws_per_chain(options.draws or DEFAULT_DRAWS)
+    populations, stats = [], []
+    with options.task("smc: tempering", CHAINS) as advance, quiet_pymc(), np.errstate(all="ignore"):
+        kernel = _Kernel(draws=max(kept, LEAST_PARTICLES), model=model, random_seed=0)
+        for rng in generators(options.stream("smc"), range(CHAINS)):
+            kernel.initialize(None, rng)
+            while kernel.beta < 1 and kernel.iteration < MOST_STAGES:
+                kernel.update_beta_and_weights()
+                kernel.step()
+            populations.append(rng.permutation(kernel.tempered_posterior)[:kept])
+            stats.append((kernel.log_marginal_likelihood, kernel.beta, kernel.iteration, kernel.acc_rate))
+            advance(1)
+
+    evidence, beta, stages, accepted = np.array(stats).T
+    columns = {"log_marginal_likelihood": evidence, "stages": stages, "accept_rate": accepted}
+    sample_stats = xr.Dataset({name: ("chain", values) for name, values in columns.items()})
+    diagnostics = {
+        "stages": int(stages.max()),
+        "accept_rate": accepted.min(),
+        "log_marginal_likelihood": logsumexp(evidence) - np.log(CHAINS),
+        "log_marginal_likelihood_se": evidence.std(ddof=1) / np.sqrt(CHAINS),
+    }
+    remedy = "Raise --draws, narrow the vaguest priors, or use another Bayesian method."
+    problems = [f"Tempering stopped short of the posterior after {MOST_STAGES} stages. {remedy}"]
+    posterior = _variables(model, names, np.array(populations))
+    return posterior_tree(
+        stock,
+        "smc",
+        options,
+        model,
+        posterior,
+        sample_stats,
+        diagnostics,
+        problems * int(beta.min() < 1),
+        remedy,
+    )
+
+
+def _variables(model: pm.Model, names: list[str], particles: Array) -> xr.Dataset:
+    """Named variables from particles, which are flat and on the transformed scales."""
+    point = model.initial_point(random_seed=0)
+    outputs = model.replace_rvs_by_values([model[name] for name in names])
+    outputs, flat = join_nonshared_inputs(point, outputs, model.value_vars)
+    function = compile([flat], outputs)
+    discrete = np.concatenate(
+        [np.full(point[value.name].size, value in model.discrete_value_vars) for value in model.value_vars]
+    )
+    particles = np.where(discrete, particles.round(), particles).astype(flat.dtype)
+    rows = [function(particle) for particle in particles.reshape(-1, particles.shape[-1])]
+    values = {
+        name: np.reshape(column, (*particles.shape[:2], *np.shape(column[0])))
+        for name, column in zip(names, zip(*rows, strict=True), strict=True)
+    }
+    coords, dims = coords_and_dims_for_inferencedata(model)
+    return dict_to_dataset(values, coords=coords, dims=dims)
