@@ -19,10 +19,12 @@ from functools import lru_cache, partial
 from importlib.metadata import version
 from itertools import islice
 
+import cloudpickle
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from bayes_whales.errors import InputError
+from bayes_whales.methods.parallel import available_cores, single_threaded_blas
+from bayes_whales.models import registry
 from bayes_whales.models.protocol import Stock
 
 CONNECT_SECONDS = 10
@@ -57,7 +59,7 @@ def run_tasks[Task, Result](
             yield task, _on_one_thread(work, stocks, task)
         return
 
-    parcels = [pickle.dumps((stock.source, stock.observed)) for stock in stocks]
+    parcels = [_pack(stock) for stock in stocks]
     remote = partial(_work_remotely, work, parcels, version("bayes-whales"))
     with _processes(jobs or 1) if scheduler is None else _cluster(scheduler) as pool:
         try:
@@ -65,13 +67,6 @@ def run_tasks[Task, Result](
         except pool.lost as error:
             where = "a worker process" if scheduler is None else f"the cluster at {scheduler}"
             raise WorkersLost(f"lost {where} ({type(error).__name__})") from error
-
-
-def available_cores() -> int:
-    """Those that this process may use, within the limits of a container or a batch job."""
-    import loky
-
-    return loky.cpu_count()
 
 
 def _as_finished[Task, Result](
@@ -141,16 +136,19 @@ def _work_remotely[Result](
 
 
 def _on_one_thread[Result](work: Callable[..., Result], stocks: Sequence[Stock], task: object) -> Result:
-    # The number of BLAS threads changes the last digits of a sum, and results may not depend on the machine.
-    with threadpool_limits(1):
+    with single_threaded_blas():
         return work(*stocks, task)
+
+
+def _pack(stock: Stock) -> bytes:
+    """With the model's registration, because a user may have added the model in a script or a notebook."""
+    return cloudpickle.dumps((registry.registration(stock.source.model), stock.source, stock.observed))
 
 
 @lru_cache(maxsize=4)
 def _unpack(parcel: bytes) -> Stock:
-    from bayes_whales.models.registry import load_stock
-
-    source, observed = pickle.loads(parcel)
-    stock = load_stock(source)
+    registration, source, observed = pickle.loads(parcel)
+    registry.register_model(source.model, *registration)
+    stock = registry.load_stock(source)
     as_read = all(np.array_equal(stock.observed[name], observed[name], equal_nan=True) for name in observed)
     return stock if as_read else stock.with_data(observed)

@@ -1,0 +1,1 @@
+"""The results, the folder and the report of a coverage experiment."""

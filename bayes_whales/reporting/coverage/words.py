@@ -1,0 +1,102 @@
+"""What a coverage experiment shows, in words that the number of trials can support."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from scipy.stats import binom
+
+from bayes_whales.methods.catalogue import method_info
+from bayes_whales.reporting.formats import listed, share
+from bayes_whales.reporting.tables import Cell, Table
+from bayes_whales.studies.coverage.patterns import EXACT, FAULTS, FEWEST_TRIALS, NO_FAULT, PATTERNS, TOO_FEW
+
+if TYPE_CHECKING:
+    from bayes_whales.reporting.coverage.results import CoverageResults
+
+
+def truth_in_words(results: CoverageResults) -> str:
+    """What was true, to follow "The truth is"."""
+    settings = results.settings
+    values = listed(f"{name} = {value}" for name, value in settings["truth_values"].items())
+    truth = {
+        "fit": "the best fit to the stock's data",
+        "operating-model": "the operating model that generated the stock's data",
+        "prior": "a new draw from the prior in each trial",
+        "values": f"{values}, with any other parameters fitted to the stock's data",
+    }[settings["truth"]]
+    if settings["model"] == settings["truth_model"]:
+        return truth
+    changes = listed(f"{key} = {value}" for key, value in results.truth_file.overrides)
+    other = results.truth_file.label + (f" with {changes}" if changes else "")
+    return f"{truth}, under other assumptions than those fitted ({other})"
+
+
+def checks_sampler(results: CoverageResults, method: str) -> bool:
+    """Whether this is simulation-based calibration, in which a correct sampler's ranks must be uniform."""
+    settings = results.settings
+    from_own_prior = settings["truth"] == "prior" and settings["model"] == settings["truth_model"]
+    return from_own_prior and method in ("prior", "sir", "nuts", "smc")
+
+
+def pattern_in_words(pattern: str) -> str:
+    return f"{PATTERNS[pattern]} ({pattern})" if len(pattern) == 1 else PATTERNS[pattern]
+
+
+def finding(results: CoverageResults, method: str) -> str:
+    """A few sentences on one method."""
+    summary = results.summary()
+    rows = summary[summary["method"] == method]
+    names = {pattern: listed(group["quantity"]) for pattern, group in rows.groupby("pattern")}
+    faults = [f"{pattern_in_words(pattern)} for {names[pattern]}" for pattern in FAULTS if pattern in names]
+    sentences = []
+    if checks_sampler(results, method) and (faults or NO_FAULT in names):
+        sentences.append(f"{'Fails' if faults else 'Passes'} simulation-based calibration.")
+    if faults:
+        text = "; ".join(faults)
+        sentences.append(f"{text[0].upper()}{text[1:]}.")
+    if NO_FAULT in names:
+        clean = rows[rows["pattern"] == NO_FAULT]
+        trials = int((clean["trials"] - clean["failed"]).min())
+        sentences.append(f"No fault found for {names[NO_FAULT]}{_blind_spot(method, trials, results)}.")
+    if TOO_FEW in names:
+        sentences.append(
+            f"Too few trials to judge {names[TOO_FEW]}: it takes at least {FEWEST_TRIALS} that do not fail."
+        )
+    if EXACT in names:
+        sentences.append(f"Known exactly, whatever the data: {names[EXACT]}.")
+    return " ".join(sentences)
+
+
+def _blind_spot(method: str, trials: int, results: CoverageResults) -> str:
+    """No fault found is not proof that there is none."""
+    if method_info(method).kind == "point":
+        return f" in {trials:,} trials"
+    prob = results.settings["prob"]
+    low, high = (count / trials for count in binom.interval(0.95, trials, prob))
+    return f" ({trials:,} trials cannot tell a coverage of {low:.0%} to {high:.0%} from {share(prob)})"
+
+
+def share_with_error(value: float, error: float) -> str:
+    return "" if math.isnan(value) else f"{100 * value:.1f}% ±{100 * error:.1f}"
+
+
+def headline_table(summary: pd.DataFrame, prob: float) -> Table:
+    """For a terminal."""
+    return Table(
+        ["Method", "Quantity", "Failed", "Coverage", "Median above truth", "Verdict"],
+        [
+            [
+                row["method"],
+                row["quantity"],
+                row["failed"],
+                share_with_error(row["coverage"], row["coverage_se"]),
+                share_with_error(row["below_median"], row["below_median_se"]),
+                Cell(pattern_in_words(row["pattern"])),
+            ]
+            for row in summary.to_dict("records")
+        ],
+        f"{share(prob)} intervals in {summary['trials'].max():,} trials, ± one Monte Carlo standard error",
+    )

@@ -1,0 +1,1 @@
+"""Coverage experiments: simulate from a known truth, refit, and see where the truth fell."""

@@ -1,0 +1,129 @@
+"""What is true in a coverage experiment, and the data that it gives rise to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.wording import quoted, suggest
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.parallel import generators
+from bayes_whales.methods.ranks import agree
+from bayes_whales.models.protocol import HasOperatingModel, Quantity, Stock, Surveyed, Values, Weighable
+from bayes_whales.models.values import spread, take
+
+type TruthChoice = Literal["fit", "operating-model", "prior"] | Mapping[str, ArrayLike] | None
+
+SOURCES = ("fit", "operating-model", "prior")
+PRIOR_BATCHES = (16, 256, 4_096, 65_536)  # most models admit a draw at once; some exclude nearly all
+
+
+@dataclass(frozen=True)
+class Truth:
+    """One set of parameters for every trial, or None for a new draw from the prior in each."""
+
+    source: str  # one of SOURCES, or "values"
+    params: Values | None
+    problems: tuple[str, ...] = ()
+
+    def draw(self, world: Stock, rng: np.random.Generator) -> Values:
+        """The parameters of one trial."""
+        if self.params is not None:
+            return self.params
+        assert isinstance(world, Weighable)
+        for size in PRIOR_BATCHES:
+            params, admitted = world.complete(world.draw_inputs(size, rng))
+            if admitted.any():
+                return take(spread(params, int(admitted.sum())), slice(1))
+        raise InputError(
+            f"the model excluded all of {sum(PRIOR_BATCHES):,} draws from the priors; widen them",
+            world.source.label,
+        )
+
+
+def check_source(name: str) -> str:
+    if name not in SOURCES:
+        raise InputError(f"there is no truth {quoted(name)}; {suggest(str(name), SOURCES)}")
+    return name
+
+
+def settle_truth(world: Stock, choice: TruthChoice, options: Options) -> Truth:
+    """By default the operating model behind the stock's data if there is one, and otherwise its fit."""
+    if isinstance(choice, Mapping):
+        return _fitted(world, "values", _checked_values(world, choice), options)
+    if choice is not None:
+        check_source(choice)
+    if choice == "prior":
+        if not isinstance(world, Weighable) or not all(prior.proper for prior in world.priors.values()):
+            cause = "the truth cannot be drawn from the prior, because not every parameter has a proper one"
+            raise InputError(cause, world.source.label)
+        return Truth("prior", None)
+    known = world.true_params() if choice != "fit" and isinstance(world, HasOperatingModel) else None
+    if known is not None:
+        return Truth("operating-model", known)
+    if choice == "operating-model":
+        cause = (
+            "these data come from no operating model; take the truth from the fit, the prior or set values"
+        )
+        raise InputError(cause, world.source.label)
+    return _fitted(world, "fit", {}, options)
+
+
+def shared_quantities(stock: Stock, world: Stock) -> tuple[Quantity, ...]:
+    """Those that both report, once it is known that one can be fitted to data simulated from the other."""
+    if _layout(stock) != _layout(world):
+        raise InputError(
+            f"its data cannot stand in for those of {stock.source.label}. The two model files may differ in "
+            "their assumptions, but must have the same surveys, in the same years and of the same ages",
+            world.source.label,
+        )
+    known = {each.name for each in world.quantities}
+    shared = tuple(each for each in stock.quantities if each.name in known)
+    if not shared:
+        raise InputError(f"it reports none of the quantities of {stock.source.label}", world.source.label)
+    return shared
+
+
+def _layout(stock: Stock) -> object:
+    shapes = {name: array.shape for name, array in stock.observed.items()}
+    return shapes, stock.surveys()[["year", "age"]].fillna(-1).values.tolist() if isinstance(
+        stock, Surveyed
+    ) else []
+
+
+def _fitted(world: Stock, source: str, fixed: Values, options: Options) -> Truth:
+    """Values set by the user are held while the rest are fitted, which keeps the parameters consistent."""
+    fit = world.fit(world.observed, generators(options.stream("fit"), [0]), fixed=fixed or None)
+    for name, value in fixed.items():
+        if name not in fit.params or not agree(fit.params[name], value).all():
+            cause = f"the truth cannot set {name}: the model derives it from its other parameters"
+            raise InputError(cause, world.source.label)
+    if not np.isfinite(fit.objective[0]):
+        held = f" with {', '.join(fixed)} at the values given" if fixed else ""
+        raise InputError(
+            f"there is no truth to simulate from: the model cannot be fitted{held}", world.source.label
+        )
+    problem = "The fit that serves as the truth did not converge. Check the data, or set the truth's values."
+    return Truth(source, fit.params, () if fit.converged[0] else (problem,))
+
+
+def _checked_values(world: Stock, values: Mapping[str, ArrayLike]) -> Values:
+    free = world.fit(world.observed, [np.random.default_rng(0)]).params
+    fixed = {}
+    for name, value in values.items():
+        if name not in free:
+            raise InputError(
+                f"the truth has no parameter {quoted(name)}; {suggest(name, free)}", world.source.label
+            )
+        shape = free[name].shape
+        try:
+            fixed[name] = np.broadcast_to(np.asarray(value, float), shape).copy()
+        except (TypeError, ValueError):
+            fixed[name] = np.array(np.nan)
+        if not np.isfinite(fixed[name]).all():
+            wanted = "a number" if len(shape) == 1 else f"a number or a list of {shape[-1]}"
+            raise InputError(f"the true {name} must be {wanted}, not {quoted(value)}", world.source.label)
+    return fixed
