@@ -14,9 +14,18 @@ if TYPE_CHECKING:
 
 type Lazy = str | Callable[[Any], Any]  # a callable, or "module:name" to import it when first needed
 
+_WHALES = (
+    "bayes_whales.inputs.whale_settings:read_whale_inputs",
+    "bayes_whales.models.whales.stock:WhaleStock",
+)
+
 # A reader imports nothing heavy, so that bad input is refused before PyMC and Numba have loaded.
 _MODELS: dict[str, tuple[Lazy, Lazy]] = {
     # model: (reader, class)
+    "baleen2": _WHALES,
+    "production": _WHALES,
+    "adapt": ("bayes_whales.inputs.fish_inputs:read_fish", "bayes_whales.models.fish.adapt:Adapt"),
+    "xsa": ("bayes_whales.inputs.fish_inputs:read_fish", "bayes_whales.models.fish.xsa:Xsa"),
     "normal": ("bayes_whales.inputs.example_settings:read_normal", "bayes_whales.models.normal:Normal"),
     "uniform": ("bayes_whales.inputs.example_settings:read_uniform", "bayes_whales.models.uniform:Uniform"),
 }

@@ -38,7 +38,9 @@ class _Rules:
 
     def div(self, a: _Parts, b: _Parts) -> _Parts:
         quotient, inverse = self.scalar.div(a.value, b.value), self.scalar.div(1.0, b.value)
-        return self._chain(quotient, (a, inverse), (b, self.scalar.mul(self.scalar.mul(quotient, inverse), -1.0)))
+        return self._chain(
+            quotient, (a, inverse), (b, self.scalar.mul(self.scalar.mul(quotient, inverse), -1.0))
+        )
 
     def exp(self, x: _Parts) -> _Parts:
         value = self.scalar.exp(x.value)
@@ -50,7 +52,8 @@ class _Rules:
     def select(self, condition: _Parts, a: _Parts, b: _Parts) -> _Parts:
         tangents = [0.0 if x.tangent is None else x.tangent for x in (a, b)]
         return _Parts(
-            self.scalar.select(condition.value, a.value, b.value), self.vector.select(condition.value, *tangents)
+            self.scalar.select(condition.value, a.value, b.value),
+            self.vector.select(condition.value, *tangents),
         )
 
 
@@ -78,7 +81,9 @@ _PAIRS = interface.operand_pairs(Dual)
 for _operator, _name in interface.ARITHMETIC.items():
     _lower(_operator, _PAIRS, getattr(_Rules, _name))
 for _operator, _symbol in interface.COMPARISONS.items():
-    _lower(_operator, _PAIRS, lambda rules, a, b, symbol=_symbol: rules.scalar.compare(symbol, a.value, b.value))
+    _lower(
+        _operator, _PAIRS, lambda rules, a, b, symbol=_symbol: rules.scalar.compare(symbol, a.value, b.value)
+    )
 
 _lower(interface.dual_zero, [()], lambda rules: _Parts(DOUBLE(0.0)))
 _lower(interface.exp, [(Dual,)], _Rules.exp)
@@ -92,12 +97,18 @@ _lower(operator.neg, [(Dual,)], lambda rules, x: rules.mul(x, _Parts(-1.0)))
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     _, table, row = zip(signature.args, values, strict=True)
     value = builder.load(address(context, builder, table, row, DOUBLE, TANGENTS), align=8)
-    return _pack(builder, _Parts(value, builder.load(address(context, builder, table, row, TANGENT), align=8)))
+    return _pack(
+        builder, _Parts(value, builder.load(address(context, builder, table, row, TANGENT), align=8))
+    )
 
 
 @lower_builtin(interface.store, types.Array, types.Integer, Dual)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     table, row, _ = zip(signature.args, values, strict=True)
-    builder.store(builder.extract_value(values[2], 0), address(context, builder, table, row, DOUBLE, TANGENTS), align=8)
-    builder.store(builder.extract_value(values[2], 1), address(context, builder, table, row, TANGENT), align=8)
+    builder.store(
+        builder.extract_value(values[2], 0), address(context, builder, table, row, DOUBLE, TANGENTS), align=8
+    )
+    builder.store(
+        builder.extract_value(values[2], 1), address(context, builder, table, row, TANGENT), align=8
+    )
     return context.get_dummy_value()

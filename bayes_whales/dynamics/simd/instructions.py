@@ -85,7 +85,9 @@ class Instructions:
         # Estrin's scheme: its chain of dependent operations is far shorter than Horner's.
         terms: list[Any] = list(coefficients)
         while len(terms) > 1:
-            pairs = [self.add(low, self.mul(high, x)) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+            pairs = [
+                self.add(low, self.mul(high, x)) for low, high in zip(terms[::2], terms[1::2], strict=False)
+            ]
             terms, x = pairs + terms[2 * len(pairs) :], self.mul(x, x)
         return terms[0]
 
@@ -103,9 +105,13 @@ def as_double(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
     return value
 
 
-def address(context: Any, builder: Any, table: tuple[Any, Any], row: tuple[Any, Any], layout: Any, column: int = 0) -> Any:
+def address(
+    context: Any, builder: Any, table: tuple[Any, Any], row: tuple[Any, Any], layout: Any, column: int = 0
+) -> Any:
     """A pointer to a `layout` in a table. The table and the row each come as a Numba type and a value."""
     data = context.make_array(table[0])(context, builder, table[1]).data
     index = context.cast(builder, row[1], row[0], types.intp)
     offset = builder.add(builder.mul(index, index.type(WIDTH)), index.type(column))
-    return builder.bitcast(builder.gep(builder.bitcast(data, DOUBLE.as_pointer()), [offset]), layout.as_pointer())
+    return builder.bitcast(
+        builder.gep(builder.bitcast(data, DOUBLE.as_pointer()), [offset]), layout.as_pointer()
+    )

@@ -111,7 +111,11 @@ def _condition(number: Any) -> Any:
 
 
 def _is_table(table: Any) -> bool:
-    return isinstance(table, types.Array) and (table.dtype, table.ndim, table.layout) == (types.float64, 2, "C")
+    return isinstance(table, types.Array) and (table.dtype, table.ndim, table.layout) == (
+        types.float64,
+        2,
+        "C",
+    )
 
 
 def _declare(function: Any, typer: Callable[..., Any]) -> None:

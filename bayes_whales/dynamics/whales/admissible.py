@@ -9,7 +9,19 @@ draw has a point, and the map's Jacobian is triangular.
 import numpy as np
 
 from bayes_whales.dynamics.compiling import kernel
-from bayes_whales.dynamics.simd import TANGENTS, WIDTH, Number, any_lane, dual_zero, lanes_zero, load, log, nearest, store, where
+from bayes_whales.dynamics.simd import (
+    TANGENTS,
+    WIDTH,
+    Number,
+    any_lane,
+    dual_zero,
+    lanes_zero,
+    load,
+    log,
+    nearest,
+    store,
+    where,
+)
 from bayes_whales.dynamics.whales import equilibrium
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.layout import BIOLOGY, Blocks, Settings, Table
@@ -28,21 +40,24 @@ def from_cube(draws: Table, differentiate: bool, settings: Table, whole_ages: Ta
 
     Returns the biology followed by the log determinant of the map, and their derivatives with respect to the
     point. An input whose ends are equal is fixed. Where even the good ends are excluded, the result is NaN.
+    `whole_ages` flags which of the two ages the model will round; they are returned as they are.
     """
-    return _map(draws.copy(), differentiate, row.read_settings(settings.copy()), whole_ages[0] > 0, False)
+    return _map(draws.copy(), differentiate, row.read_settings(settings.copy()), whole_ages.copy(), False)
 
 
 @kernel
 def to_cube(draws: Table, differentiate: bool, settings: Table, whole_ages: Table) -> tuple[Table, Table]:
     """The inverse of `from_cube`, with the biology in place of the point. It has no derivatives."""
-    values, jacobian = _map(draws.copy(), False, row.read_settings(settings.copy()), whole_ages[0] > 0, True)
+    values, jacobian = _map(draws.copy(), False, row.read_settings(settings.copy()), whole_ages.copy(), True)
     if differentiate:
         jacobian = np.full((len(draws), BIOLOGY + 1, draws.shape[1]), np.nan)
     return values, jacobian
 
 
 @kernel
-def _map(draws: Table, differentiate: bool, settings: Settings, whole_ages: bool, inverse: bool) -> tuple[Table, Table]:
+def _map(
+    draws: Table, differentiate: bool, settings: Settings, whole_ages: Table, inverse: bool
+) -> tuple[Table, Table]:
     count, width = draws.shape
     blocks = row.lay_out(settings, 0)
     table, duals, columns = row.new_table(blocks.end), row.new_table(blocks.end), row.new_table(width)
@@ -64,7 +79,13 @@ def _map(draws: Table, differentiate: bool, settings: Settings, whole_ages: bool
 
 @kernel
 def _place(
-    zero: Number, table: Table, settings: Settings, blocks: Blocks, columns: Table, whole_ages: bool, inverse: bool
+    zero: Number,
+    table: Table,
+    settings: Settings,
+    blocks: Blocks,
+    columns: Table,
+    whole_ages: Table,
+    inverse: bool,
 ) -> None:
     """Overwrite the first run of `columns` with its image, and leave the log determinant in _SCRATCH."""
     for which in range(BIOLOGY):
@@ -78,7 +99,7 @@ def _place(
         if which != row.A_T and any_lane(free):
             equilibrium.solve(zero, table, settings, blocks, which, good, bad)
             limit = load(zero, table, which)
-        is_whole = whole_ages and which <= row.A_M
+        is_whole = which <= row.A_M and whole_ages[which] > 0
         if is_whole:
             last_to_round_down = nearest(limit - 0.5 + 1e-9) + 0.5
             limit = where(last_to_round_down < bad, last_to_round_down, bad)
@@ -93,7 +114,13 @@ def _place(
 
 @kernel
 def _differentiate(
-    draw: Table, limits: Table, table: Table, settings: Settings, blocks: Blocks, whole_ages: bool, out: Table
+    draw: Table,
+    limits: Table,
+    table: Table,
+    settings: Settings,
+    blocks: Blocks,
+    whole_ages: Table,
+    out: Table,
 ) -> None:
     """Place one draw again, in duals. A limit's derivatives come from the implicit function theorem."""
     zero = dual_zero()
@@ -120,7 +147,7 @@ def _differentiate(
         store(table, which, value)
         for tangent in range(BIOLOGY):
             out[which, tangent] = table[which, tangent]
-        if whole_ages and which <= row.A_M:
+        if which <= row.A_M and whole_ages[which] > 0:
             store(table, which, nearest(value))
     store(table, _SCRATCH, log_determinant)
     for tangent in range(BIOLOGY):

@@ -7,13 +7,15 @@ from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.layout import Blocks, Settings, Table
 from bayes_whales.dynamics.whales.year import taken
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-11
 _HIT = 1e-5  # a search that ends further than this from its target has found a jump, not a root
 _LEAST_S_JUV_RATIO = 1e-4
 
 
 @kernel
-def solve_biology(zero: Number, table: Table, settings: Settings, blocks: Blocks, c_min_range: Table) -> Number:
+def solve_biology(
+    zero: Number, table: Table, settings: Settings, blocks: Blocks, c_min_range: Table
+) -> Number:
     """Solve the MSYL equation for s_juv, or for c_min inside its range. Returns 1 where it has a root."""
     unknown = int(settings.solve_biology)
     if unknown == row.S_JUV:
@@ -35,25 +37,30 @@ def _miss(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch:
 
 
 @kernel
-def solve_k(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table, wanted: Number) -> Number:
+def solve_k(
+    zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table, wanted: Number
+) -> Number:
     """Find the K whose trajectory passes through P_REF. Returns 1 where there is one."""
     target, bias = load(zero, table, row.P_REF), load(zero, table, row.CATCH_BIAS)
-    shrink = 1.0 / (1.0 + load(zero, table, row.GROWTH))
-    # With no crowding the stock can be run backwards, and its peak is a little below K.
+    growth, most = load(zero, table, row.GROWTH), 1.5 * load(zero, table, row.MSYR)
+    shrink = 1.0 / (1.0 + where(growth < most, growth, most))
+    # At a constant rate of growth the stock can be run backwards, and its peak is near K.
     size, guess, no_growth = target, target, target
     for year in range(int(settings.reference_year) - 1, -1, -1):
         caught = taken(zero, settings, catch, year, bias)
         size, no_growth = size * shrink + caught, no_growth + caught
         guess = where(size > guess, size, guess)
 
+    wanted = where(target > 0.0, wanted, 0.0)
+    guess = 0.8 * guess  # from below, the root is reached along a nearly straight line
     miss = _miss(zero, table, settings, blocks, catch, guess)
     # The margins are for a stock that overshoots K, or whose K varies.
     lower, upper = where(miss < 0.0, guess, 0.1 * target), where(miss < 0.0, 4.0 * no_growth, guess)
-    search = roots.begin(guess * where(miss < 0.0, zero + 1.05, 0.98), lower, upper, guess, miss, wanted)
-    for _ in range(roots.MAX_STEPS):
+    search = roots.begin(guess * where(miss < 0.0, zero + 1.05, 0.9), lower, upper, guess, miss, wanted)
+    for step in range(roots.MAX_STEPS):
         if not roots.unfinished(search):
             break
         miss = _miss(zero, table, settings, blocks, catch, search.x)
-        search = roots.advance(search, miss, _TOLERANCE)
+        search = roots.advance(search, miss, step, _TOLERANCE)
     store(table, row.K, search.x)
     return where(abs(miss) < _HIT, wanted, 0.0)

@@ -43,7 +43,9 @@ def run(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: T
             mature += cohort * load(zero, table, blocks.spawning + age)
         population = where(left > 0.0, total * escaped, left * growth)
         mature = mature * escaped
-        pregnancy = f_zero + (f_max - f_zero) * room(zero, table, settings, blocks, year, population * inverse_k, z)
+        pregnancy = f_zero + (f_max - f_zero) * room(
+            zero, table, settings, blocks, year, population * inverse_k, z
+        )
         pregnancy = where(pregnancy > 0.0, pregnancy, 0.0)
         store(table, blocks.population + year, population)
         store(table, blocks.mature + year, mature)
@@ -72,7 +74,10 @@ def summarise(zero: Number, table: Table, settings: Settings, blocks: Blocks, ca
     first, last = int(settings.shares_first), int(settings.shares_last)
     calf_share, mature_share = zero, zero
     for counted in range(first, last + 1):
-        calves, mature = load(zero, table, blocks.calves + counted), load(zero, table, blocks.mature + counted)
+        calves, mature = (
+            load(zero, table, blocks.calves + counted),
+            load(zero, table, blocks.mature + counted),
+        )
         # Calves that crowding kills in their first year are born and counted, but never recruit.
         calves += settings.calf_mortality_share * (0.5 * mature * load(zero, table, row.F_MAX) - calves)
         weight = 1.0 / ((calves + load(zero, table, blocks.population + counted)) * (last - first + 1))

@@ -20,7 +20,12 @@ def whale_outputs(
     """
     # Copies have one array type whatever the caller holds, so the kernels are compiled only once.
     return _outputs(
-        draws.copy(), differentiate, row.read_settings(settings.copy()), catch.copy(), c_min_range.copy(), picks.copy()
+        draws.copy(),
+        differentiate,
+        row.read_settings(settings.copy()),
+        catch.copy(),
+        c_min_range.copy(),
+        picks.copy(),
     )
 
 
@@ -42,7 +47,8 @@ def _outputs(
         members = admitted[first : first + WIDTH]
         row.fill_lanes(table, rows, draws, members)
         forwards.prepare(zero, table, settings, blocks)
-        survived = where(load(zero, table, row.Z) > 0.0, zero + 1.0, 0.0)
+        possible = (load(zero, table, row.Z) > 0.0) & (load(zero, table, row.MSYR) >= 0.0)
+        survived = where(possible, zero + 1.0, 0.0)
         if settings.solve_k:
             survived = backwards.solve_k(zero, table, settings, blocks, catch, survived)
         forwards.finish(zero, table, settings, blocks, catch)
@@ -58,7 +64,9 @@ def _outputs(
 
 
 @kernel
-def _solve_biology(draws: Table, table: Table, settings: Settings, blocks: Blocks, c_min_range: Table) -> Rows:
+def _solve_biology(
+    draws: Table, table: Table, settings: Settings, blocks: Blocks, c_min_range: Table
+) -> Rows:
     """Write the solved input into each draw, and return the draws for which there is one."""
     everyone, unknown = np.arange(len(draws)), int(settings.solve_biology)
     if unknown == 0:
@@ -67,7 +75,9 @@ def _solve_biology(draws: Table, table: Table, settings: Settings, blocks: Block
     for first in range(0, len(draws), WIDTH):
         members = everyone[first : first + WIDTH]
         row.fill_lanes(table, rows, draws, members)
-        store(table, row.SURVIVED, backwards.solve_biology(lanes_zero(), table, settings, blocks, c_min_range))
+        store(
+            table, row.SURVIVED, backwards.solve_biology(lanes_zero(), table, settings, blocks, c_min_range)
+        )
         for lane, draw in enumerate(members):
             if table[row.SURVIVED, lane]:
                 draws[draw, unknown] = table[unknown, lane]
@@ -78,12 +88,21 @@ def _solve_biology(draws: Table, table: Table, settings: Settings, blocks: Block
 
 @kernel
 def _differentiate(
-    draw: Table, rows: Rows, table: Table, settings: Settings, blocks: Blocks, catch: Table, picks: Rows, out: Table
+    draw: Table,
+    rows: Rows,
+    table: Table,
+    settings: Settings,
+    blocks: Blocks,
+    catch: Table,
+    picks: Rows,
+    out: Table,
 ) -> None:
     """Differentiate the forwards run at the roots, then change to the variables that were given."""
     # The rest are outputs of a forwards run, or play no part in this model.
     if settings.plus_group:
-        moving = np.array([row.K, row.MSYR, row.CATCH_BIAS, row.A_T, row.A_M, row.C_MIN, row.S_ADULT, row.S_JUV])
+        moving = np.array(
+            [row.K, row.MSYR, row.CATCH_BIAS, row.A_T, row.A_M, row.C_MIN, row.S_ADULT, row.S_JUV]
+        )
     else:
         moving = np.array([row.K, row.MSYR, row.CATCH_BIAS, row.Z])
     moving = np.concatenate((moving, np.arange(row.INPUTS, len(draw))))

@@ -40,7 +40,9 @@ def schedules(zero: Number, table: Table, settings: Settings, blocks: Blocks) ->
 
 
 @kernel
-def per_calf(zero: Number, table: Table, first: int, plus_group: int, escape: Number) -> tuple[Number, Number]:
+def per_calf(
+    zero: Number, table: Table, first: int, plus_group: int, escape: Number
+) -> tuple[Number, Number]:
     """sum(w[a] u^(a-1)) over ages 1 and up, and its derivative in u, for a schedule w that starts at `first`."""
     s_plus = load(zero, table, row.S_PLUS)
     lifetime = 1.0 / (1.0 - s_plus * escape)
@@ -98,11 +100,11 @@ def solve(
     wanted = where((best < 0.0) & ~(worst <= 0.0), zero + 1.0, 0.0)
     first = where(worst < 1.0, 1.0 + best / (best - worst), 1.1)
     search = roots.begin(first, zero + 1.0, zero + 2.0, zero + 1.0, best, wanted)
-    for _ in range(roots.MAX_STEPS):
+    for step in range(roots.MAX_STEPS):
         if not roots.unfinished(search):
             break
         store(table, unknown, good + (search.x - 1.0) * (bad - good))
-        search = roots.advance(search, excess(zero, table, settings, blocks, at_best), _TOLERANCE)
+        search = roots.advance(search, excess(zero, table, settings, blocks, at_best), step, _TOLERANCE)
     root = good + (search.x - 1.0) * (bad - good)
     store(table, unknown, where(wanted > 0.0, root, where(worst <= 0.0, bad, good)))
     return best

@@ -28,20 +28,20 @@ SCALARS = GROWTH + 1
 class Settings(NamedTuple):
     """What shapes a run, as floats so that it passes through PyTensor as one array. Years count from zero."""
 
-    plus_group: float  # 0 for the production model
-    knife_edge: float
-    calf_mortality_share: float  # of the density dependence; the rest is in fertility
-    last_biased_catch: float
-    reference_year: float
-    report_year: float
-    slope_first: float
-    slope_last: float
-    shares_first: float
-    shares_last: float
-    solve_biology: float  # the row to be solved from MSYL, S_JUV or C_MIN; or 0 if both are given
-    solve_k: float  # from P_REF
-    varying_k: float
-    with_exchange: float  # work out LOG_EXCHANGE
+    plus_group: float = 0  # 0 for the production model
+    knife_edge: float = 0
+    calf_mortality_share: float = 0  # of the density dependence; the rest is in fertility
+    last_biased_catch: float = 0
+    reference_year: float = 0
+    report_year: float = 0
+    slope_first: float = 0
+    slope_last: float = 1
+    shares_first: float = 0
+    shares_last: float = 0
+    solve_biology: float = 0  # the row to be solved from MSYL, S_JUV or C_MIN; or 0 if both are given
+    solve_k: float = 0  # from P_REF
+    varying_k: float = 0
+    with_exchange: float = 0  # work out LOG_EXCHANGE
 
     def array(self) -> NDArray[np.float64]:
         return np.array(self, dtype=np.float64)

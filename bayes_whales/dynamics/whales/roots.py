@@ -1,4 +1,4 @@
-"""A secant search for the root of an increasing function, kept inside a bracket, in every lane at once.
+"""An interpolating search for the root of an increasing function, kept inside a bracket, in every lane at once.
 
 The caller owns the loop, because Numba cannot cache a function that takes another as an argument. A lane that
 has finished stays where it is, so its root does not depend on the draws beside it.
@@ -11,6 +11,7 @@ from bayes_whales.dynamics.simd import Number, any_lane, where
 
 MAX_STEPS = 200
 _RESOLUTION = 4e-16
+_TRUSTED_STEPS = 12  # after these, every other step bisects, so that a jump is cornered too
 
 
 class Search(NamedTuple):
@@ -19,32 +20,32 @@ class Search(NamedTuple):
     upper: Number
     last_x: Number
     last_f: Number
-    step: Number
-    step_before: Number
+    older_x: Number
+    older_f: Number
     running: Number  # 1 or 0
 
 
 @kernel
 def begin(x: Number, lower: Number, upper: Number, last_x: Number, last_f: Number, wanted: Number) -> Search:
     """Start at x, with one other point known. Only the `wanted` lanes search."""
-    width = upper - lower
-    return Search(x, lower, upper, last_x, last_f, 2.0 * width, 2.0 * width, wanted)
+    return Search(x, lower, upper, last_x, last_f, last_x, last_f, wanted)
 
 
 @kernel
-def advance(search: Search, f: Number, tolerance: float) -> Search:
+def advance(search: Search, f: Number, step: int, tolerance: float) -> Search:
     """Take the function's value at `search.x`. A NaN ends the lane's search."""
-    x = search.x
-    lower, upper = where(f < 0.0, x, search.lower), where(f > 0.0, x, search.upper)
-    secant = x - f * (x - search.last_x) / (f - search.last_f)
-    # Brent's rule: bisect unless the steps at least halve every other time.
-    useful = (secant > lower) & (secant < upper) & (abs(secant - x) < 0.5 * search.step_before)
-    proposal = where(useful, secant, 0.5 * (lower + upper))
-    running = (search.running > 0.0) & (abs(f) > tolerance) & (upper - lower > _RESOLUTION * abs(x))
-    step = abs(proposal - x)
-    return Search(
-        where(running, proposal, x), lower, upper, x, f, step, search.step, where(running, search.running, 0.0)
-    )
+    x, lower, upper, last_x, last_f, older_x, older_f, running = search
+    lower, upper = where(f < 0.0, x, lower), where(f > 0.0, x, upper)
+    proposal = 0.5 * (lower + upper)
+    if step < _TRUSTED_STEPS or step % 2:
+        slope, older_slope = (f - last_f) / (x - last_x), (f - older_f) / (x - older_x)
+        secant = x - f / slope
+        # Through three points, a hyperbola follows a function that levels off better than a parabola does.
+        hyperbola = x - f * (last_f - older_f) / (older_slope * last_f - slope * older_f)
+        proposal = where((secant > lower) & (secant < upper), secant, proposal)
+        proposal = where((hyperbola > lower) & (hyperbola < upper), hyperbola, proposal)
+    going = (running > 0.0) & (abs(f) > tolerance) & (upper - lower > _RESOLUTION * abs(x))
+    return Search(where(going, proposal, x), lower, upper, x, f, last_x, last_f, where(going, running, 0.0))
 
 
 @kernel

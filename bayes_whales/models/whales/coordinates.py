@@ -1,0 +1,99 @@
+"""The box in which a whale model is fitted, and the map from it to the kernel's inputs."""
+
+import numpy as np
+
+from bayes_whales.dynamics.whales import layout as row
+from bayes_whales.dynamics.whales.admissible import MORE_IS_GOOD, from_cube, to_cube
+from bayes_whales.inputs.whale_settings import BIOLOGY
+from bayes_whales.models.protocol import Array, Values
+from bayes_whales.models.whales.parameters import Parameters
+from bayes_whales.models.whales.population import COLUMNS, Population
+
+_MSYR_UNIT = 0.05  # makes the coordinate of order one
+_CONTINUOUS_AGES = np.zeros(2)
+
+
+def good_and_bad_ends(limits: Array) -> Array:
+    """The columns of `from_cube` that follow the point, from a lower and upper limit for each of BIOLOGY."""
+    lower, upper = limits.T
+    return np.r_[np.where(MORE_IS_GOOD, upper, lower), np.where(MORE_IS_GOOD, lower, upper)]
+
+
+class Coordinates:
+    """BALEEN II's biology lies in the cube of `admissible`, so s_juv <= s_adult is a bound like any other."""
+
+    def __init__(self, parameters: Parameters, population: Population, held: Values) -> None:
+        inputs = (*BIOLOGY, "p_ref") if parameters.age_structured else ("msyr", "z", "p_ref")
+        self.limits = {name: parameters.bounds(name) for name in inputs}
+        constant = {name: np.array([low]) for name, (low, high) in self.limits.items() if low == high}
+        self.names = tuple(name for name in inputs if name not in constant and name not in held)
+        self._cube = [name for name in self.names if parameters.age_structured and name in BIOLOGY]
+        self._parameters, self._population = parameters, population
+        self._settings = population.settings.array()
+
+        # The data cannot tell a bias in the catches from the size of the stock, so it is never fitted.
+        bias = parameters.priors["catch_bias"].median if "catch_bias" in parameters.priors else None
+        self.held = {"catch_bias": np.array([bias or parameters.fixed["catch_bias"]])} | constant | held
+        self._draws = population.draws(self.held)
+        box = [
+            (0, 1) if name in self._cube else self._scaled(name, np.array(self.limits[name]))
+            for name in self.names
+        ]
+        self.lower, self.upper = np.reshape(box, (-1, 2)).T.astype(float)
+
+    def draws(self, x: Array, problems: Array | None = None) -> tuple[Array, Array]:
+        """The kernel's input for each point, and the derivatives of its first columns by the coordinates."""
+        shared = problems is None or len(self._draws) == 1
+        draws = np.repeat(self._draws[:1], len(x), axis=0) if shared else self._draws[problems]
+        slopes = np.zeros((len(x), row.INPUTS, len(self.names)))
+        for i, name in enumerate(self.names[len(self._cube) :], len(self._cube)):
+            value = x[:, i] * _MSYR_UNIT if name == "msyr" else np.exp(x[:, i])
+            draws[:, COLUMNS[name]], slopes[:, COLUMNS[name], i] = (
+                value,
+                _MSYR_UNIT if name == "msyr" else value,
+            )
+        if self._cube:
+            columns, points = self._cube_columns, self._with_ends(draws)
+            points[:, columns] = x[:, : len(columns)]
+            biology, jacobian = from_cube(points, True, self._settings, _CONTINUOUS_AGES)
+            draws[:, : row.BIOLOGY] = biology[:, : row.BIOLOGY]
+            slopes[:, : row.BIOLOGY, : len(columns)] = jacobian[:, : row.BIOLOGY, columns]
+        return draws, slopes
+
+    def of(self, params: Values, count: int) -> Array:
+        """The point nearest to some parameters, for each of `count` problems."""
+        values = {name: np.broadcast_to(params[name], count) for name in self.names}
+        x = np.empty((count, len(self.names)))
+        for i, name in enumerate(self.names[len(self._cube) :], len(self._cube)):
+            x[:, i] = self._scaled(name, values[name])
+        if self._cube:
+            points = self._with_ends(self._population.draws(self.held | values))
+            x[:, : len(self._cube)] = to_cube(points, False, self._settings, _CONTINUOUS_AGES)[0][
+                :, self._cube_columns
+            ]
+        return np.clip(np.nan_to_num(x, nan=0.5), self.lower, self.upper)
+
+    def scatter(self, uniform: Array, typical_size: float) -> Array:
+        """Starting points, from uniform numbers: all over the cube, and within the priors of the rest."""
+        x = uniform.copy()
+        for i, name in enumerate(self.names[len(self._cube) :], len(self._cube)):
+            prior, level = self._parameters.priors[name], 0.05 + 0.9 * uniform[..., i]
+            guess = {"msyr": 0.03, "z": 2.0, "p_ref": typical_size}[name]
+            x[..., i] = self._scaled(name, prior.quantile(level) if prior.proper else 2 * level * guess)
+        return np.clip(x, self.lower, self.upper)
+
+    @property
+    def _cube_columns(self) -> list[int]:
+        return [COLUMNS[name] for name in self._cube]
+
+    def _with_ends(self, draws: Array) -> Array:
+        """Each draw's biology and its ends. Those of an input that is held are both at its value."""
+        points = np.tile(draws[:, : row.BIOLOGY], 3)
+        ends = good_and_bad_ends(np.array([self.limits[name] for name in BIOLOGY]))
+        free = np.tile([name in self._cube for name in BIOLOGY], 2)
+        points[:, row.BIOLOGY :][:, free] = ends[free]
+        return points
+
+    @staticmethod
+    def _scaled(name: str, value: Array) -> Array:
+        return value / _MSYR_UNIT if name == "msyr" else np.log(value)

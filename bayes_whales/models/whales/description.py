@@ -1,0 +1,188 @@
+"""A whale stock's inputs and axes, for people to read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_whales.inputs.whale_settings import Baleen2Settings
+from bayes_whales.models.protocol import Mask, Values
+from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.fitting import Objective
+from bayes_whales.models.whales.population import NOISE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_whales.models.whales.stock import WhaleStock
+
+type Rows = list[tuple[str, str]]
+
+
+def axes(stock: WhaleStock) -> tuple[dict[str, Sequence[object]], dict[str, tuple[str, ...]]]:
+    """The coordinates, and the dimensions of every array that has any."""
+    seen = stock.observations
+    coords: dict[str, Sequence[object]] = {
+        "year": stock.years.tolist(),
+        "observation": list(range(len(seen.years))),
+        "survey_year": seen.years[: seen.absolute].tolist(),
+        "index_observation": list(range(seen.absolute, len(seen.years))),
+        "survey_index": seen.index_names,
+        "age_class": list(seen.classes),
+        "capacity_year": stock.population.years.tolist() if stock.population.capacity_sd else [],
+    }
+    dims = {
+        "population": "year",
+        "catch": "year",
+        "fitted": "observation",
+        "abundance": "survey_year",
+        "indices": "index_observation",
+        "log_catchability": "survey_index",
+        "proportions": "age_class",
+        NOISE: "capacity_year",
+    }
+    return (
+        {dim: labels for dim, labels in coords.items() if labels},
+        {name: (dim,) for name, dim in dims.items() if coords[dim]},
+    )
+
+
+def survey_table(stock: WhaleStock) -> pd.DataFrame:
+    import pandas as pd
+
+    seen = stock.observations
+    return pd.DataFrame(
+        {
+            "index": seen.names,
+            "year": seen.years,
+            "age": np.nan,
+            "observed": seen.as_rows(stock.observed)[0, : len(seen.years)],
+            "cv": seen.cv,
+            "absolute": np.arange(len(seen.years)) < seen.absolute,
+        }
+    )
+
+
+def describe(stock: WhaleStock) -> dict[str, Rows]:
+    stated = stock.stated
+    priors = [(name, str(prior)) for name, prior in stated.priors.items()]
+    priors += [
+        (name, f"fixed at {value:g}")
+        for name, value in stated.fixed.items()
+        if name in stock.inputs.settings.priors
+    ]
+    box = Coordinates(stated, stock.population, {})
+    bounds = [
+        (name, f"{low:g} to {high:g}" if low < high else f"held at {low:g}")
+        for name, (low, high) in box.limits.items()
+        if name not in stated.fixed
+    ]
+    return {
+        "Model": _model(stock),
+        "Data": _data(stock),
+        "Priors": priors,
+        "Bounds of the likelihood fit": bounds,
+    }
+
+
+def fit_notes(stock: WhaleStock, objective: Objective, params: Values, admitted: Mask) -> tuple[str, ...]:
+    """About a fit to the real data."""
+    if not admitted[0]:
+        return ("No parameters within the bounds let the stock survive its catches and reach its surveys.",)
+    notes, free = [], objective.coordinates.names
+    if reached := objective.on_bounds(params):
+        notes.append(f"The best fit lies on the bounds {', '.join(reached)}, which limits its intervals.")
+    if len(free) > stock.observations.independent_data:
+        notes.append(
+            f"There are fewer data than parameters ({', '.join(free)}), so many fits are equally good and this "
+            "one is arbitrary. Hold a parameter with a single number under [bounds]."
+        )
+    if "catch_bias" in stock.priors or stock.population.capacity_sd:
+        notes.append(
+            "A likelihood fit holds the catch bias at its median and K constant; only Bayes and MCA vary them."
+        )
+    if stock.population.settings.knife_edge:
+        notes.append(
+            "Knife-edge ages have no gradient, so they are the best of the starting points, not an optimum."
+        )
+    return tuple(notes)
+
+
+def _model(stock: WhaleStock) -> Rows:
+    settings = stock.inputs.settings
+    rows = [("Dynamics", "Production model (Pella-Tomlinson)")]
+    if isinstance(settings, Baleen2Settings):
+        whole = f", whole {' and '.join(stock.stated.whole_ages)}" if stock.stated.whole_ages else ""
+        plus_group = int(stock.population.settings.plus_group)
+        rows = [
+            ("Dynamics", f"BALEEN II, ages 0 to {plus_group}+, {settings.schedules} schedules{whole}"),
+            ("Solved from MSYL", f"{settings.solve_for}; a draw with no solution is excluded"),
+        ]
+        if settings.calf_mortality_share:
+            rows.append(
+                (
+                    "Density dependence",
+                    f"{settings.calf_mortality_share:.0%} in calf mortality, the rest in fertility",
+                )
+            )
+    if (capacity := settings.carrying_capacity).cv:
+        rows.append(
+            (
+                "Carrying capacity",
+                f"varies with CV {capacity.cv:g} and autocorrelation {capacity.autocorrelation:g}",
+            )
+        )
+    return [
+        *rows,
+        (
+            "Years",
+            f"at K in {stock.years[0]}; p_ref is for {settings.reference_year}; reported for {settings.report_year}",
+        ),
+    ]
+
+
+def _data(stock: WhaleStock) -> Rows:
+    settings, data, seen = stock.inputs.settings, stock.inputs.data, stock.observations
+    peak = int(np.argmax(data.catch))
+    rows = [
+        (
+            "Catch",
+            f"{data.catch_years[0]} to {data.catch_years[-1]}: {data.catch.sum():,.0f} in all, at most "
+            f"{data.catch[peak]:,.0f} (in {data.catch_years[peak]}), {data.catch[-1]:,.0f} in the last year",
+        )
+    ]
+    values = seen.as_rows(stock.observed)[0]
+    source = np.r_[np.zeros(seen.absolute), 1 + seen.index_of]
+    for survey in np.unique(source):
+        at = np.flatnonzero(source == survey)
+        kind = "relative" if survey else f"absolute, {settings.abundance_error}"
+        rows.append(
+            (
+                str(seen.names[at[0]]),
+                f"{len(at)} {'estimate' if len(at) == 1 else 'estimates'} ({kind}), {_span(seen.years[at], 'd')}: "
+                f"{_span(values[at], ',.6g')}, CV {_span(seen.cv[at], '.3g')}",
+            )
+        )
+    surveys = [survey for survey in (data.abundance, *data.indices) if survey is not None]
+    if unused := sum(len(survey.years) for survey in surveys) - len(seen.years):
+        rows.append(("Left out", f"{unused} after {settings.last_survey_year} (last_survey_year)"))
+    if missing := sum(survey.missing for survey in surveys):
+        rows.append(("Missing", f"{missing} survey values"))
+    if seen.absolute > 1 and (between := data.correlation[np.triu_indices(seen.absolute, 1)]).any():
+        rows.append(("Correlations", _span(between, ".3g")))
+    if settings.bias.cv or settings.bias.median != 1:
+        rows.append(("Bias factor", f"{settings.bias.median:g}, CV {settings.bias.cv:g}"))
+    if settings.cv_multiplier != 1:
+        rows.append(("CVs", f"those of the files times {settings.cv_multiplier:g}"))
+    for name, value, scale in zip(seen.classes, values[len(seen.years) :], seen.class_scales, strict=True):
+        rows.append(
+            (f"Share {name}" if name == "mature" else "Share of calves", f"{value:g}, scale {scale:g}")
+        )
+    return rows
+
+
+def _span(values: np.ndarray, style: str) -> str:
+    least, most = format(values.min(), style), format(values.max(), style)
+    return least if least == most else f"{least} to {most}"

@@ -1,0 +1,121 @@
+"""The PyMC model of a whale stock."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.tensor import TensorVariable
+
+from bayes_whales.dynamics.op import KernelOp
+from bayes_whales.dynamics.whales.batch import whale_outputs
+from bayes_whales.inputs.whale_settings import BIOLOGY
+from bayes_whales.models.whales.biology import Biology
+from bayes_whales.models.whales.observations import Observations
+from bayes_whales.models.whales.population import COLUMNS, NOISE
+
+if TYPE_CHECKING:
+    from bayes_whales.models.whales.stock import WhaleStock
+
+# Flat for any purpose, and yet proper, so that the prior can be drawn from.
+_LOG_CATCHABILITY_RANGE = 15.0
+
+
+def whale_model(stock: WhaleStock) -> pm.Model:
+    """Priors, the backwards method, and the likelihood. Every quantity is a Deterministic."""
+    with pm.Model(coords=dict(stock.coords)) as model:
+        inputs = _inputs(stock)
+        outputs = _dynamics(stock, inputs)
+        survived = outputs.pop("survived") > 0
+        if stock.stated.solves_c_min:
+            outputs["s_juv_ratio"] = outputs["s_juv"] / outputs["s_adult"]
+        for name in dict.fromkeys([*stock.parameters, *(quantity.name for quantity in stock.quantities)]):
+            if name not in model.named_vars and name in inputs | outputs:
+                value = inputs[name] if name in inputs else pt.switch(survived, outputs[name], np.nan)
+                pm.Deterministic(name, value)
+        # An excluded draw has no whales, which no survey can bear.
+        population = pm.Deterministic(
+            "population", pt.switch(survived, outputs["population"], 0), dims="year"
+        )
+        shares = [pt.switch(survived, outputs[name], 0) for name in stock.observations.classes]
+        _likelihood(stock, population, shares)
+    return model
+
+
+def _inputs(stock: WhaleStock) -> dict[str, TensorVariable]:
+    stated = stock.stated
+    inputs = {name: pt.constant(value, dtype="float64") for name, value in stated.fixed.items()}
+    joint: tuple[str, ...] = ()
+    if stated.age_structured:
+        inputs |= Biology(stated, stock.population).register()
+        joint = (*BIOLOGY, "s_juv_ratio")
+    inputs |= {name: prior.register(name) for name, prior in stated.priors.items() if name not in joint}
+    return inputs
+
+
+def _dynamics(stock: WhaleStock, inputs: dict[str, TensorVariable]) -> dict[str, TensorVariable]:
+    population = stock.population.backwards()
+    draw = pt.stack([inputs.get(name, 1.0) for name in COLUMNS])
+    if population.capacity_sd:
+        draw = pt.concatenate([draw, population.log_capacity(pm.Normal(NOISE, dims=stock.dims[NOISE]))])
+    names = ["survived", "z", *(quantity.name for quantity in stock.quantities), *stock.observations.classes]
+    picks = population.picks(names, stock.years)
+    outputs = KernelOp(whale_outputs, len(picks))(draw, *population.constants(picks))
+    return {name: outputs[i] for i, name in enumerate(names)} | {"population": outputs[len(names) :]}
+
+
+def _likelihood(stock: WhaleStock, population: TensorVariable, shares: list[TensorVariable]) -> None:
+    seen = stock.observations
+    surveyed = population[seen.years - stock.years[0]]
+
+    def observed(name: str) -> dict[str, Any]:
+        dims = stock.dims[name]
+        return {"observed": pm.Data(f"{name}_data", stock.observed[name][0], dims=dims), "dims": dims}
+
+    if seen.absolute:
+        _abundance(seen, seen.bias * surveyed[: seen.absolute], observed("abundance"))
+    if seen.index_names:
+        outputs = np.full((1, len(seen.years) + len(seen.classes)), stock.typical_size)
+        centre = seen.log_catchability(seen.as_rows(seen.observed), outputs)[0]
+        log_catchability = pm.Uniform(
+            "log_catchability",
+            centre - _LOG_CATCHABILITY_RANGE,
+            centre + _LOG_CATCHABILITY_RANGE,
+            dims=stock.dims["log_catchability"],
+        )
+        mean = log_catchability[seen.index_of] + pt.log(surveyed[seen.absolute :])
+        pm.LogNormal("indices", mean, seen.sd[seen.absolute :], **observed("indices"))
+    if shares:
+        pm.StudentT(
+            "proportions",
+            nu=seen.degrees_of_freedom,
+            mu=pt.stack(shares),
+            sigma=seen.class_scales,
+            **observed("proportions"),
+        )
+
+
+def _abundance(seen: Observations, expected: TensorVariable, observed: dict[str, Any]) -> None:
+    """Correlated errors, on the log scale or the natural one; either way the variable counts whales."""
+    lognormal, cholesky = seen.lognormal, seen.cholesky
+    whiten = np.linalg.inv(cholesky)
+    constant = -np.log(np.sqrt(2 * np.pi) * np.diag(cholesky)).sum()
+
+    def dist(expected: TensorVariable, size: TensorVariable) -> TensorVariable:
+        errors = (
+            pm.Normal.dist(shape=(*(() if rv_size_is_none(size) else tuple(size)), len(cholesky)))
+            @ cholesky.T
+        )
+        return expected * pt.exp(errors) if lognormal else expected + errors
+
+    def logp(value: TensorVariable, expected: TensorVariable) -> TensorVariable:
+        errors = pt.log(value) - pt.log(expected) if lognormal else value - expected
+        density = constant - 0.5 * ((errors @ whiten.T) ** 2).sum(axis=-1)
+        if lognormal:
+            density -= pt.log(value).sum(axis=-1)
+        return pt.switch((expected > 0).all(axis=-1), density, -np.inf)
+
+    pm.CustomDist("abundance", expected, dist=dist, logp=logp, signature="(n)->(n)", **observed)

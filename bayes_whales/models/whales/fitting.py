@@ -1,0 +1,110 @@
+"""Punt and Butterworth's bounded maximum likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_whales.dynamics.whales import layout as row
+from bayes_whales.dynamics.whales.batch import whale_outputs
+from bayes_whales.models.least_squares import Minima, minimise
+from bayes_whales.models.protocol import Array, Generators, Surface, Values
+from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.observations import Observations
+from bayes_whales.models.whales.population import COLUMNS, Population
+
+STARTS_PER_COORDINATE = 4  # of a fit from nothing
+WARM_STARTS = 3  # of a refit: the earlier fit, and the rest scattered
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The negative log likelihood of a data set per problem, as half a sum of squares."""
+
+    population: Population
+    observations: Observations
+    coordinates: Coordinates
+    data: Array
+
+    def residuals(self, x: Array, problems: Array | None = None) -> tuple[Array, Array]:
+        """With their Jacobian. Both are NaN where the model excludes the point."""
+        draws, slopes = self.coordinates.draws(x, problems)
+        seen, population = self.observations, self.population.backwards()
+        picks = np.r_[population.picks(years=seen.years), population.picks((*seen.classes, "survived"))]
+        outputs, jacobian = whale_outputs(draws, True, *population.constants(picks))
+        outputs = np.where(outputs[:, -1:] > 0, outputs[:, :-1], np.nan)
+        data = self.data if problems is None or len(self.data) == 1 else self.data[problems]
+        residuals, by_output = seen.deviance_residuals(data, outputs)
+        jacobian = by_output @ (jacobian[:, :-1, : row.INPUTS] @ slopes)
+        if "msyl" not in self.coordinates.names:
+            return residuals, jacobian
+        # The paper's penalty, distance^20, keeps MSYL off its bounds.
+        lower, upper = self.coordinates.limits["msyl"]
+        distance = (2 * draws[:, row.MSYL, None] - upper - lower) / (upper - lower)
+        penalty_slope = 20 * np.sqrt(2) / (upper - lower) * distance**9 * slopes[:, row.MSYL]
+        return np.hstack([residuals, np.sqrt(2) * distance**10]), np.hstack(
+            [jacobian, penalty_slope[:, None]]
+        )
+
+    def minimise(self, rngs: Generators, start: Values | None, typical_size: float) -> Minima:
+        """The best of several starts for each problem."""
+        count, size = len(rngs), len(self.coordinates.names)
+        starts = max(1, STARTS_PER_COORDINATE * size if start is None else min(WARM_STARTS, size))
+        x = self.coordinates.scatter(np.stack([rng.random((starts, size)) for rng in rngs]), typical_size)
+        if start is not None:
+            x[:, 0] = self.coordinates.of(start, count)
+        found = minimise(
+            lambda x, problems: self.residuals(x, problems // starts),
+            x.reshape(count * starts, size),
+            self.coordinates.lower,
+            self.coordinates.upper,
+        )
+        cost = found.cost.reshape(count, starts)
+        best = np.arange(count) * starts + cost.argmin(axis=1)
+        # A search that ran out of steps is as good as converged if another ended at the same height.
+        level = cost <= cost.min(axis=1, keepdims=True) + 1e-3
+        converged = (found.converged.reshape(count, starts) & level).any(axis=1)
+        return Minima(found.x[best], found.cost[best] - self._constant(), converged)
+
+    def inputs(self, x: Array, problems: Array | None = None) -> Values:
+        """By name, the held ones included."""
+        draws, _ = self.coordinates.draws(x, problems)
+        return self.coordinates.held | {name: draws[:, COLUMNS[name]] for name in self.coordinates.names}
+
+    def surface(self, params: Values, complete: Callable[[Values], Values]) -> Surface:
+        """About one fit. The covariance is the inverse of J'J."""
+        centre = self.coordinates.of(params, 1)
+        # Mapping there and back moves an estimate that is on a bound by a rounding error.
+        for bound in (self.coordinates.lower, self.coordinates.upper):
+            centre = np.where(np.abs(centre - bound) < 1e-8, bound, centre)
+        jacobian = self.residuals(centre)[1][0]
+
+        def objective(x: Array) -> tuple[Array, Array]:
+            residuals, jacobian = self.residuals(x)
+            value = 0.5 * (residuals**2).sum(axis=1) - self._constant()
+            return np.where(np.isnan(value), np.inf, value), np.nan_to_num(np.vecmat(residuals, jacobian))
+
+        return Surface(
+            centre[0],
+            self.coordinates.lower,
+            self.coordinates.upper,
+            np.linalg.pinv(jacobian.T @ jacobian),
+            to_params=lambda x: complete(self.inputs(x)),
+            objective=objective,
+            jacobian=lambda x: -self.residuals(x)[1],
+        )
+
+    def on_bounds(self, params: Values) -> list[str]:
+        """The bounds that one fit has reached, in words."""
+        reached = [
+            f"{name} = {limit:g}"
+            for name in self.coordinates.names
+            for limit in self.coordinates.limits[name]
+            if np.isclose(params[name][0], limit, rtol=1e-7, atol=0)
+        ]
+        if "s_juv" in params and np.isclose(params["s_juv"][0], params["s_adult"][0], rtol=1e-7):
+            reached.append("s_juv = s_adult")
+        return reached
+
+    def _constant(self) -> Array:
+        return self.observations.log_likelihood_at_perfect_fit(self.data)

@@ -1,0 +1,108 @@
+"""A whale stock's inputs: which have priors, which are fixed, and within what bounds they are fitted."""
+
+import math
+
+import numpy as np
+
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.prior_spec import PriorSpec
+from bayes_whales.inputs.whale_settings import BIOLOGY, RANGES, Baleen2Settings, WhaleInputs, possible_values
+from bayes_whales.models.priors import Prior, split_priors
+
+AGES = ("a_T", "a_m")
+_NEGLIGIBLE = 1e-9  # the mass that is given up to put an end on a prior that has none
+_LEAST_FITTED = {"msyr": 1e-4, "s_adult": 0.1, "z": 0.01, "p_ref": 1.0}  # the equations fail at zero
+
+
+class Parameters:
+    """The priors as the model uses them: cut to the values that a parameter can take."""
+
+    def __init__(self, inputs: WhaleInputs) -> None:
+        settings = self._settings = inputs.settings
+        self._file = inputs.file
+        self.age_structured = isinstance(settings, Baleen2Settings)
+        self.notes: list[str] = []
+        stated, fixed = split_priors(inputs.file, settings.priors, settings.required, ("catch_bias",))
+        self.priors = {name: self._within_range(prior) for name, prior in stated.items()}
+        self.fixed = fixed if "catch_bias" in stated else {"catch_bias": 1.0} | fixed
+        self.solves_c_min = "s_juv_ratio" in settings.required
+        self.whole_ages: tuple[str, ...] = ()
+        if isinstance(settings, Baleen2Settings):
+            self._check_biology()
+            rounded = settings.whole_ages or settings.schedules == "knife-edge"
+            self.whole_ages = tuple(
+                name for name in AGES if rounded or (name in self.priors and self.priors[name].discrete)
+            )
+            self.fixed |= {name: float(np.rint(fixed[name])) for name in self.whole_ages if name in fixed}
+
+    @property
+    def drawn(self) -> dict[str, Prior]:
+        """The priors that are drawn from. Of a c_min that is solved for, only the limits count."""
+        return {
+            name: prior for name, prior in self.priors.items() if not (self.solves_c_min and name == "c_min")
+        }
+
+    def support(self, name: str) -> tuple[float, float]:
+        """Finite limits that hold all but a negligible part of a proper prior."""
+        if name in self.fixed:
+            return self.fixed[name], self.fixed[name]
+        prior = self.priors[name]
+        ends = (prior.lower, prior.upper)
+        tails = prior.quantile([_NEGLIGIBLE, 1 - _NEGLIGIBLE])
+        least, most = RANGES[name]
+        lower, upper = (
+            float(tail if end in (least, most) and prior.truncated or math.isinf(end) else end)
+            for end, tail in zip(ends, tails, strict=True)
+        )
+        return max(lower, min(_LEAST_FITTED.get(name, lower), float(tails[0]))), upper
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        """Of a maximum likelihood fit: those of the model file, or else the limits of the prior."""
+        if name in self.fixed:
+            return self.fixed[name], self.fixed[name]
+        prior = self.priors[name]
+        limits = self.support(name) if name in AGES else (prior.lower, prior.upper)
+        lower, upper = self._settings.bounds.get(name, limits)
+        least, most = _LEAST_FITTED.get(name, RANGES[name][0]), RANGES[name][1]
+        if name == "msyr" and self.age_structured:
+            most = 0.5
+        return float(np.clip(lower, least, most)), float(np.clip(upper, least, most))
+
+    def no_survivors(self) -> InputError:
+        """For priors under which the model admits no biology."""
+        return self._file.error(
+            "priors",
+            "no draw survives: MSYL cannot be reached with s_juv at most s_adult. Allow a lower msyr, a_m or "
+            "c_min, or a higher msyl or s_adult",
+        )
+
+    def _within_range(self, prior: Prior) -> Prior:
+        least, most = RANGES[prior.name]
+        if not prior.proper or (prior.lower >= least and prior.upper <= most):
+            return prior
+        outside = float(1 - np.diff(prior.cdf([least, most]))[0])
+        if outside > 0.5:
+            raise prior.error(f"must be {possible_values(prior.name)}, but {outside:.0%} of {prior} is not")
+        if outside > 1e-4:
+            self.notes.append(
+                f"{prior.name} must be {possible_values(prior.name)}, so its prior is cut there and loses "
+                f"{outside:.2%} of its probability."
+            )
+        ends = {"lower": max(prior.lower, least), "upper": min(prior.upper, most)}
+        if prior.discrete:
+            ends = {"lower": float(np.ceil(ends["lower"])), "upper": float(np.floor(ends["upper"]))}
+        given = prior.spec.model_dump() | {end: value for end, value in ends.items() if math.isfinite(value)}
+        if prior.spec.dist == "Triangular":
+            raise prior.error(f"must be {possible_values(prior.name)}, and so must the ends of {prior}")
+        return Prior(prior.name, PriorSpec(**given), self._file)
+
+    def _check_biology(self) -> None:
+        for name in (*BIOLOGY, "s_juv_ratio"):
+            if (prior := self.priors.get(name)) is None:
+                continue
+            if not prior.proper:
+                raise prior.error(
+                    "BALEEN II excludes draws from this prior, so it must be proper; use a Uniform"
+                )
+            if prior.discrete and name not in AGES:
+                raise prior.error("needs a continuous distribution; only the ages may be whole numbers")

@@ -1,0 +1,33 @@
+"""What the whale models report."""
+
+from bayes_whales.models.protocol import Quantity
+
+POPULATION = Quantity("population", "Population aged 1 and over", "whales")
+CATCH = Quantity("catch", "Catch", "whales")
+
+
+def management_quantities(
+    year: int, slope_years: tuple[int, int], age_structured: bool
+) -> tuple[Quantity, ...]:
+    """Punt and Butterworth's thirteen, with the population itself, its lowest point and MSY."""
+    shared = (
+        Quantity("p_report", f"Population in {year}", "whales", role="size"),
+        Quantity("depletion", f"Population in {year} relative to K", percent=True, role="status"),
+        Quantity("RY", f"Replacement yield in {year}", "whales", role="catch"),
+        Quantity("Q0", f"Catch limit Q0 for {year}", "whales", role="catch"),
+        Quantity("K", "Carrying capacity K", "whales"),
+        Quantity("msy", "Maximum sustainable yield", "whales"),
+        Quantity("msyr", "MSY rate", percent=True),
+        Quantity("msyl", "MSY level relative to K", percent=True),
+        Quantity("relative_to_msyl", f"Population in {year} relative to the MSY level", percent=True),
+        Quantity("slope", f"Annual growth, {slope_years[0]} to {slope_years[1]}", percent=True),
+        Quantity("p_min", f"Lowest population up to {year}", "whales"),
+    )
+    by_age = (
+        Quantity("depletion_mature", f"Mature animals in {year} relative to their number at K", percent=True),
+        Quantity("a_m", "Age at maturity", "years"),
+        Quantity("s_juv", "Juvenile survival"),
+        Quantity("s_adult", "Adult survival"),
+        Quantity("f_max", "Greatest pregnancy rate"),
+    )
+    return shared + by_age if age_structured else shared
