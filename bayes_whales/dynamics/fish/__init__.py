@@ -1,0 +1,1 @@
+"""Compiled arithmetic of age-structured fish stocks."""

@@ -1,0 +1,1 @@
+"""Fish stocks assessed by virtual population analysis: ADAPT and XSA."""

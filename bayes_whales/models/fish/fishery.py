@@ -1,0 +1,98 @@
+"""The catches and the biology of a fish stock, as every estimator takes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_whales.inputs.fish_inputs import FishInputs
+from bayes_whales.inputs.wording import counted, spans
+from bayes_whales.models.protocol import Array, Values
+
+_LEAST_M = 1e-4  # the catch equation divides by total mortality
+_BULK = 0.8  # of the recent catch in weight, made by the ages over which F is averaged by default
+
+
+@dataclass(frozen=True)
+class History:
+    """Draws of the stock's past, by draw, year and age. All but the catch run to the year after the last catch."""
+
+    numbers: Array
+    f: Array  # the last row repeats the one before
+    m: Array
+    catch: Array
+
+
+class Fishery:
+    """Tables are (year, age)."""
+
+    def __init__(self, inputs: FishInputs, mean_m: float | None = None) -> None:
+        self.inputs, self.data, self.settings = inputs, inputs.data, inputs.settings
+        self.years, self.ages = self.data.years, self.data.ages
+        self.plus_group, self.oldest = self.settings.plus_group, inputs.oldest
+        self.notes: list[str] = []
+        self.fbar = self._fbar_ages()
+        self.recent = slice(-1 - min(self.settings.selectivity_years, len(self.years)), -1)
+        # The last year class is left out of mean recruitment, being the worst estimated.
+        self.recruitment_years = np.arange(len(self.years) - 1)[-self.settings.recruitment_years :]
+
+        self.m = np.maximum(self.data.natural_mortality, _LEAST_M)
+        if mean_m is not None:
+            self.m *= mean_m / self.mean_m
+        caught = np.where(self.data.catch_numbers > 0, self.data.catch_numbers, np.inf)
+        self.stand_in = np.where(np.isfinite(caught).any(axis=0), caught.min(axis=0), caught.min()) / 2
+        self.catch = self.fill_zeros(self.data.catch_numbers)
+        if filled := np.count_nonzero(self.catch != self.data.catch_numbers):
+            self.notes.append(
+                f"A VPA cannot start a cohort from a zero catch, so in {counted(filled, 'cell')} of the last "
+                "year or the oldest ages a zero is replaced by half the smallest catch at that age."
+            )
+
+    @property
+    def mean_m(self) -> float:
+        """The parameter `natural_mortality`: its mean in the last catch year, over the ages of mean F."""
+        return float(self.m[-2, self.fbar].mean())
+
+    def age_span(self, positions: slice | range | np.ndarray | list[int]) -> str:
+        """Such as '5-9+'."""
+        ages = self.ages[positions]
+        return spans(ages) + "+" * bool(self.plus_group and self.ages[-1] in ages)
+
+    def fill_zeros(self, catch: Array) -> Array:
+        """Put a small catch wherever a zero would leave a cohort with no fish or no F to start from."""
+        needed = np.zeros(catch.shape, dtype=bool)
+        needed[..., -1, :] = needed[..., self.oldest - 1 :] = True
+        return np.where(needed & (catch == 0), self.stand_in, catch)
+
+    def catch_and_m(self, params: Values) -> tuple[Array, Array]:
+        """Each draw's own inputs where it has them, or else ours, as a batch of one."""
+        scale = params["natural_mortality"] / self.mean_m if "natural_mortality" in params else np.ones(1)
+        catch = params.get("catch_numbers", self.catch[None])
+        return np.array(catch, dtype=float, order="C"), scale[:, None, None] * self.m
+
+    def mean_recruitment(self, numbers: Array) -> Array:
+        """The geometric mean of each draw's recent year classes."""
+        return np.exp(np.log(numbers[:, self.recruitment_years, 0]).mean(axis=1))
+
+    def spawning_weight(self, f: Array, m: Array, year: int | slice = slice(None)) -> Array:
+        """The spawning biomass that one fish at the start of the year turns into."""
+        data = self.data
+        mortality = f * data.f_before_spawning[year] + m * data.m_before_spawning[year]
+        return data.maturity[year] * data.stock_weights[year] * np.exp(-mortality)
+
+    def age_on(self, survivors: Array, recruits: Array) -> Array:
+        """Next year's numbers from this year's survivors, by draw and age."""
+        numbers = np.column_stack([recruits, survivors[:, :-1]])
+        numbers[:, -1] += survivors[:, -1] * self.plus_group
+        return numbers
+
+    def _fbar_ages(self) -> slice:
+        if self.settings.fbar_ages:
+            ages = self.inputs.positions("fbar_ages", self.settings.fbar_ages)
+            return slice(ages.start, ages.stop)
+        landed = (self.data.catch_numbers * self.data.catch_weights)[-10:, : self.oldest + 1].sum(axis=0)
+        first, last = np.searchsorted(np.cumsum(landed) / landed.sum(), [(1 - _BULK) / 2, (1 + _BULK) / 2])
+        self.notes.append(
+            f"Mean F is over ages {spans(self.ages[first : last + 1])}, which make the bulk of the recent "
+            "catch in weight (fbar_ages)."
+        )
+        return slice(int(first), int(last) + 1)

@@ -1,0 +1,217 @@
+"""What ADAPT and XSA share: all that follows from a history of numbers and F."""
+
+from __future__ import annotations
+
+import copy
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_whales.inputs.fish_inputs import PRIORS, FishInputs, read_fish
+from bayes_whales.models.fish import description, outputs, projection
+from bayes_whales.models.fish.fishery import Fishery, History
+from bayes_whales.models.fish.observations import Observations
+from bayes_whales.models.fish.operating_model import Truth, lognormal_sd, run_operating_model
+from bayes_whales.models.fish.pseudo_data import aged_samples, draw_catches, lognormal_about, standard_normals
+from bayes_whales.models.priors import split_priors
+from bayes_whales.models.protocol import Array, Future, Generators, Peel, Policy, Status, Stock, Values
+from bayes_whales.models.values import count, join, spread, take
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BLOCK = 1_000  # draws whose histories are held at once
+
+
+class FishStock(Stock):
+    """A data set is `index`, by observation. A draw may carry its own `natural_mortality` and `catch_numbers`."""
+
+    series = outputs.SERIES
+    estimate: Values  # the fit to the data of the model file, from which other fits start
+    recruits_estimated = False  # the year class that enters after the last catch
+
+    def __init__(self, inputs: FishInputs) -> None:
+        self.source, self.settings = inputs.file, inputs.settings
+        self.name, self.simulated = self.settings.name, self.settings.simulated
+        self.priors, fixed = split_priors(self.source, self.settings.priors, optional=PRIORS)
+        if any(prior.lower < 0 or not prior.proper for prior in self.priors.values()) or not all(
+            value > 0 for value in fixed.values()
+        ):
+            raise self.source.error(
+                "priors.natural_mortality", "must be positive, and proper if a prior; try lower = 0"
+            )
+        self.fishery = fishery = Fishery(inputs, fixed.get("natural_mortality"))
+        self.observations = Observations(inputs)
+        aged_samples(fishery)
+
+        self.observed = {"index": self.observations.values[None]}
+        self.quantities = outputs.list_quantities(fishery)
+        self.coords = {
+            "year": [*fishery.years.tolist(), int(fishery.years[-1]) + 1],
+            "catch_year": fishery.years.tolist(),
+            "age": fishery.ages.tolist(),
+            "series": self.observations.labels,
+            "observation": list(range(len(self.observations))),
+            "f_level": outputs.F_LEVELS.tolist(),
+        }
+        self.dims = outputs.DIMS | {
+            "index": ("observation",),
+            "catch_numbers": ("catch_year", "age"),
+            "log_q": ("series",),
+        }
+        self.notes = (*self.settings.notes, *inputs.data.notes, *fishery.notes, *description.notes(fishery))
+
+    @abstractmethod
+    def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
+        """Numbers and F by draw, year and age. The last year's recruits may be left at zero."""
+
+    @abstractmethod
+    def _series_sd(self, params: Values) -> Array:
+        """By draw and series."""
+
+    @abstractmethod
+    def _params_of(self, truth: Truth) -> Values:
+        """The parameters that give an operating model's population."""
+
+    @abstractmethod
+    def _describe_estimator(self) -> dict[str, list[tuple[str, str]]]: ...
+
+    def history(self, params: Values) -> History:
+        catch, m = self.fishery.catch_and_m(params)
+        numbers, f = self._reconstruct(spread(params, count(params)), catch, m)
+        numbers[:, -1, 0] = (
+            params["recruits"] if "recruits" in params else self.fishery.mean_recruitment(numbers)
+        )
+        return History(numbers, f, m, catch)
+
+    def with_data(self, data: Values) -> Self:
+        other = copy.copy(self)
+        other.observed = {"index": np.asarray(data["index"], dtype=float)}
+        return other
+
+    def evaluate(self, params: Values, detail: bool = False) -> Values:
+        if (size := count(params)) > _BLOCK:
+            blocks = (take(params, slice(first, first + _BLOCK)) for first in range(0, size, _BLOCK))
+            return join([self.evaluate(block, detail) for block in blocks])
+        history = self.history(params)
+        values = outputs.summarise(self.fishery, history, detail)
+        if detail:
+            values["fitted"] = self._fitted(
+                params, self.observations.log_seen(history), self.observations.series
+            )
+            if not self.recruits_estimated:
+                values["recruitment"][:, -1] = np.nan
+        return values
+
+    def predict(self, params: Values) -> Array:
+        """The index, by draw and observation."""
+        return self._fitted(
+            params, self.observations.log_seen(self.history(params)), self.observations.series
+        )
+
+    def _fitted(self, params: Values, log_seen: Array, series: NDArray[np.int64]) -> Array:
+        return np.exp(params["log_q"][:, series] + log_seen)
+
+    def simulate(self, params: Values, rngs: Generators) -> Values:
+        return self.data_from_residuals(params, standard_normals(rngs, len(self.observations)))
+
+    def residuals(self, params: Values) -> tuple[Array, NDArray[np.int64]]:
+        sd = self._series_sd(params)[0, self.observations.series]
+        return np.log(self.observed["index"] / self.predict(params))[0] / sd, np.zeros(len(sd), np.int64)
+
+    def data_from_residuals(self, params: Values, residuals: Array) -> Values:
+        sd = self._series_sd(params)[:, self.observations.series]
+        return {"index": self.predict(params) * np.exp(sd * residuals)}
+
+    def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
+        mca = self.settings.mca
+        fitted_sd = self._series_sd(self.estimate)[0, self.observations.series]
+        sd = fitted_sd if mca.index_cv is None else lognormal_sd(mca.index_cv)
+        data = {"index": lognormal_about(self.observed["index"][0], sd, rngs)}
+        fixed = {name: prior.quantile([rng.random() for rng in rngs]) for name, prior in self.priors.items()}
+        if mca.catch_cv or mca.aged_fraction:
+            fixed["catch_numbers"] = draw_catches(self.fishery, rngs)
+        return data, fixed
+
+    def true_params(self) -> Values | None:
+        if self.settings.operating_model is None:
+            return None
+        truth = run_operating_model(self.fishery, self.observations)
+        if not np.allclose(truth.history.catch[0], self.fishery.data.catch_numbers, rtol=1e-6, atol=0):
+            cause = "does not give the catches in the data, so it is not their truth; take the section out"
+            raise self.source.error("operating_model", cause)
+        return self._params_of(truth)
+
+    def project(self, params: Values, policies: Sequence[Policy], rngs: Generators) -> Future:
+        history = self.history(spread(params, len(rngs)))
+        return projection.project(self.fishery, history, self.recruits_estimated, policies, rngs)
+
+    def status(self, params: Values) -> Status:
+        return outputs.status(self.fishery, self.history(params))
+
+    def surveys(self) -> pd.DataFrame:
+        import pandas as pd
+
+        observations = self.observations
+        age = observations.series_age[observations.series]
+        return pd.DataFrame(
+            {
+                "index": np.array(observations.index_names)[observations.series_index[observations.series]],
+                "year": self.fishery.years[0] + observations.design.year,
+                "age": np.where(age < 0, np.nan, self.fishery.ages[age]),
+                "observed": self.observed["index"][0],
+                "cv": np.nan,
+                "absolute": False,
+            }
+        )
+
+    def peel(self, years: int) -> Peel:
+        last_year = int(self.fishery.years[-1]) - years
+        past = type(self)(read_fish(self.source.with_overrides(self._settings_until(last_year))))
+
+        ours, theirs = self.observations, past.observations
+        series = np.array([theirs.labels.index(x) if x in theirs.labels else -1 for x in ours.labels])[
+            ours.series
+        ]
+        known, year, age = len(past.fishery.years), ours.design.year, ours.series_age[ours.series]
+        used = np.isin(series, theirs.series[theirs.design.year == known]) & (year == known)
+        estimated = (age < 0) | (year - age < known + past.recruits_estimated)
+        rows = (series >= 0) & (year >= known) & ~used & estimated
+
+        def predict(params: Values) -> Array:
+            history = past.history(params)
+            m = self.fishery.m * history.m[:, :1, :1] / self.fishery.m[0, 0]
+            later = projection.follow_catches(past.fishery, history, self.fishery, m)
+            return past._fitted(params, ours.log_seen(later)[:, rows], series[rows])
+
+        notes = tuple(
+            f"The index {name} has too few values up to {last_year}, and is left out of that peel."
+            for name in ours.index_names
+            if name not in theirs.index_names
+        )
+        return Peel(past, last_year, self.surveys()[rows], predict, notes)
+
+    def _settings_until(self, last_year: int) -> dict[str, object]:
+        """Only a survey that is now in hand for the year after the last catch is taken to have been so then."""
+        fishery = self.fishery
+        indices = {
+            name: choice.model_dump(exclude_unset=True) for name, choice in self.settings.indices.items()
+        }
+        for index in fishery.data.indices:
+            years = index.years[np.isfinite(index.values).any(axis=1)]
+            end = min(years[-1], last_year + (years[-1] > fishery.years[-1]))
+            span = {"years": [years[0], end]} if end >= years[0] else {"use": False}
+            indices[index.name] = indices.get(index.name, {}) | span
+        fbar_ages = fishery.ages[fishery.fbar][[0, -1]]
+        return {"data.years": [fishery.years[0], last_year], "fbar_ages": fbar_ages, "indices": indices}
+
+    def describe(self) -> dict[str, list[tuple[str, str]]]:
+        return {
+            "Stock": description.stock_rows(self.fishery, self.priors),
+            "Indices": description.index_rows(self.fishery),
+            **self._describe_estimator(),
+            "Monte Carlo assessment": description.mca_rows(self.fishery, self.priors),
+        }
