@@ -1,4 +1,4 @@
-"""A stock whose intervals have closed forms, and that loads without PyMC: a sample from a normal distribution.
+"""A stock whose intervals have closed forms and that loads without PyMC: a normal sample.
 
 The model file may hold `size`, `tilt` (a deliberate error in the likelihood) and `fail_above` (a sample mean
 beyond which the fit does not converge). The prior of the mean is standard normal, given an SD of one.

@@ -135,8 +135,7 @@ def restore(saved: Saved) -> CoverageResults:
         saved.verified(TRIALS),
         dtype=dict.fromkeys(("method", "quantity", "failure", "doubt"), str),
         keep_default_na=False,
-        na_values=dict.fromkeys(MEASURES, ""),
-        float_precision="round_trip",
+        converters=dict.fromkeys(MEASURES, lambda text: float(text or "nan")),  # to the last digit
     )
     stock, truth_file = provenance.restore_stock(saved), ModelFile.restore(saved.verified(TRUTH))
     try:
