@@ -9,6 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayes_whales import report as report
+    from bayes_whales.advice_api import average as average
+    from bayes_whales.advice_api import project as project
+    from bayes_whales.advice_api import retro as retro
+    from bayes_whales.advice_api import sensitivity as sensitivity
     from bayes_whales.api import assess as assess
     from bayes_whales.api import compare as compare
     from bayes_whales.api import load as load
@@ -21,6 +25,10 @@ if TYPE_CHECKING:
     from bayes_whales.models.protocol import Quantity as Quantity
     from bayes_whales.models.protocol import Stock as Stock
     from bayes_whales.models.registry import register_model as register_model
+    from bayes_whales.reporting.advice import ModelAverage as ModelAverage
+    from bayes_whales.reporting.advice import Projection as Projection
+    from bayes_whales.reporting.advice import Retrospective as Retrospective
+    from bayes_whales.reporting.advice import Sensitivity as Sensitivity
     from bayes_whales.reporting.coverage.results import CoverageResults as CoverageResults
     from bayes_whales.reporting.coverage.results import open_coverage as open_coverage
     from bayes_whales.reporting.redraw import redraw as redraw
@@ -30,21 +38,29 @@ if TYPE_CHECKING:
 # The module of each public name. It is imported on first use, so that the command line starts at once.
 _EXPORTS = {
     "AssessmentWarning": "errors",
-    "FactoryStock": "models.factory",
     "CoverageResults": "reporting.coverage.results",
+    "FactoryStock": "models.factory",
     "InputError": "errors",
+    "ModelAverage": "reporting.advice",
     "Options": "methods.options",
+    "Projection": "reporting.advice",
     "Quantity": "models.protocol",
     "Results": "reporting.results",
+    "Retrospective": "reporting.advice",
+    "Sensitivity": "reporting.advice",
     "Stock": "models.protocol",
     "assess": "api",
+    "average": "advice_api",
     "compare": "api",
     "coverage": "coverage_api",
     "load": "api",
     "open_coverage": "reporting.coverage.results",
     "open_results": "reporting.results",
+    "project": "advice_api",
     "redraw": "reporting.redraw",
     "register_model": "models.registry",
+    "retro": "advice_api",
+    "sensitivity": "advice_api",
     "suitable_methods": "methods.catalogue",
 }
 __all__ = [*_EXPORTS, "report"]

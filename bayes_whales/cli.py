@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bayes_whales.commands import assessment, coverage, inputs, report
+from bayes_whales.commands import advice, assessment, coverage, inputs, report
 from bayes_whales.commands.common import BAD_INPUT, say
 from bayes_whales.errors import InputError
 
@@ -24,6 +24,10 @@ app = typer.Typer(
 app.command()(assessment.compare)
 app.command()(assessment.assess)
 app.command()(coverage.coverage)
+app.command()(advice.sensitivity)
+app.command()(advice.project)
+app.command()(advice.retro)
+app.command()(advice.average)
 app.command()(inputs.check)
 app.command()(inputs.init)
 app.command()(report.report)

@@ -41,7 +41,7 @@ def compare(
     quiet: common.Quiet = False,
 ) -> None:
     """Set several methods side by side: by default Bayes, bootstrap and MCA."""
-    _run(**context.params | {"methods": common.split_list(methods), "out": out})
+    _run(**context.params)
 
 
 def assess(
@@ -63,16 +63,15 @@ def assess(
     quiet: common.Quiet = False,
 ) -> None:
     """Assess a stock by one method."""
-    names = common.split_list(methods, "--method")
-    if names and len(names) > 1:
+    if methods and "," in methods:
         raise InputError("`assess` runs one method; for several, use `compare --methods`", "--method")
-    _run(**context.params | {"methods": names, "out": out}, how_many=1)
+    _run(**context.params, how_many=1)
 
 
 def _run(
     stock: str,
-    methods: list[str] | None,
-    out: Path | None,
+    methods: str | None,
+    out: str | None,
     overrides: list[str] | None,
     scheduler: str | None,
     no_report: bool,
@@ -85,18 +84,19 @@ def _run(
     from bayes_whales.models.registry import check_inputs, load_stock
 
     options = common.make_options(quiet, **settings)
-    for method in methods or ():
+    names = common.split_list(methods)
+    for method in names or ():
         method_info(method)
     file = read_model_file(stock, overrides or ())
     check_inputs(file)
-    out = common.destination(out, stock, "assessment")
+    folder = common.destination(out, stock, "assessment")
 
     from bayes_whales.api import default_methods, run_comparison
 
     loaded = load_stock(file)
     common.print_notes(loaded.notes, quiet)
-    results = run_comparison(loaded, methods or default_methods(loaded)[:how_many], options, scheduler)
-    save_and_show(results, out, no_report, quiet)
+    results = run_comparison(loaded, names or default_methods(loaded)[:how_many], options, scheduler)
+    save_and_show(results, folder, no_report, quiet)
 
 
 def save_and_show(results: "Results", out: Path, no_report: bool, quiet: bool) -> None:

@@ -112,7 +112,7 @@ def split_list(text: str | None, option: str = "--methods") -> list[str] | None:
     return items
 
 
-def destination(out: Path | None, source: str | Path, kind: str) -> Path:
+def destination(out: str | Path | None, source: str | Path, kind: str) -> Path:
     """Where results will be saved, checked now so that no fit is wasted.
 
     By default `bowhead-results` for an assessment of `bowhead`, and `bowhead-coverage-results` and the like
@@ -123,7 +123,7 @@ def destination(out: Path | None, source: str | Path, kind: str) -> Path:
         name = (path.parent.name if path.name == "model.toml" else path.stem).removesuffix("-results")
         out = Path(f"{name}-results" if kind == "assessment" else f"{name}-{kind}-results")
     check_destination(out, kind)
-    return out.expanduser()
+    return Path(out).expanduser()
 
 
 def make_options(quiet: bool, **given: Any) -> "Options":

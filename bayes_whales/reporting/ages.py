@@ -11,7 +11,7 @@ from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.protocol import Array, Quantity
 from bayes_whales.reporting import formats, style, trajectories
 from bayes_whales.reporting.page import Figure, Panel, Section
-from bayes_whales.studies.summaries import holding
+from bayes_whales.studies.summaries import Summary, holding
 
 if TYPE_CHECKING:
     from bayes_whales.reporting.results import Results
@@ -31,7 +31,8 @@ def ages_section(results: Results) -> Section:
 
 
 def _curves_figure(results: Results) -> Figure | None:
-    panels, shown = [], {}
+    panels = []
+    shown: dict[str, Summary] = {}
     for name, (title, dim, xlabel) in _CURVES.items():
         if not (by_method := trajectories.summaries(results, name)):
             continue
@@ -46,8 +47,8 @@ def _curves_figure(results: Results) -> Figure | None:
             else:
                 for label, level in _reference_points(results, x.max()).items():
                     ax.axvline(level, color=style.MUTED, linewidth=0.8, linestyle="dotted")
-                    place = {"rotation": 90, "ha": "right", "transform": ax.get_xaxis_transform()}
-                    ax.text(level, 0.03, label, color=style.MUTED, fontsize=8.5, **place)
+                    foot = ax.get_xaxis_transform()
+                    ax.text(level, 0.03, label, color=style.MUTED, rotation=90, ha="right", transform=foot)
         panels.append(Panel(ax, f"{title} against {xlabel.lower()}, for {formats.listed(by_method)}."))
     if not panels:
         return None

@@ -147,7 +147,7 @@ def _chain_figures(results: Results, method: str) -> list[Block]:
 def _only(tree: xr.DataTree, quantity: Quantity) -> xr.DataTree:
     groups = {"posterior": xr.Dataset({"value": (SAMPLE_DIMS, tree["posterior"][quantity.name].values)})}
     if "sample_stats" in tree.children and "diverging" in tree["sample_stats"].data_vars:
-        diverging = tree["sample_stats"]["diverging"].values.astype(bool)
+        diverging = np.asarray(tree["sample_stats"]["diverging"], dtype=bool)
         groups["sample_stats"] = xr.Dataset({"diverging": (SAMPLE_DIMS, diverging)})
     coords = {dim: np.arange(tree["posterior"].sizes[dim]) for dim in SAMPLE_DIMS}
     return xr.DataTree.from_dict({name: group.assign_coords(coords) for name, group in groups.items()})
@@ -159,7 +159,7 @@ def _trace(tree: xr.DataTree, quantity: Quantity, colours: list[str]) -> Panel:
         style.label_values(ax.yaxis, quantity, ticks=4)
 
     alt = f"The trace of {quantity.label}, chain by chain."
-    looks = {"color": colours, "visuals": {"trace": {"width": 0.4, "alpha": 0.8}}}
+    looks: dict[str, Any] = {"color": colours, "visuals": {"trace": {"width": 0.4, "alpha": 0.8}}}
     return arviz_panel("plot_trace", _only(tree, quantity), formats.heading(quantity), alt, label, **looks)
 
 
@@ -168,5 +168,5 @@ def _ranks(tree: xr.DataTree, quantity: Quantity, colours: list[str]) -> Panel:
         ax.set(xlabel="Fractional rank", ylabel="")
 
     alt = f"The rank plot of {quantity.label}, chain by chain."
-    looks = {"color": colours, "visuals": {"ecdf_lines": {"width": 1.1}}}
+    looks: dict[str, Any] = {"color": colours, "visuals": {"ecdf_lines": {"width": 1.1}}}
     return arviz_panel("plot_rank", _only(tree, quantity), formats.heading(quantity), alt, label, **looks)

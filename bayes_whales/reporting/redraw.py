@@ -10,6 +10,9 @@ from bayes_whales.reporting.folder import REPORT, Location, check_destination, r
 REDRAW = {
     "assessment": "bayes_whales.reporting.results:redraw",
     "coverage": "bayes_whales.reporting.coverage.results:redraw",
+    "projection": "bayes_whales.reporting.advice:redraw",
+    "retrospective": "bayes_whales.reporting.advice:redraw",
+    "average": "bayes_whales.reporting.advice:redraw",
 }
 
 

@@ -113,8 +113,9 @@ def _bubbles_panel(name: str, rows: pd.DataFrame) -> Panel:
         )
         sizes = (0.25, 1)
         samples = [ax.scatter([], [], _BUBBLE * size, style.MUTED, linewidths=0) for size in sizes]
-        place = {"loc": "upper right", "bbox_to_anchor": (1, -0.09), "borderpad": 0, "handletextpad": 0.1}
-        ax.legend(samples, map(str, sizes), ncols=2, **place)
+        ax.legend(
+            samples, map(str, sizes), ncols=2, loc="upper right", bbox_to_anchor=(1, -0.09), borderpad=0
+        )
         ax.set_ylim(rows["age"].min() - 0.6, rows["age"].max() + 0.6)
         style.label_years(ax.xaxis)
         style.label_years(ax.yaxis, ticks=10)

@@ -100,7 +100,7 @@ def _absolute_surveys(results: Results) -> pd.DataFrame | None:
 
 
 def _recent(years: Array, surveys: pd.DataFrame) -> int:
-    """The first year of a closer view: early enough for every survey, within the later half of the history."""
+    """Where a closer view starts: before every survey, but within the later half of the history."""
     return max(
         min(int(years[-1]) - RECENT_YEARS, int(surveys["year"].min()) - 2), int(years[len(years) // 2])
     )
@@ -138,7 +138,11 @@ def fit_scale(ax: Axes, by_method: Mapping[str, Summary], from_zero: bool = True
     estimates = np.concatenate([summary.estimate for summary in by_method.values()])
     highest = estimates[np.isfinite(estimates)].max(initial=0)
     bottom, top = ax.get_ylim()
-    observed = [np.nanmax(line.get_ydata(), initial=0) for line in ax.lines if line.get_linestyle() == "None"]
+    observed = [
+        np.nanmax(np.asarray(line.get_ydata()), initial=0)
+        for line in ax.lines
+        if line.get_linestyle() == "None"
+    ]
     top = min(top, max([3 * highest, *(1.05 * value for value in observed)])) if highest > 0 else top
     ax.set_ylim(0 if from_zero and not (estimates < 0).any() else bottom, top)
 

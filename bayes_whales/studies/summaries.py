@@ -45,7 +45,7 @@ def summarise(tree: DataTree, name: str, prob: float) -> Summary:
     centre, mean, lower, upper = np.where(undefined > 0.5, np.nan, statistics)
 
     if has_best_fit(tree) and name in tree["point_estimate"].data_vars:
-        centre = tree["point_estimate"][name].values.astype(float)
+        centre = np.asarray(tree["point_estimate"][name], dtype=float)
     if tree.attrs["kind"] == "point":
         lower = upper = np.full_like(centre, np.nan)
     return Summary(centre, mean, lower, upper, undefined)
@@ -80,7 +80,7 @@ def trajectory_frame(stock: Stock, trees: Mapping[str, DataTree], prob: float) -
         for series in stock.series:
             if series.name in tree["posterior"].data_vars:
                 found = summarise(tree, series.name, prob)
-                years = tree["posterior"][series.name]["year"].values
+                years = np.asarray(tree["posterior"]["year"])
                 name = series.name.removesuffix("_by_year")
                 columns = zip(years, found.estimate, found.lower, found.upper, strict=True)
                 rows += [(method, name, *row) for row in columns if not np.isnan(row[1])]
