@@ -27,6 +27,10 @@ _MODELS: dict[str, tuple[Lazy, Lazy]] = {
     "adapt": ("bayes_whales.inputs.fish_inputs:read_fish", "bayes_whales.models.fish.adapt:Adapt"),
     "xsa": ("bayes_whales.inputs.fish_inputs:read_fish", "bayes_whales.models.fish.xsa:Xsa"),
     "normal": ("bayes_whales.inputs.example_settings:read_normal", "bayes_whales.models.normal:Normal"),
+    "exponential": (
+        "bayes_whales.inputs.exponential_settings:read",
+        "bayes_whales.models.exponential:Exponential",
+    ),
     "uniform": ("bayes_whales.inputs.example_settings:read_uniform", "bayes_whales.models.uniform:Uniform"),
 }
 

@@ -1,0 +1,40 @@
+"""The section of a reweighted result that sets it beside the result it came from."""
+
+from collections.abc import Mapping
+
+from xarray import DataTree
+
+from bayes_whales.methods.tree import diagnostics_of, draws_of
+from bayes_whales.models.protocol import Stock
+from bayes_whales.reporting.advice_tables import sensitivity_table
+from bayes_whales.reporting.histograms import overlay, window
+from bayes_whales.reporting.page import Figure, Key, Section, Table
+
+_BEFORE = Key("Under the old priors", "#dde1e6", "area")
+
+
+def sensitivity_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> Section | None:
+    reweighted = {method: tree for method, tree in trees.items() if "original" in tree.children}
+    if not reweighted:
+        return None
+    method, tree = min(reweighted.items(), key=lambda item: item[1].attrs["kind"] != "posterior")
+    changes = [(key, *sides) for key, sides in diagnostics_of(tree)["reweighted"].items()]
+    after = Key.of(method, "Under the new priors")
+    panels = []
+    for quantity in stock.quantities:
+        samples = {
+            key: draws_of(tree, [quantity.name], group)[quantity.name]
+            for key, group in ((_BEFORE, "original"), (after, "posterior"))
+        }
+        left, right = window(samples.values())
+        if right - left > 1e-9 * abs(right):
+            panels.append(overlay(quantity, samples, (left, right)))
+    return Section(
+        "Sensitivity to the priors",
+        [
+            "These results were not refitted: each saved draw was weighed by the new prior over the old.",
+            Table(["Changed", "From", "To"], changes),
+            sensitivity_table(stock, reweighted, prob),
+            Figure("sensitivity", panels, f"{tree.attrs['label']} before and after.", key=[_BEFORE, after]),
+        ],
+    )

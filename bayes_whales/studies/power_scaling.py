@@ -1,0 +1,74 @@
+"""Which answers come from the priors: ArviZ's power-scaling check, on the stated priors of any model."""
+
+import arviz_stats
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_whales.methods.tree import draws_of, params_of
+from bayes_whales.models.premodel import read_premodel, stated_priors
+from bayes_whales.models.protocol import Array, Stock, Weighable
+
+THRESHOLD = 0.05  # ArviZ's
+LEAST_DRAWS = 100
+
+
+def power_scaling(stock: Stock, tree: xr.DataTree) -> pd.DataFrame | None:
+    """By quantity: its sensitivity to all the priors and to the likelihood, and the prior that moves it most.
+
+    None if the result has no likelihood to compare with, or too few draws.
+    """
+    log_likelihood = _log_likelihood(stock, tree)
+    if log_likelihood is None or len(log_likelihood) < LEAST_DRAWS:
+        return None
+    draws = draws_of(tree, [q.name for q in stock.quantities if q.name in tree["posterior"].data_vars])
+    varying = {name: x for name, x in draws.items() if np.isfinite(x).all() and np.ptp(x) > 0}
+    if not varying:
+        return None
+    log_priors = _log_priors(stock, tree)
+    by_prior = pd.DataFrame({name: _sensitivity(varying, logp) for name, logp in log_priors.items()})
+    return pd.DataFrame(
+        {
+            "prior": _sensitivity(varying, sum(log_priors.values(), np.zeros(len(log_likelihood)))),
+            "likelihood": _sensitivity(varying, log_likelihood),
+            "strongest_prior": by_prior.idxmax(axis=1) if log_priors else "",
+        }
+    )
+
+
+def _log_likelihood(stock: Stock, tree: xr.DataTree) -> Array | None:
+    if "log_likelihood" in tree.children:
+        terms = draws_of(tree, group="log_likelihood").values()
+        return np.sum([np.nansum(term.reshape(len(term), -1), axis=1) for term in terms], axis=0)
+    if isinstance(stock, Weighable) and stock.observed:
+        return stock.log_likelihood(params_of(stock, tree))
+    return None
+
+
+def _log_priors(stock: Stock, tree: xr.DataTree) -> dict[str, Array]:
+    """Those that are not flat."""
+    priors = dict(stated_priors(stock))
+    if tree.attrs["method"] == "synthesis":
+        premodel = read_premodel(stock)
+        priors = premodel.inputs | premodel.outputs
+    draws = draws_of(tree, [name for name in priors if name in tree["posterior"].data_vars])
+    densities = {name: priors[name].logp(x).reshape(len(x), -1).sum(axis=1) for name, x in draws.items()}
+    return {name: logp for name, logp in densities.items() if np.isfinite(logp).all() and np.ptp(logp) > 1e-9}
+
+
+def _sensitivity(draws: dict[str, Array], log_density: Array) -> pd.Series:
+    """To raising one component of the posterior to a power near one."""
+    if np.ptp(log_density) < 1e-9:
+        return pd.Series(0.0, index=list(draws))
+    # ArviZ cannot fit a tail to ties, which a prior on whole numbers is full of.
+    untied = log_density + 1e-6 * np.ptp(log_density) * np.linspace(0, 1, len(log_density))
+    groups = {"posterior": draws, "log_prior": {"component": untied}}
+    tree = xr.DataTree.from_dict(
+        {
+            group: xr.Dataset({name: (("chain", "draw"), x[None]) for name, x in variables.items()})
+            for group, variables in groups.items()
+        }
+    )
+    with np.errstate(all="ignore"):
+        found = arviz_stats.psense(tree, group="prior")
+    return pd.Series({name: float(found[name]) for name in draws})

@@ -1,0 +1,192 @@
+"""Every draw of every method run forwards under each option, and the decision table that follows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.policies import Option
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.parallel import generators, map_blocks
+from bayes_whales.methods.tree import params_of, problems_of
+from bayes_whales.models.protocol import Future, Projectable, Stock, Values
+from bayes_whales.models.values import count, spread, take
+from bayes_whales.studies.record import BAND, band, facts_of, study_tree
+from bayes_whales.studies.summaries import summarise
+
+BLOCK = 500
+POINT_REPEATS = 1_000  # futures of a point estimate, which differ if the model draws its recruitment
+ROUNDING = 1e-9  # a stock that stays where it is has not declined
+MOST_UNDEFINED = 0.01
+
+
+def project_draws(
+    stock: Stock,
+    trees: Mapping[str, xr.DataTree],
+    choices: Sequence[Option],
+    reference: float | None,
+    options: Options,
+) -> xr.DataTree:
+    """A group per method, with `size` and `catch` by option, draw and year."""
+    if not isinstance(stock, Projectable):
+        raise InputError(f"{stock.name} has no population to project; that takes a whale or fish model")
+    nodes, problems, notes = {}, [], []
+    with options.task("projecting", len(trees) * len(choices)) as advance:
+        for method, tree in trees.items():
+            params = _draws(stock, tree, options.draws)
+            futures = []
+            for choice in choices:
+                futures.append(_run(stock, params, choice, options))
+                advance(1)
+            status, first = stock.status(params), futures[0][0]
+            levels = status.reference_size if reference is None else reference
+            node = xr.concat([_joined(blocks) for blocks in futures], "option")
+            node = node.assign(reference=("draw", np.broadcast_to(levels, count(params)).astype(float)))
+            node = node.assign(_history(stock, tree, first, options.prob))
+            node.attrs = {"method": method, "label": tree.attrs["label"], "kind": tree.attrs["kind"]}
+            nodes[method.replace("/", "-")] = node.assign_coords(option=[choice.label for choice in choices])
+
+            problems += [f"{method}: {problem}" for problem in problems_of(tree)]
+            notes += _caveats(method, tree)
+            undefined = (~_defined(node)).mean("draw").max().item()
+            if undefined:
+                (problems if undefined > MOST_UNDEFINED else notes).append(
+                    f"{method}: up to {undefined:.1%} of the draws could not be projected, and are counted "
+                    "as undefined. The chances are among the rest. Check the estimates, or use another "
+                    "method."
+                )
+    return study_tree(
+        nodes,
+        problems,
+        notes,
+        stock=stock.name,
+        simulated=stock.simulated,
+        prob=options.prob,
+        quantity=asdict(first.quantity),
+        reference=status.reference_label if reference is None else f"{reference:,.10g}",
+        catches={choice.label: choice.catch for choice in choices},
+        first_catch=next((c.policies[0].catch for c in choices if c.policies[0] != c.policies[-1]), None),
+    )
+
+
+def series_frame(tree: xr.DataTree, names: Sequence[str]) -> pd.DataFrame:
+    """A row per method, option, series and year. `catch` is the constant catch, and empty under a rule."""
+    facts = facts_of(tree)
+    rows: list[tuple[object, ...]] = []
+    for method, label, runs in each_option(tree):
+        catch = np.nan if facts["catches"][label] is None else facts["catches"][label]
+        for name in names:
+            shown = {"size": facts["quantity"]["name"], "catch": "catch_taken"}.get(name, name)
+            by_year = zip(runs["year"].values, band(runs[name].values, facts["prob"]).T, strict=True)
+            rows += [
+                (catch, year, shown.removesuffix("_by_year"), *limits, method, label)
+                for year, limits in by_year
+                if not np.isnan(limits[0])
+            ]
+    return pd.DataFrame(rows, columns=["catch", "year", "quantity", *BAND, "method", "option"])
+
+
+def decision_frame(tree: xr.DataTree) -> pd.DataFrame:
+    """A row per option and method. Chances are of the last year, unless their name says otherwise."""
+    facts = facts_of(tree)
+    rows = []
+    for method, label, runs in each_option(tree):
+        defined = _defined(runs).values
+        size, collapsed = runs["size"].values[defined], runs["collapsed"].values[defined]
+        below = below_reference(runs).values[defined] > 0
+        events = {
+            "p_decline": collapsed | (size[:, -1] < size[:, 0] * (1 - ROUNDING)),
+            "p_below_reference": collapsed | below[:, -1],
+            "p_ever_below_reference": collapsed | below[:, 1:].any(axis=1),
+            "p_collapse": collapsed,
+        }
+        row = {"option": label, "catch": facts["catches"][label], "method": method}
+        row |= {name: happened.mean() if defined.any() else np.nan for name, happened in events.items()}
+        row |= dict(zip(BAND, band(runs["size"].values[:, -1], facts["prob"]), strict=True))
+        mean_catch = band(runs["catch"].values[:, :-1].mean(axis=1), facts["prob"])[0]
+        rows.append(row | {"mean_catch": mean_catch, "draws": len(defined), "undefined": (~defined).sum()})
+    order = {label: position for position, label in enumerate(facts["catches"])}
+    return pd.DataFrame(sorted(rows, key=lambda row: order[row["option"]])).astype({"catch": float})
+
+
+def below_reference(runs: xr.Dataset) -> xr.DataArray:
+    """One or zero by draw and year; NaN for a draw that could not be projected."""
+    below = (runs["size"] < runs["reference"] * (1 - ROUNDING)) | (runs["size"] == 0)
+    return below.where(_defined(runs))
+
+
+def span(tree: xr.DataTree) -> tuple[int, int]:
+    """The first year and the last."""
+    years = next(iter(tree.children.values()))["year"].values
+    return int(years[0]), int(years[-1])
+
+
+def each_option(tree: xr.DataTree) -> Iterator[tuple[str, str, xr.Dataset]]:
+    """Each method and option, with its runs."""
+    for node in tree.children.values():
+        for label in map(str, node["option"].values):
+            yield node.attrs["method"], label, node.to_dataset().sel(option=label)
+
+
+def _draws(stock: Stock, tree: xr.DataTree, wanted: int | None) -> Values:
+    params = params_of(stock, tree)
+    if count(params) == 1:
+        return spread(params, wanted or POINT_REPEATS)
+    size = min(wanted or count(params), count(params))
+    return take(params, np.arange(size) * count(params) // size)
+
+
+def _run(stock: Projectable, params: Values, choice: Option, options: Options) -> list[Future]:
+    """A draw meets the same future under every option, so that options differ by their effect alone."""
+
+    def work(rows: range) -> Future:
+        rngs = generators(options.stream("future"), rows)
+        return stock.project(take(params, slice(rows.start, rows.stop)), choice.policies, rngs)
+
+    return map_blocks(work, count(params), BLOCK, options.jobs)
+
+
+def _joined(blocks: Sequence[Future]) -> xr.Dataset:
+    years = blocks[0].years
+    series = [{"size": block.size, "catch": block.catch, **block.extra} for block in blocks]
+    joined = {name: np.concatenate([block[name] for block in series]).astype(float) for name in series[0]}
+    padded = {
+        name: (("draw", "year"), np.pad(x, ((0, 0), (0, len(years) - x.shape[1])), constant_values=np.nan))
+        for name, x in joined.items()
+    }
+    collapsed = np.concatenate([block.collapsed for block in blocks])
+    return xr.Dataset({**padded, "collapsed": ("draw", collapsed)}, {"year": years})
+
+
+def _history(stock: Stock, tree: xr.DataTree, future: Future, prob: float) -> dict[str, xr.DataArray]:
+    """The assessed past of the projected quantity, for the fan to start from."""
+    wanted = future.quantity.name.removesuffix("_by_year")
+    for series in stock.series:
+        if series.name.removesuffix("_by_year") == wanted and series.name in tree["posterior"].data_vars:
+            found = summarise(tree, series.name, prob)
+            coords = {"statistic": list(BAND), "past_year": tree["posterior"][series.name]["year"].values}
+            past = xr.DataArray(np.stack([found.estimate, found.lower, found.upper]), coords)
+            return {"history": past.sel(past_year=slice(None, future.years[0]))}
+    return {}
+
+
+def _defined(runs: xr.Dataset) -> xr.DataArray:
+    return runs["collapsed"] | (runs["size"].notnull().all("year") & runs["reference"].notnull())
+
+
+def _caveats(method: str, tree: xr.DataTree) -> list[str]:
+    caveats = {
+        "point": "a point estimate carries no uncertainty about the stock, so its chances are overconfident",
+        "prior": "these draws ignore the data",
+        "confidence": "its chances are shares of replicates, not posterior probabilities",
+        "mca": "its chances are shares of replicates, not posterior probabilities",
+    }
+    found = [caveats[kind]] if (kind := tree.attrs["kind"]) in caveats else []
+    if tree.attrs["method"].endswith(("-bc", "-cal")) or "parameters" in tree.children:
+        found.append("the draws are projected whole, without any adjustment made to one quantity at a time")
+    if failed := tree.attrs.get("failed"):
+        found.append(f"{failed:,} of its {tree.attrs['attempted']:,} fits failed, and have no future here")
+    return [f"{method}: {'; '.join(found)}."] if found else []
