@@ -10,9 +10,13 @@ from bayes_whales.reporting.ages import ages_section
 from bayes_whales.reporting.diagnostics import diagnostics_section
 from bayes_whales.reporting.estimates import estimates_section
 from bayes_whales.reporting.inputs import inputs_section
+from bayes_whales.reporting.kobe import kobe_section
 from bayes_whales.reporting.page import Block, Bullets, Callout, Card, Cards, Details, Page, Section
+from bayes_whales.reporting.power_scaling import power_scaling_section
 from bayes_whales.reporting.profiles import profiles_section
+from bayes_whales.reporting.sensitivity import sensitivity_section
 from bayes_whales.reporting.surveys import fit_section
+from bayes_whales.reporting.synthesis import synthesis_section
 from bayes_whales.reporting.trajectories import trajectories_section
 
 if TYPE_CHECKING:
@@ -20,14 +24,18 @@ if TYPE_CHECKING:
 
 
 def assessment_page(results: Results) -> Page:
-    stock, trees = results.stock, results.trees
+    stock, trees, prob = results.stock, results.trees, results.prob
     sections = [
         _answer_section(results),
+        sensitivity_section(stock, trees, prob),
         estimates_section(results),
         profiles_section(results),
         trajectories_section(results),
+        kobe_section(stock, trees, prob),
         fit_section(results),
         ages_section(results),
+        synthesis_section(stock, trees, prob),
+        power_scaling_section(stock, trees, prob),
         diagnostics_section(results),
         inputs_section(stock, results.options),
     ]

@@ -114,7 +114,7 @@ class Page:
     """A report. `problems` and `simulated` are flagged before anything else."""
 
     title: str
-    sections: Sequence[Section | None] = field(default_factory=list)
+    sections: list[Section | None] = field(default_factory=list)
     subtitle: str = ""
     problems: Sequence[str] = ()
     simulated: bool = False

@@ -14,7 +14,7 @@ from bayes_whales.models.registry import load_stock
 from bayes_whales.reporting.folder import INPUTS, Saved, damaged
 
 _SETTINGS = ("draws", "proposals", "prob", "simulations", "tune", "target_accept")
-_OBSERVED = "observed.nc"
+_OBSERVED = f"{INPUTS}/as-fitted/observed.nc"  # in a folder of its own, where no input can have its name
 
 
 def save_inputs(stock: Stock, folder: Path) -> dict[str, Any]:
@@ -27,6 +27,7 @@ def save_inputs(stock: Stock, folder: Path) -> dict[str, Any]:
         )
         for position, (name, array) in enumerate(stock.observed.items())
     }
+    (folder / _OBSERVED).parent.mkdir()
     save_tree(xr.DataTree(xr.Dataset(observed)), folder / _OBSERVED)
     return {
         "stock": stock.name,

@@ -86,11 +86,11 @@ def test_data_swapped_in_python_are_the_data_that_are_saved(herd, tmp_path):
 
 
 def test_names_of_trees_stay_text(herd, tmp_path):
-    names = ["=cmd|/c ../$x_", "Mine", "mine", "observed"]
+    names = ["=cmd|/c ../$x_", "Mine", "mine"]
     results = bw.Results(herd, dict.fromkeys(names, tree_of(herd, "sir", EVEN)))
     folder = results.save(tmp_path / "results")
     assert list(bw.open_results(folder).trees) == names
-    assert len({path.name.lower() for path in folder.glob("*.nc")}) == len(list(folder.glob("*.nc"))) >= 4
+    assert len({path.name.lower() for path in folder.glob("*.nc")}) == len(list(folder.glob("*.nc"))) == 3
     assert pd.read_csv(folder / "summary.csv").method[0] == f"'{names[0]}"
 
 
