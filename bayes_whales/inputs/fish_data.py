@@ -127,7 +127,7 @@ def read_fish_data(file: ModelFile, section: FishFiles, format: Format) -> FishD
 
 
 def _sources(file: ModelFile, section: FishFiles, format: Format, notes: list[str]) -> dict[str, Any]:
-    """What stands for each kind of data: the model file's word, or else the listing's, or else the default."""
+    """What stands for each kind of data: the model file's word, else the listing's, else the default."""
     given = {role: getattr(section, role) for role in ("catch_numbers", *_BIOLOGY, "indices")}
     if section.listing:
         listing = section.listing.with_defaults(format)
@@ -166,9 +166,11 @@ def _catch_numbers(catches: Matrix, missing_catch: str, notes: list[str]) -> Arr
     empty = absent.all(axis=1) if missing_catch == "zero" else ~(values > 0).any(axis=1)
     if empty.any():
         row = int(np.argmax(empty))
-        cause = f"there is no catch data for {spans(years[empty])}, and a VPA cannot bridge that; choose other years with data.years"
-        closed = ', or if the fishery was closed set data.missing_catch = "zero"'
-        raise catches.error(row, 0, cause + ("" if absent[row].all() else closed))
+        cause = f"there is no catch data for {spans(years[empty])}, and a VPA cannot bridge that"
+        remedy = "choose other years with data.years"
+        if not absent[row].all():
+            remedy += ', or if the fishery was closed set data.missing_catch = "zero"'
+        raise catches.error(row, 0, f"{cause}; {remedy}")
     if absent.any() and missing_catch == "refuse":
         row, column = np.argwhere(absent)[0]
         fault = "missing" if np.isnan(values[row, column]) else f"negative ({values[row, column]:g})"

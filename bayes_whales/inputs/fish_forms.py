@@ -11,6 +11,7 @@ from bayes_whales.inputs.lowestoft.lines import read_lines
 from bayes_whales.inputs.lowestoft.table_file import find_header, read_table_file
 from bayes_whales.inputs.matrices import Matrix, try_matrix
 from bayes_whales.inputs.settings import DataFile
+from bayes_whales.inputs.sheets import is_workbook
 from bayes_whales.inputs.source_file import SourceFile
 from bayes_whales.inputs.table_body import age_label, check_unique
 from bayes_whales.inputs.tables import Column, try_table
@@ -38,12 +39,15 @@ def read_indices(source: SourceFile, spec: DataFile, notes: list[str]) -> list[S
     """A Lowestoft index file, or a plain table."""
     lines = read_lines(source, spec)
     if (first := find_first_fleet(lines)) is not None:
-        return read_index_file(lines, first, spec.decimal, notes)
+        fleets = read_index_file(lines, first, spec.decimal, notes)
+        if not is_workbook(source):
+            notes += source.guess_notes(spec.encoding, (fleet.name for fleet in fleets))
+        return fleets
     if (indices := try_index_table(source, spec, notes)) is not None:
         return indices
     cause = (
-        "is neither a table with the columns index, year, age and value, nor a Lowestoft index file, in which "
-        "each fleet's name is followed by lines of its years, its two codes and season, and its ages"
+        "is neither a table with the columns index, year, age and value, nor a Lowestoft index file, in "
+        "which each fleet's name is followed by lines of its years, its two codes and season, and its ages"
     )
     raise InputError(cause if lines else "is empty", source.name, "line 1")
 

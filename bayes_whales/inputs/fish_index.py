@@ -43,8 +43,9 @@ class StatedIndex:
         if len(outside := self.years[~inside & ~np.isnan(values).all(axis=1)]):
             if not may_trim:
                 raise self._error(
-                    f"has values for {spans(outside)}, outside the modelled years, {spans(years)} (those of the "
-                    f"catches, and the one after); to leave them out, set data.years = [{years[0]}, {years[-2]}]"
+                    f"has values for {spans(outside)}, outside the modelled years, {spans(years)} (those of "
+                    "the catches, and the one after); to leave them out, set "
+                    f"data.years = [{years[0]}, {years[-2]}]"
                 )
             notes.append(f"{name} is not used in {spans(outside)}, outside the modelled years.")
 

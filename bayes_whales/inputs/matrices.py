@@ -1,7 +1,9 @@
 """A table with labels down its side and along its top: years by ages, or years by years."""
 
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from bayes_whales.inputs.sheets import HEADER_ROWS, Row, Sheet, find_table, simp
 from bayes_whales.inputs.source_file import SourceFile
 from bayes_whales.inputs.table_body import age_label, check_unique, labelled_rows, year_label
 from bayes_whales.inputs.tables import YEAR_HEADINGS
-from bayes_whales.inputs.wording import quoted
+from bayes_whales.inputs.wording import listed, quoted
 
 _LABELS: dict[str, Callable[[str], int | None]] = {"year": year_label, "age": age_label}
 _HEADINGS = {"year": (*YEAR_HEADINGS, "yearage", "yearsages"), "age": ("age", "ages", "ageyear", "agesyears")}
@@ -29,8 +31,8 @@ class Matrix:
     places: np.ndarray  # of each value, for messages
     notes: list[str] = field(default_factory=list)
 
-    def error(self, row: int, column: int, cause: str) -> InputError:
-        return InputError(cause, self.file, str(self.places[row, column]))
+    def error(self, row: SupportsIndex, column: SupportsIndex, cause: str) -> InputError:
+        return InputError(cause, self.file, str(self.places[row][column]))
 
     def transposed(self) -> "Matrix":
         return Matrix(self.file, self.columns, self.rows, self.values.T, self.places.T, self.notes)
@@ -92,18 +94,27 @@ def try_matrix(
         for _, row in labelled
         for position in positions
     ]
-    values = read_numbers(cells, sheet.file, spec.decimal, sheet.delimiter in (",", " "))
+    values = read_numbers(cells, sheet.file, spec.decimal, sheet.usual_decimal, notes)
     shape = (len(labelled), len(positions))
     places = np.array([cell.place for cell in cells], dtype=object).reshape(shape)
     rows, columns = [label for label, _ in labelled], [frame.labels[position] for position in positions]
-    unread = [
-        quoted(cell)
-        for position, cell in enumerate(frame.header.cells)
-        if position not in (frame.side, *frame.labels) and not is_missing(cell)
-    ]
-    if unread:
-        notes.append(f"{sheet.file}: columns not read as data: {', '.join(unread)}.")
+    notes += _unread_columns(sheet, frame, [row for _, row in labelled], across)
     return Matrix(sheet.file, np.array(rows), np.array(columns), values.reshape(shape), places, notes)
+
+
+def _unread_columns(sheet: Sheet, frame: Frame, rows: Sequence[Row], across: str) -> list[str]:
+    """A note of the columns of numbers that have no label. Among those that have, one has lost its own."""
+    unread = []
+    for position in range(frame.side + 1, max(len(row.cells) for row in rows)):
+        if position not in frame.labels and any(readings(row(position)) for row in rows):
+            heading = frame.header(position)
+            if position < max(frame.labels) and (is_missing(heading) or re.search(r"\d|^#", heading)):
+                cause = (
+                    f"column {position + 1} holds numbers, but its heading {quoted(heading)} is no {across}"
+                )
+                raise sheet.error(frame.header, cause)
+            unread.append(quoted(heading) if heading else f"column {position + 1}")
+    return [f"{sheet.file}: columns not read as data: {listed(unread)}."] if unread else []
 
 
 def label_positions(sheet: Sheet, frame: Frame, across: str) -> list[int]:

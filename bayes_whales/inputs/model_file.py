@@ -85,7 +85,7 @@ class ModelFile:
 
     def has(self, name: str) -> bool:
         """Whether `read` would find a file."""
-        return name in self.files or self._locate(name) is not None
+        return name in self.files or ((path := self._locate(name)) is not None and path.is_file())
 
     def read(self, name: str) -> SourceFile:
         """A data file, named relative to the model file."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ _MISSING = {
     "missing",
     "nd",
 }
-_LOOKALIKES = str.maketrans("\xa0\u2009\u202f\u2019\u2212\u2013\u2014", "   '---")
+_LOOKALIKES = str.maketrans("\xa0\u2009\u202f\u2019\u2212\u2013\u2014\uff0d\uff0e\uff0c", "   '----.,")
 _LARGEST = 1e30
 _LONGEST = 100  # characters
 
@@ -95,16 +96,18 @@ def from_percent(value: float) -> float:
     return float(f"{value / 100:.15g}")
 
 
-def read_numbers(cells: Sequence[Cell], file: str, decimal: str | None, point_is_usual: bool) -> Array:
+def read_numbers(
+    cells: Sequence[Cell], file: str, decimal: str | None, usual: str | None, notes: list[str]
+) -> Array:
     """The value of each cell, NaN where it is missing.
 
-    `point_is_usual` says that this kind of file is rarely written with decimal commas.
+    `decimal` is the mark that the user has stated, and `usual` the one that goes with this kind of file.
     """
     options = [readings(cell.text) for cell in cells]
     for cell, option in zip(cells, options, strict=True):
         if not (option or is_missing(cell.text)) or ("%" in cell.text and not cell.percent):
             raise InputError(f"{quoted(cell.text)} is not a number", file, cell.place)
-    mark = decimal or _decimal_mark(cells, options, file, point_is_usual)
+    mark = decimal or _decimal_mark(cells, options, file, usual, notes)
     values = np.full(len(cells), math.nan)
     for position, (cell, option) in enumerate(zip(cells, options, strict=True)):
         if not option:
@@ -119,7 +122,7 @@ def read_numbers(cells: Sequence[Cell], file: str, decimal: str | None, point_is
 
 
 def _decimal_mark(
-    cells: Sequence[Cell], options: Sequence[dict[str, float]], file: str, point_is_usual: bool
+    cells: Sequence[Cell], options: Sequence[dict[str, float]], file: str, usual: str | None, notes: list[str]
 ) -> str:
     proofs: dict[str, Cell] = {}  # the first cell that is a number under one mark only
     doubtful = []
@@ -137,11 +140,19 @@ def _decimal_mark(
         raise InputError(cause, file, second.place)
     if proofs or not doubtful:
         return next(iter(proofs), ".")
-    # Beside 18 and 573, a 2.067 may well be in the thousands, whatever the kind of file.
-    beside_hundreds = any(cell.text.isdecimal() and len(cell.text) in (2, 3) for cell in cells)
-    if point_is_usual and not beside_hundreds and all("." in cell.text for cell, _ in doubtful):
-        return "."
+
+    # Every mark in the file has three digits after it. Beside 18 and 573, that suggests thousands.
     cell, option = doubtful[0]
+    marks = {"." if "." in other.text else "," for other, _ in doubtful}
+    bare = Counter(min(len(other.text), 4) for other in cells if other.text.isdecimal())  # by length
+    if usual == "." and marks == {"."} and not bare[2] + bare[3]:
+        return usual
+    if usual and usual not in marks and len(doubtful) > 1 and bare[2] + bare[3] > 2 and not bare[4]:
+        notes.append(
+            f"{file}: {quoted(cell.text)} ({cell.place}) is read as {option[usual]:g}, since the numbers "
+            "around it are whole. If that is wrong, set format.decimal."
+        )
+        return usual
     cause = (
         f'{quoted(cell.text)} is ambiguous. Set format.decimal in the model file: decimal = "." under '
         f'[format] reads it as {option["."]:g}, and decimal = "," as {option[","]:g}'

@@ -44,7 +44,7 @@ _RULES = {"mu": REAL, "lower": REAL, "upper": REAL, "c": REAL, "logit_p": REAL, 
 
 
 class Signature:
-    """The ways to give a distribution's arguments, parted by '|'. A '?' marks one that PyMC can do without."""
+    """The ways to give a distribution's arguments, parted by '|'. A '?' marks one that has a default."""
 
     def __init__(self, forms: str, **rules: Rule) -> None:
         self.forms = [form.split() for form in forms.split("|")]

@@ -68,7 +68,7 @@ class Synthesis(Section):
 
     direction: Literal["forwards", "backwards"] | None = None
     sampling: Literal["plain", "latin"] = "plain"
-    alpha: float = Field(0.5, ge=0, le=1)  # melding's weight on the prior that the inputs induce
+    alpha: float = Field(default=0.5, ge=0, le=1)  # melding's weight on the prior that the inputs induce
 
 
 PriorOrNumber = Annotated[

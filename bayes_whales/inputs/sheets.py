@@ -38,6 +38,11 @@ class Sheet:
     delimiter: str | None = None  # of a text file
     title: str | None = None  # of a workbook's sheet
 
+    @property
+    def usual_decimal(self) -> str | None:
+        """Spreadsheets part cells with semicolons where the comma is taken."""
+        return {",": ".", " ": ".", ";": ","}.get(self.delimiter or "")
+
     def place(self, row: Row, column: str | None = None) -> str:
         line = f"line {row.number}" if self.title is None else f"sheet '{self.title}', row {row.number}"
         return f"{line}, {column}" if column else line

@@ -2,12 +2,14 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
+from bayes_whales.inputs.wording import quoted
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -17,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-FALLBACK_ENCODING = "cp1252"
+_FALLBACK_ENCODING = "cp1252"
 
 
 class SourceFile(NamedTuple):
@@ -39,22 +41,30 @@ class SourceFile(NamedTuple):
         with suppress(UnicodeDecodeError):
             self.content.decode("utf-8")
             return "utf-8"
-        return FALLBACK_ENCODING
+        return _FALLBACK_ENCODING
 
     def text(self, stated: str | None = None) -> str:
         """The content, with plain line ends and without the marks that editors leave unseen."""
         encoding = self.encoding(stated)
         try:
-            text = self.content.decode(encoding, "replace" if encoding == FALLBACK_ENCODING else "strict")
+            text = self.content.decode(encoding, "replace" if encoding == _FALLBACK_ENCODING else "strict")
         except UnicodeError:
             cause = f"is not text in {encoding}; save it as UTF-8, or set format.encoding"
             raise InputError(cause, self.name) from None
-        text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text).rstrip(
-            "\0\x1a\r\n"
-        )  # DOS ended files with 0x1a
+        # Byte-order and direction marks may be anywhere in pasted text, and DOS ended files with 0x1a.
+        text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text).rstrip("\0\x1a\r\n")
         if "\0" in text:
             raise InputError("is not a text file", self.name)
         return re.sub("\r*\n|\r", "\n", text) + "\n"
+
+    def guess_notes(self, stated: str | None, names: Iterable[str]) -> list[str]:
+        """A note if a code page had to be guessed for some name. Numbers are alike in all of them."""
+        name = next((name for name in names if not name.isascii()), None)
+        if name is None or stated or self.encoding() != _FALLBACK_ENCODING:
+            return []
+        return [
+            f"{self.name}: read as {_FALLBACK_ENCODING}; if {quoted(name)} looks wrong, set format.encoding."
+        ]
 
 
 def read_bytes(path: Path, name: str) -> SourceFile:

@@ -47,8 +47,11 @@ def year_label(text: str) -> int | None:
 
 def age_label(text: str) -> int | None:
     """3, Age 3, a3, X3, or a plus group such as 10+."""
-    found = re.fullmatch(r"(?i)(?:ages?|[ax]|>=|\+)?[ ._-]?(\d{1,3})(?:[.,]0*)? ?(?:\+|plus|\+ ?gp)?", text)
-    return int(found[1]) if found and not text.startswith(("-", ".")) else None
+    found = re.fullmatch(
+        r"(?i)(?:(?:ages?|[ax])[ ._-]?|>= ?|\+)?(\d[\d.,e+]*?) ?(?:\+|plus|\+ ?gp|\.)?", text[:50]
+    )
+    age = whole_number(found[1]) if found else None
+    return age if age is not None and age < 1000 else None
 
 
 def check_unique(sheet: Sheet, rows: Sequence[tuple[object, Row]], what: str = "year") -> None:

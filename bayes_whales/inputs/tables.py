@@ -3,6 +3,9 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from bayes_whales.inputs.settings import DataFile
 from bayes_whales.inputs.sheets import HEADER_ROWS, Row, Sheet, find_table, simplified
 from bayes_whales.inputs.source_file import SourceFile
 from bayes_whales.inputs.table_body import labelled_rows
-from bayes_whales.inputs.wording import listed, quoted, suggest
+from bayes_whales.inputs.wording import listed, plain, quoted, suggest
 
 YEAR_HEADINGS = ("year", "years", "yr")
 
@@ -39,7 +42,7 @@ class Table:
     texts: dict[str, list[str]]
     notes: list[str]
 
-    def error(self, position: int, cause: str) -> InputError:
+    def error(self, position: SupportsIndex, cause: str) -> InputError:
         return self.sheet.error(self.rows[position], cause)
 
 
@@ -57,7 +60,7 @@ def try_table(source: SourceFile, spec: DataFile, role: str, columns: Mapping[st
     for name in spec.columns.keys() - columns.keys():
         raise InputError(f"has no use for a column {quoted(name)}; {suggest(name, columns)}", source.name)
     required = {name for name, column in columns.items() if column.required} | spec.columns.keys()
-    found = find_table(source, spec, role, lambda sheet: _find_header(sheet, spec, columns, required))
+    found = find_table(source, spec, role, partial(_find_header, spec, columns, required))
     if found is None:
         return None
     sheet, header = found
@@ -70,7 +73,10 @@ def try_table(source: SourceFile, spec: DataFile, role: str, columns: Mapping[st
             )
             raise sheet.error(header, cause)
         positions[name] = matches[0]
-    return _read_body(sheet, header, positions, spec, columns)
+    table = _read_body(sheet, header, positions, spec, columns)
+    if sheet.title is None:
+        table.notes.extend(source.guess_notes(spec.encoding, chain(*table.texts.values())))
+    return table
 
 
 def _with_year(columns: Mapping[str, Column]) -> dict[str, Column]:
@@ -93,7 +99,7 @@ def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str,
 
 
 def _find_header(
-    sheet: Sheet, spec: DataFile, columns: Mapping[str, Column], required: Collection[str]
+    spec: DataFile, columns: Mapping[str, Column], required: Collection[str], sheet: Sheet
 ) -> Row | None:
     """The last row above the data that has the headings: a title may happen to hold the same words."""
     header = None
@@ -128,7 +134,7 @@ def _read_body(
         for row in rows
         for name, position in numeric.items()
     ]
-    values = read_numbers(cells, sheet.file, spec.decimal, sheet.delimiter in (",", " "))
+    values = read_numbers(cells, sheet.file, spec.decimal, sheet.usual_decimal, notes)
     numbers = dict(zip(numeric, values.reshape(len(rows), -1).T, strict=True))
     for name, position in numeric.items():
         heading = header(position)
@@ -140,7 +146,7 @@ def _read_body(
         elif simplified(heading) != name or re.search(r"(?i)000|thousand|million|\blog|\bln\b", heading):
             notes.append(f"{sheet.file}: the column {quoted(heading)} is read as the {name}, as it stands.")
     texts = {
-        name: [" ".join(row(position).split()) for row in rows]
+        name: [plain(row(position)) for row in rows]
         for name, position in positions.items()
         if name not in numeric
     }
@@ -151,7 +157,7 @@ def _read_body(
 def _no_header(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> InputError:
     required = [name for name, column in columns.items() if column.required or name in spec.columns]
     for name in required:
-        found = find_table(source, spec, role, lambda sheet: _find_header(sheet, spec, columns, [name]))  # noqa: B023
+        found = find_table(source, spec, role, partial(_find_header, spec, columns, [name]))
         if found:
             sheet, header = found
             lacking = next(name for name in required if name not in _match(header, spec, columns))

@@ -50,11 +50,12 @@ def _key(finding: Any, table: Any) -> Key:
     """A finding's location, without the names of union members that pydantic puts in it."""
     key = []
     for depth, part in enumerate(finding["loc"], 1):
-        if (isinstance(table, dict) and part in table) or (isinstance(table, list) and isinstance(part, int) and part < len(table)):
+        present = table if isinstance(table, dict) else range(len(table)) if isinstance(table, list) else ()
+        if part in present:
             table = table[part]
-        elif not (finding["type"] == "missing" and depth == len(finding["loc"]) and isinstance(part, str)):
-            continue
-        key.append(str(part))
+            key.append(str(part))
+        elif finding["type"] == "missing" and depth == len(finding["loc"]) and isinstance(part, str):
+            key.append(part)
     return tuple(key)
 
 

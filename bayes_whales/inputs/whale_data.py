@@ -148,7 +148,8 @@ def _survey(name: str, table: Table, rows: Integers, modelled: range, notes: lis
     if len(large := rows[cv > _LARGEST_LIKELY_CV]):
         notes.append(
             f"{file}: the CV of {quoted(name)} in {spans(years[large])} is as high as {cv.max():g}, which "
-            'looks like a percentage. It is used as it stands; for 30%, write 0.3 or head the column "CV (%)".'
+            "looks like a percentage. It is used as it stands; for 30%, write 0.3 or head the column "
+            '"CV (%)".'
         )
         warnings.warn(notes[-1], AssessmentWarning, stacklevel=2)
     return Survey(name, frozen(years[rows]), frozen(estimate[rows]), frozen(cv), len(absent))

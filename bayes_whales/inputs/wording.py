@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import groupby
+from unicodedata import category
 
 _MOST_LISTED = 12
 
@@ -34,7 +35,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def plain(text: str) -> str:
+    """A user's text on one line, without control characters."""
+    return " ".join("".join(" " if category(letter) == "Cc" else letter for letter in text).split())
+
+
 def quoted(text: object, longest: int = 60) -> str:
-    """A user's text, safe to print on one line."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[: longest + 1])
+    """A user's text inside a message."""
+    shown = plain(str(text)[: 10 * longest])
     return f"'{shown[:longest]}...'" if len(shown) > longest else f"'{shown}'"

@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.fish_index import StatedIndex
 from bayes_whales.inputs.lowestoft.lines import Line, take_records
 from bayes_whales.inputs.lowestoft.table_file import read_records, surplus_rows
 from bayes_whales.inputs.numbers import Cell, read_numbers
-from bayes_whales.inputs.wording import counted, quoted, spans
+from bayes_whales.inputs.wording import counted, plain, quoted, spans
 
 
 def find_first_fleet(lines: Sequence[Line]) -> int | None:
-    """The position of the first fleet's years. The count of fleets above it is often wrong, and is not used."""
+    """The position of the first fleet's years. The count of fleets is often wrong, and is not used."""
     return next((position for position in range(min(len(lines), 30)) if _starts_fleet(lines, position)), None)
 
 
@@ -28,9 +28,8 @@ def read_index_file(
     position, named = first, first > 0
     while position < len(lines):
         name = _name(lines[position - 1]) if named else f"fleet {len(fleets) + 1}"
-        following = next(
-            (later for later in range(position + 3, len(lines)) if _starts_fleet(lines, later)), len(lines)
-        )
+        later = range(position + 3, len(lines))
+        following = next((start for start in later if _starts_fleet(lines, start)), len(lines))
         fleet, end = _read_fleet(name, lines[position:following], decimal, notes)
         fleets.append(fleet)
         limits.check_size(len(fleets), limits.INDICES, "indices", fleet.file)
@@ -56,16 +55,16 @@ def _starts_fleet(lines: Sequence[Line], position: int) -> bool:
 
 def _check_nothing_is_skipped(lines: Sequence[Line]) -> None:
     """Numbers below a name are a fleet with a faulty header, and not surplus rows."""
-    for name, line in zip(lines, lines[1:-1], strict=False):
+    for name, line in pairwise(lines[:-1]):
         if not name.fields and len(line.fields) > 1:
             raise line.error(
-                f"the fleet {quoted(_name(name))} should start with three lines: its first and last year; two "
-                "codes and the start and end of its season; and its first and last age"
+                f"the fleet {quoted(_name(name))} should start with three lines: its first and last year; "
+                "two codes and the start and end of its season; and its first and last age"
             )
 
 
 def _name(line: Line) -> str:
-    return " ".join(re.split(r"\s[#!]\s|\t[#!]", line.text)[0].strip(' \t,;"').split())
+    return plain(re.split(r"\s[#!]\s|\t[#!]", line.text)[0].strip(' \t,;"'))
 
 
 def _read_fleet(
@@ -82,6 +81,8 @@ def _read_fleet(
         )
         rows = counted(len(years), "row")
         raise year_line.error(f"{quoted(name)} needs {rows} for {spans(years)}, but has {len(records)}{stop}")
+    if decimal is None and not any("," in value for record in records for value in record.values):
+        decimal = "."  # an effort of 100 beside a catch of 1.234 is no sign of thousands
     table, _ = read_records(records, years, labels, decimal, notes)
     effort, catch = table[:, :1], table[:, 1:]
     values = catch / np.where(effort > 0, effort, np.nan)
@@ -98,8 +99,8 @@ def _season(name: str, line: Line, notes: list[str]) -> tuple[float, float]:
         notes.append(f"{line.file}: {quoted(name)} states no season, so it is taken to span the year.")
         return 0.0, 1.0
     cells = [Cell(text, line.place) for text in line.values(4)[2:4]]
-    times = read_numbers(cells, line.file, None, point_is_usual=True)
+    times = read_numbers(cells, line.file, None, ".", notes)
     if len(times) < 2 or not 0 <= times[0] <= times[1] <= 1:
-        cause = f"the season of {quoted(name)} must start and end, in that order, at fractions of the year from 0 to 1"
-        raise InputError(cause, line.file, line.place)
+        cause = f"the season of {quoted(name)} must be a start and an end, as fractions of the year"
+        raise line.error(cause)
     return float(times[0]), float(times[1])

@@ -139,14 +139,11 @@ def _check_surplus(records: Sequence[Record], width: int) -> None:
     """Surplus columns are common. But one row longer than the rest may hold a number split in two."""
     shortest = min((len(record.values) for record in records), default=0)
     for record in records:
+        if len(record.values) == shortest:
+            continue
         text = " ".join(record.values[: width + 1])
-        split = (
-            re.search(r"(?<![\d.])[1-9]\d{0,2} \d{3}(?!\d)", text)
-            or (re.fullmatch(r"[\d,\s]*,.*", record.line.text)
-            and "." not in text)
-        )
-        if len(record.values) > shortest and split:
-            cause = (
-                f"has {len(record.values)} values where other rows have {shortest}; is a number split in two?"
-            )
-            raise record.line.error(cause)
+        at_thousands = re.search(r"(?<![\d.])[1-9]\d{0,2} \d{3}(?!\d)", text)
+        at_decimal_comma = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", record.line.text)
+        if at_thousands or at_decimal_comma:
+            counts = f"{len(record.values)} values where other rows have {shortest}"
+            raise record.line.error(f"has {counts}; is a number split in two?")

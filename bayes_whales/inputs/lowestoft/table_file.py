@@ -62,21 +62,17 @@ def read_table_file(lines: Sequence[Line], header: Sequence[int], decimal: str |
 def _check_no_row_is_lost(lines: Sequence[Line], last: Line) -> None:
     """Text among the rows is a comment, unless it is a mistyped row whose place a surplus one would take."""
     for line in lines:
-        if (
-            line.number < last.number
-            and not line.fields
-            and sum(map(str.isdecimal, line.text)) > len(line.text) / 3
-        ):
-            raise line.error(f"{quoted(line.text.strip())} does not start with a number")
+        mostly_digits = sum(map(str.isdecimal, line.text)) > len(line.text) / 3
+        if line.number < last.number and not line.fields and mostly_digits:
+            raise line.error(f"{quoted(line.text)} does not start with a number")
 
 
 def surplus_rows(lines: Sequence[Line], after: str) -> list[str]:
     """A note of rows beyond those that the header announces."""
     if not lines:
         return []
-    return [
-        f"{lines[0].file}: {counted(len(lines), 'surplus row')} after {after} not read, from {lines[0].place}."
-    ]
+    rows = counted(len(lines), "surplus row")
+    return [f"{lines[0].file}: {rows} after {after} not read, from {lines[0].place}."]
 
 
 def read_records(
@@ -98,17 +94,15 @@ def read_records(
                 f"has the year and then {width - 1} values, where {width} are expected"
             )
     if longer := [record.line for record in records if len(record.values) > width]:
-        notes.append(
-            f"{file}: surplus values at the end of {counted(len(longer), 'row')} not read, from {longer[0].place}."
-        )
+        rows = counted(len(longer), "row")
+        notes.append(f"{file}: surplus values at the end of {rows} not read, from {longer[0].place}.")
     cells = [
         Cell(text, f"{record.line.place}, {label}")
         for record in records
         for label, text in zip(labels, record.values, strict=False)
     ]
     places = np.array([cell.place for cell in cells], dtype=object)
-    has_commas = any("," in cell.text for cell in cells)
-    values = read_numbers(cells, file, decimal or (None if has_commas else "."), point_is_usual=True)
+    values = read_numbers(cells, file, decimal, ".", notes)
     return values.reshape(-1, width), places.reshape(-1, width)
 
 
