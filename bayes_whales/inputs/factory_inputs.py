@@ -4,10 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayes_whales.errors import InputError
 from bayes_whales.inputs.model_file import ModelFile
+from bayes_whales.inputs.numbers import Array, Cell, frozen, read_numbers, readings
 from bayes_whales.inputs.settings import DataFile, Section, StockSettings
+from bayes_whales.inputs.sheets import Row, Sheet, find_table
+from bayes_whales.inputs.source_file import SourceFile
 
 
 class TableFiles(Section):
@@ -24,7 +27,8 @@ class FactoryInputs:
 
     file: ModelFile
     settings: Any
-    columns: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    columns: dict[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
 
 def read_factory_inputs(file: ModelFile, schema: type[TableSettings] = TableSettings) -> FactoryInputs:
@@ -32,5 +36,37 @@ def read_factory_inputs(file: ModelFile, schema: type[TableSettings] = TableSett
     settings = file.validate(schema)
     if settings.data is None:
         return FactoryInputs(file, settings)
-    table = np.genfromtxt(file.read(settings.data.table.file).text().splitlines(), delimiter=",", names=True)
-    return FactoryInputs(file, settings, {name: table[name] for name in table.dtype.names or ()})
+    spec = settings.data.table.with_defaults(settings.format)
+    notes: list[str] = []
+    columns = _read_columns(file.read(spec.file), spec, notes)
+    return FactoryInputs(file, settings, columns, tuple(notes))
+
+
+def _read_columns(source: SourceFile, spec: DataFile, notes: list[str]) -> dict[str, Array]:
+    found = find_table(source, spec, "table", _header)
+    if found is None:
+        raise InputError("needs a row of headings with rows of numbers below it", source.name)
+    sheet, header = found
+    ours = {heading: name for name, heading in spec.columns.items()}
+    headed = [(position, ours.get(text, text)) for position, text in enumerate(header.cells) if text]
+    if len({name for _, name in headed}) < len(headed):
+        raise sheet.error(header, "two columns have the same heading")
+    rows = [row for row in sheet.rows if row.number > header.number and not row(0).startswith("#")]
+    for row in rows:
+        if any(row.cells[len(header.cells) :]):
+            raise sheet.error(row, "has more values than the header has headings")
+    cells = [Cell(row(position), sheet.place(row, name)) for row in rows for position, name in headed]
+    values = read_numbers(cells, sheet.file, spec.decimal, sheet.delimiter in (",", " "), notes)
+    for missing in np.flatnonzero(np.isnan(values)):
+        raise InputError("a value is missing; leave out the whole row", sheet.file, cells[missing].place)
+    columns = values.reshape(len(rows), len(headed)).T
+    return {name: frozen(column) for (_, name), column in zip(headed, columns, strict=True)}
+
+
+def _header(sheet: Sheet) -> Row | None:
+    """The row above the first numbers, if it can head them all."""
+    rows = [row for row in sheet.rows if not row(0).startswith("#")]
+    first = next((i for i, row in enumerate(rows) if any(map(readings, row.cells))), 0)
+    if first and not any(rows[first].cells[len(rows[first - 1].cells) :]):
+        return rows[first - 1]
+    return None

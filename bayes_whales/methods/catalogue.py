@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from math import prod
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Literal
 
 from bayes_whales.errors import InputError
+from bayes_whales.inputs.limits import check_memory
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.parallel import single_threaded_blas
 from bayes_whales.models.protocol import HasResiduals, Perturbable, Smooth, Stock, Weighable
@@ -52,7 +54,13 @@ def _pymc_model(stock: Stock) -> str | None:
 
 
 def _premodel(stock: Stock) -> str | None:
-    return None if stock.source.table.get("premodel") else "the model file has no [premodel] section"
+    if stock.source.table.get("premodel"):
+        return None
+    return (
+        "it needs a premodel distribution on an output: add a [premodel] section to the model file, or "
+        """--set 'premodel.NAME={dist="Uniform", lower=..., upper=...}', where NAME is one of """
+        + ", ".join(quantity.name for quantity in stock.quantities)
+    )
 
 
 _smooth = _ability(Smooth, "the model's fit is not smooth in its parameters")
@@ -126,7 +134,7 @@ _METHODS = (
         "confidence",
         "The values of each quantity that a likelihood-ratio test does not reject.",
         "profile:profile",
-        (_smooth, _pymc_model),
+        (_smooth,),
         "Its intervals rest on a chi-squared approximation, which is rough for estimates on their bounds.",
     ),
     MethodInfo(
@@ -144,7 +152,7 @@ _METHODS = (
         "confidence",
         "The delta method, shifted by Box's approximation to the bias of nonlinear least squares.",
         "delta:delta_bias_corrected",
-        (_smooth, _pymc_model),
+        (_smooth,),
         "It assumes that the estimates are normal, and ignores the error in the estimated bias.",
     ),
     MethodInfo(
@@ -233,11 +241,22 @@ def run_method(stock: Stock, name: str, options: Options | None = None) -> DataT
     if options.model is not None and not info.samples_pymc_model:
         samplers = " and ".join(other.name for other in _METHODS if other.samples_pymc_model)
         raise InputError(f"{name} would ignore an edited PyMC model; only {samplers} can sample one")
+    _check_memory(stock, options)
     function = resolve_name(f"{__package__}.{info.function}")
     with single_threaded_blas():
         if name in METHODS:
             return function(stock, options)
         return function(stock, name.removesuffix(CALIBRATED), options)
+
+
+def _check_memory(stock: Stock, options: Options) -> None:
+    """Roughly: eight bytes a number, and a few copies of each while they are joined and sorted."""
+    if options.proposals:
+        check_memory(options.proposals, 48, "--proposals")
+    if options.draws:
+        shapes = [*stock.dims.values(), *[("year",)] * len(stock.series)] if options.detail else []
+        cells = sum(prod(len(stock.coords.get(dim, [0])) for dim in dims) for dims in shapes)
+        check_memory(options.draws, 24 * (cells + len(stock.quantities) + len(stock.parameters)))
 
 
 def _objection(stock: Stock, name: str) -> str | None:

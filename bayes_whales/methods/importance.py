@@ -126,9 +126,11 @@ def pareto_k(log_weights: Array) -> float:
     """The shape of the tail of the weights; NaN if they are too few or too alike to have one."""
     from arviz_stats.base import array_stats
 
+    # ArviZ 1.3 accepts `log_weights=True` here, but then fits the tail of the logarithms.
+    weights = np.exp(log_weights - log_weights.max())
     try:
         with np.errstate(all="ignore"):
-            return float(array_stats.pareto_khat(log_weights[None], r_eff=1, log_weights=True))
+            return float(array_stats.pareto_khat(weights[None], r_eff=1, tail="right"))
     except ValueError:
         return np.nan
 

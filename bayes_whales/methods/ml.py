@@ -18,7 +18,7 @@ class BestFit:
 
     params: Values
     outputs: Values
-    diagnostics: dict[str, float]
+    diagnostics: dict[str, object]
     problems: list[str]
     notes: list[str]
 

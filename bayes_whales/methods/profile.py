@@ -6,6 +6,7 @@ together. That gives the profile interval of a target, and an inner bound on it 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -16,27 +17,28 @@ from bayes_whales.errors import InputError
 from bayes_whales.methods.ml import best_fit
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.parallel import map_blocks
-from bayes_whales.methods.profile_walk import FURTHEST_ROOT, Ridge, Target, Walk
+from bayes_whales.methods.profile_walk import LADDER, Landscape, Ridge, Target, Walk
 from bayes_whales.methods.tree import make_tree, normal_scores
 from bayes_whales.models.protocol import Array, Smooth, Stock, Surface
 from bayes_whales.models.values import spread
 
 DEFAULT_DRAWS = 2_000
-ROOTS = np.linspace(0, FURTHEST_ROOT, 69)
+ROOTS = np.array([0, *LADDER])
 TOLERATED_IMPROVEMENT = 0.05  # in the log likelihood, over the fit that was thought best
 
 type Walks = dict[str, tuple[Walk, Walk]]  # downwards and upwards
 
 
 def profile(stock: Stock, options: Options) -> xr.DataTree:
-    """Confidence distributions from the signed root of the deviance. The curves are in the group `profile`."""
+    """Confidence distributions from the signed root of the deviance; the group `profile` has the curves."""
     assert isinstance(stock, Smooth)
     fit = best_fit(stock, options)
     surface = stock.surface(fit.params)
     if surface.objective is None:
         raise InputError("the model has no likelihood to profile; use delta or npb", stock.source.label)
     scalars = [name for name in stock.parameters if name in fit.params and fit.params[name].ndim == 1]
-    walks = _walk_all(stock, surface, [*(each.name for each in stock.quantities), *scalars], options)
+    names = list(dict.fromkeys([*(each.name for each in stock.quantities), *scalars]))
+    walks, improvement = _walk_from_the_top(stock, surface, names, options)
     if not walks:
         raise InputError(
             "nothing that the model reports can vary, so there is no profile", stock.source.label
@@ -57,7 +59,7 @@ def profile(stock: Stock, options: Options) -> xr.DataTree:
 
     lead = next((each.name for each in stock.quantities if each.role == "size" and each.name in walks), None)
     lead = lead or next(iter(walks))
-    problems, notes = _doubts(walks, every[0].objective[0] - least, least, options.prob)
+    problems, notes = _doubts(walks, improvement, least, options.prob)
     notes.append(
         "Each quantity has its own profile. Bands over time are the envelope of those profiles, so they may "
         f"be too narrow, and a projection follows the profile of {lead} alone."
@@ -75,19 +77,32 @@ def profile(stock: Stock, options: Options) -> xr.DataTree:
     )
 
 
-def _walk_all(stock: Stock, surface: Surface, names: list[str], options: Options) -> Walks:
+def _walk_from_the_top(
+    stock: Stock, surface: Surface, names: list[str], options: Options
+) -> tuple[Walks, float]:
+    """The walks, begun again if a descent from the end of one finds a better fit; and by how much."""
+    landscape = Landscape(surface)
+    walks = _walk_all(stock, landscape, names, options)
+    ends = [surface.centre, *(walk.points[-1] for pair in walks.values() for walk in pair)]
+    centre, improvement = max(map(landscape.descend, ends), key=lambda found: found[1])
+    if improvement > TOLERATED_IMPROVEMENT:
+        walks = _walk_all(stock, Landscape(replace(surface, centre=centre)), names, options)
+    return walks, improvement
+
+
+def _walk_all(stock: Stock, landscape: Landscape, names: list[str], options: Options) -> Walks:
     reported = {each.name for each in stock.quantities}
 
     def target(name: str) -> Target:
         def values(points: Array) -> Array:
-            params = surface.to_params(points)
+            params = landscape.surface.to_params(points)
             return np.broadcast_to(
                 (stock.evaluate(params) if name in reported else params)[name], len(points)
             )
 
         return values
 
-    ridges = {name: Ridge(surface, target(name)) for name in dict.fromkeys(names)}
+    ridges = {name: Ridge(landscape, target(name)) for name in names}
     varying = [name for name, ridge in ridges.items() if ridge.varies]
     if not varying:
         return {}
@@ -120,7 +135,7 @@ def _limits(visited: Sequence[tuple[Array, Array]], scores: Array) -> Array:
         k=1,
         check_finite=False,
     )
-    return np.where(np.isnan(estimate), np.nan, curve(np.clip(scores, -FURTHEST_ROOT, FURTHEST_ROOT)))
+    return np.where(np.isnan(estimate), np.nan, curve(np.clip(scores, -ROOTS[-1], ROOTS[-1])))
 
 
 def _nearest_points(pair: tuple[Walk, Walk], least: float, scores: Array) -> Array:
@@ -141,15 +156,16 @@ def _curves(walks: Walks, least: float) -> xr.Dataset:
 
 
 def _doubts(walks: Walks, improvement: float, least: float, prob: float) -> tuple[list[str], list[str]]:
-    bounded, endless = [], []
+    bounded: list[str] = []
+    endless: list[str] = []
     for name, pair in walks.items():
         for side, walk in zip(("lower", "upper"), pair, strict=True):
             if _roots(walk, least).max() < ndtri((1 + prob) / 2):
-                (bounded if walk.blocked else endless).append(f"{name} ({side})")
+                (endless if walk.endless else bounded).append(f"{name} ({side})")
     problems, notes = [], []
     if bounded:
         notes.append(
-            f"These limits are set by the parameters' bounds, not by the data: {', '.join(bounded)}."
+            f"These limits are set by the bounds of the model, not by the data: {', '.join(bounded)}."
         )
     if endless:
         problems.append(

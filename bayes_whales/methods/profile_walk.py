@@ -1,4 +1,9 @@
-"""Following the ridge of a likelihood as one output is pushed away from its estimate."""
+"""Following the ridge of a likelihood as one output is pushed away from its estimate.
+
+At each of a ladder of deviances, the output is pushed as far as that deviance allows. This traces the same
+curve as refitting at fixed values of the output, but needs no step size and never asks for the impossible,
+so it copes with flat surfaces and with outputs that meet a bound.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,12 +15,11 @@ from bayes_whales.models.protocol import Array, Surface
 
 type Target = Callable[[Array], Array]  # one output, from a row per point
 
-FURTHEST_ROOT = 3.4  # of the deviance: enough for a 99.9% interval
-ROOT_STEP = 0.3
-MOST_STEPS = 60
-MOST_HALVINGS = 7
+LADDER = (0.15, 0.4, 0.7, 1.0, 1.28, 1.645, 1.96, 2.3, 2.6, 3.0, 3.4)  # roots of the deviance, to 99.9%
+HORIZON = 100.0  # standard errors; a coordinate that gets this far is taken to have no limit
 DIFFERENCE = 1e-5
-WALL = 1e6  # stands for an impossible point, from which the optimiser can back away
+WALL = 1e4  # stands for an impossible point, from which the optimiser can back away
+SOLVER = {"ftol": 1e-5, "maxiter": 60}
 
 
 @dataclass(frozen=True)
@@ -25,97 +29,107 @@ class Walk:
     points: Array
     values: Array  # of the target
     objective: Array
-    blocked: bool  # the target can go no further within the bounds
+    endless: bool  # it ran off without the likelihood or a bound stopping it
+
+
+class Landscape:
+    """A surface in units of standard errors about its centre, with its objective zero there."""
+
+    def __init__(self, surface: Surface) -> None:
+        self.surface, self.scale = surface, _coordinate_scale(surface)
+        self.origin = np.zeros(len(self.scale))
+        self.lower = np.maximum((surface.lower - surface.centre) / self.scale, -HORIZON)
+        self.upper = np.minimum((surface.upper - surface.centre) / self.scale, HORIZON)
+        self.least = 0.0
+        self.least, _ = self.rise(self.origin)
+
+    def unscaled(self, points: Array) -> Array:
+        return np.clip(self.surface.centre + points * self.scale, self.surface.lower, self.surface.upper)
+
+    def rise(self, point: Array) -> tuple[float, Array]:
+        """The objective and its gradient."""
+        assert self.surface.objective is not None
+        value, gradient = self.surface.objective(self.unscaled(point[None]))
+        if not (np.isfinite(value[0]) and np.isfinite(gradient).all()):
+            return WALL, np.zeros_like(point)
+        return float(value[0]) - self.least, gradient[0] * self.scale
+
+    def descend(self, start: Array) -> tuple[Array, float]:
+        """The optimum nearest to a point of the surface, and how much better than the centre it is."""
+        scaled, bounds = (start - self.surface.centre) / self.scale, Bounds(self.lower, self.upper)
+        found = minimize(self.rise, scaled, jac=True, method="SLSQP", bounds=bounds, options=SOLVER)
+        return self.unscaled(found.x), -found.fun
 
 
 class Ridge:
-    """The best fits at given values of one target."""
+    """The extremes of one target."""
 
-    def __init__(self, surface: Surface, target: Target) -> None:
-        self._surface, self._target = surface, target
-        self._scale = _coordinate_scale(surface)
-        self._lower = (surface.lower - surface.centre) / self._scale
-        self._upper = (surface.upper - surface.centre) / self._scale
-        origin = np.zeros(len(self._scale))
-        self._least = 0.0
-        self._least, _ = self._objective(origin)
-        self.estimate = self._value(origin)
-        self._unit = float(np.linalg.norm(self._gradient(origin)))
-        self.varies = bool(np.isfinite(self.estimate) and self._unit > 1e-8 * abs(self.estimate))
+    def __init__(self, landscape: Landscape, target: Target) -> None:
+        self._land, self._target = landscape, target
+        self._estimate = self._value(landscape.origin)
+        self._unit = float(np.linalg.norm(self._gradient(landscape.origin)))
+        self.varies = bool(np.isfinite(self._estimate) and self._unit > 1e-8 * abs(self._estimate))
 
     def walk(self, direction: int) -> Walk:
-        """Steps are sized so that the root of the deviance rises evenly."""
-        path = [(np.zeros(len(self._scale)), self.estimate, 0.0)]
-        step, halvings = direction * ROOT_STEP * self._unit, 0
-        for _ in range(MOST_STEPS):
-            point, value, rise = path[-1]
-            if halvings > MOST_HALVINGS or _root(rise) > FURTHEST_ROOT:
-                break
-            found = self._fit(value + step, point)
-            gain = np.inf if found is None else _root(found[2]) - _root(rise)
-            if found is None or (gain > 2 * ROOT_STEP and halvings < MOST_HALVINGS):
-                step, halvings = step / 2, halvings + 1
-                continue
-            path.append(found)
-            growth = np.clip(ROOT_STEP / max(gain, 1e-9), 0.5, 2)
-            step *= growth
-            halvings = max(halvings - (growth > 1), 0)
+        """Upwards for a direction of 1, downwards for -1."""
+        path = [self._land.origin]
+        for root in LADDER:
+            path.append(self._push(direction, root, path[-1], path[-1]))
+        # Coming back from further out can find a better ridge than the way there did.
+        for rung in range(len(LADDER) - 1, 0, -1):
+            if not np.array_equal(path[rung + 1], path[rung]):
+                path[rung] = self._push(direction, LADDER[rung - 1], path[rung + 1], path[rung])
 
-        # Coming back from further out can find a higher ridge than the way there did.
-        for i in range(len(path) - 2, 0, -1):
-            found = self._fit(path[i][1], path[i + 1][0])
-            if found is not None and found[2] < path[i][2]:
-                path[i] = found
-        points, values, rises = map(np.array, zip(*path, strict=True))
-        return Walk(self._unscaled(points), values, self._least + rises, halvings > MOST_HALVINGS)
+        values = np.array([self._value(point) for point in path])
+        furthest = np.maximum.accumulate(direction * values)
+        gains = np.diff(furthest, prepend=-np.inf) > 1e-4 * self._unit
+        points = np.array(path)[gains]
+        objective = self._land.least + np.array([self._land.rise(point)[0] for point in points])
+        return Walk(
+            self._land.unscaled(points), values[gains], objective, np.abs(points).max() > 0.99 * HORIZON
+        )
 
-    def _fit(self, value: float, start: Array) -> tuple[Array, float, float] | None:
-        constraint = {
-            "type": "eq",
-            "fun": lambda point: np.nan_to_num((self._value(point) - value) / self._unit, nan=WALL),
-            "jac": lambda point: self._gradient(point) / self._unit,
-        }
-        found = minimize(
-            self._objective,
+    def _push(self, direction: int, root: float, start: Array, incumbent: Array) -> Array:
+        """The furthest point within the deviance: the one found from `start`, or else the incumbent."""
+        allowed = root**2 / 2
+        best, furthest = incumbent, direction * self._value(incumbent)
+        rises: dict[bytes, tuple[float, Array]] = {}
+
+        def rise(point: Array) -> tuple[float, Array]:
+            if (key := point.tobytes()) not in rises:
+                rises[key] = self._land.rise(point)
+            return rises[key]
+
+        # Every point tried is a candidate, so an optimiser that loses its way does no harm.
+        def shortfall(point: Array) -> float:
+            nonlocal best, furthest
+            value = direction * self._value(point)
+            if value > furthest and rise(point)[0] <= allowed + 1e-3:
+                best, furthest = point.copy(), value
+            return (direction * self._estimate - value) / self._unit if np.isfinite(value) else WALL
+
+        minimize(
+            shortfall,
             start,
-            jac=True,
+            jac=lambda point: -direction * self._gradient(point) / self._unit,
             method="SLSQP",
-            bounds=Bounds(self._lower, self._upper),
-            constraints=constraint,
-            options={"ftol": 1e-6, "maxiter": 100},
+            bounds=Bounds(self._land.lower, self._land.upper),
+            constraints={"type": "ineq", "fun": lambda x: allowed - rise(x)[0], "jac": lambda x: -rise(x)[1]},
+            options=SOLVER,
         )
-        # Any point that reaches the value bounds the profile from above, converged or not.
-        reached = self._value(found.x)
-        tolerance = 0.01 * min(self._unit, abs(value - self._value(start)))
-        return (
-            (found.x, reached, found.fun) if abs(reached - value) <= tolerance and found.fun < WALL else None
-        )
-
-    def _unscaled(self, points: Array) -> Array:
-        return np.clip(self._surface.centre + points * self._scale, self._surface.lower, self._surface.upper)
-
-    def _objective(self, point: Array) -> tuple[float, Array]:
-        assert self._surface.objective is not None
-        value, gradient = self._surface.objective(self._unscaled(point[None]))
-        if not (np.isfinite(value[0]) and np.isfinite(gradient).all()):
-            return WALL, np.zeros_like(point)
-        return float(value[0]) - self._least, gradient[0] * self._scale
+        return best
 
     def _value(self, point: Array) -> float:
-        return float(self._target(self._unscaled(point[None]))[0])
+        return float(self._target(self._land.unscaled(point[None]))[0])
 
     def _gradient(self, point: Array) -> Array:
         """Of the target: central differences, one-sided at a bound, in one batch."""
         step = DIFFERENCE * np.eye(len(point))
-        ahead, behind = (np.clip(point + sign * step, self._lower, self._upper) for sign in (1, -1))
-        above, below = np.split(self._target(self._unscaled(np.vstack([ahead, behind]))), 2)
+        ahead, behind = (np.clip(point + sign * step, self._land.lower, self._land.upper) for sign in (1, -1))
+        above, below = np.split(self._target(self._land.unscaled(np.vstack([ahead, behind]))), 2)
         with np.errstate(all="ignore"):
             slopes = (above - below) / np.diag(ahead - behind)
         return np.where(np.isfinite(slopes), slopes, 0)
-
-
-def _root(rise: float) -> float:
-    return float(np.sqrt(2 * max(rise, 0)))
 
 
 def _coordinate_scale(surface: Surface) -> Array:

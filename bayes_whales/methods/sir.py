@@ -25,7 +25,9 @@ PATIENCE = 200  # proposals per draw wanted, before `prior` makes do with fewer 
 def sir(stock: Stock, options: Options) -> DataTree:
     """Draws from the priors, resampled in proportion to their likelihood."""
     assert isinstance(stock, Weighable)
-    return weighted_posterior(stock, "sir", options, stock.draw_inputs, stock.log_likelihood)
+    unused = "Ordinary Bayes does not use the model file's [premodel] section; synthesis and melding do."
+    notes = (unused,) if stock.source.table.get("premodel") else ()
+    return weighted_posterior(stock, "sir", options, stock.draw_inputs, stock.log_likelihood, notes)
 
 
 def weighted_posterior(

@@ -144,7 +144,7 @@ def remap(draws: Array, levels: Callable[[Array], Array]) -> Array:
     low = np.take_along_axis(ordered, below, axis=0)
     high = np.take_along_axis(ordered, np.minimum(below + 1, last), axis=0)
     with np.errstate(invalid="ignore"):  # between infinite draws
-        between = np.where(low == high, low, low + (position - below) * (high - low))
+        between = np.where((low == high) | (position == below), low, low + (position - below) * (high - low))
     return np.where(known, between, np.nan)
 
 

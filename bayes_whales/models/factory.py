@@ -47,7 +47,7 @@ class FactoryStock(Stock):
         self.name, self.simulated, self.notes = (
             self.settings.name,
             self.settings.simulated,
-            self.settings.notes,
+            (*self.settings.notes, *inputs.notes),
         )
         self.priors, self.fixed = split_priors(self.source, self.settings.priors, required=self.prior_names)
         model = self._graph.model

@@ -88,7 +88,8 @@ class ModelGraph:
         def build() -> Callable[..., Any]:
             value = self._log_likelihood()
             free = [self._inputs[name] for name in self.free]
-            return self._compile(self._inputs, [value, *pt.grad(value, free, disconnected_inputs="ignore")])
+            gradient: Any = pt.grad(value, free, disconnected_inputs="ignore")
+            return self._compile(self._inputs, [value, *gradient])
 
         value, *gradient = self._call("gradient", build, *(point[name] for name in self._inputs))
         return float(value), dict(zip(self.free, gradient, strict=True))
@@ -143,7 +144,9 @@ class ModelGraph:
             batch = {
                 name: pt.tensor(name, shape=(None, *self._inputs[name].type.shape)) for name in self.free
             }
-            graph = vectorize_graph(scalars := outputs(), {self._inputs[name]: batch[name] for name in batch})
+            graph: Any = vectorize_graph(
+                scalars := outputs(), {self._inputs[name]: batch[name] for name in batch}
+            )
             padded = [pt.atleast_Nd(new, n=old.ndim + 1) for new, old in zip(graph, scalars, strict=True)]
             return self._compile(self._inputs | batch, padded)
 

@@ -1,0 +1,63 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bayes_whales.errors import InputError
+from bayes_whales.methods.tree import problems_of
+from tests.methods.level_stock import ERROR, MEAN, LevelStock, quantiles, run
+
+SCORES = stats.norm.ppf([0.05, 0.5, 0.95])
+
+
+def with_surface(**changes):
+    stock = LevelStock()
+    stock.surface = lambda params: replace(LevelStock().surface(params), **changes)
+    return stock
+
+
+@pytest.mark.parametrize("method", ["delta", "delta-bc"])
+@pytest.mark.parametrize(
+    ("name", "estimate", "slope", "bias"),
+    [
+        ("level", MEAN, 1, 0),
+        ("square", MEAN**2, 2 * MEAN, ERROR**2),
+        ("log", np.log(MEAN), 1 / MEAN, -((ERROR / MEAN) ** 2) / 2),
+        ("constant", 7, 0, 0),
+    ],
+)
+def test_intervals_match_the_closed_forms_for_functions_of_a_mean(method, name, estimate, slope, bias):
+    tree = run(method)
+    centre = estimate - bias * (method == "delta-bc")
+    np.testing.assert_allclose(quantiles(tree, name), centre + slope * ERROR * SCORES, atol=1e-4)
+    assert tree["point_estimate"][name] == pytest.approx(estimate)
+    assert not problems_of(tree)
+
+
+def test_series_get_their_own_intervals():
+    limits = quantiles(run("delta"), "path")
+    np.testing.assert_allclose(limits[:, 1], -2 * MEAN + 2 * ERROR * SCORES, atol=1e-4)
+    assert np.isnan(limits[:, 2]).all()
+
+
+def test_draws_can_run_through_the_model_instead():
+    limits = quantiles(run("delta", with_surface(linearise=False), draws=20_000), "level")
+    np.testing.assert_allclose(limits, MEAN * np.exp(ERROR / MEAN * SCORES), atol=0.015)
+
+
+def test_an_interval_past_a_bound_is_a_problem():
+    assert "reach past their bounds" in problems_of(run("delta", LevelStock(ceiling=MEAN + ERROR)))[0]
+
+
+@pytest.mark.parametrize(
+    "stock", [LevelStock(ceiling=2), with_surface(covariance=np.full((1, 1), np.nan))], ids=["bound", "flat"]
+)
+def test_a_fit_with_no_usable_covariance_is_refused(stock):
+    with pytest.raises(InputError, match="no covariance to work with"):
+        run("delta", stock)
+
+
+def test_box_needs_least_squares():
+    with pytest.raises(InputError, match="least-squares"):
+        run("delta-bc", with_surface(jacobian=None))
