@@ -64,7 +64,7 @@ def check_unique(sheet: Sheet, rows: Sequence[tuple[object, Row]], what: str = "
 
 def _is_prose(row: Row, label: int, values: Sequence[int], after_data: bool) -> bool:
     text = row(label)
-    if re.match(r"\W*\d{4}|\d\w*$", text):
+    if re.match(r"\W*\d{4}|\d\w*$|#", text):
         return False
     if not any(readings(row(column)) for column in values):
         return not re.search(r"\d{4}[,;\t| ]+[\d.]+([,;\t| ]|$)", row(0))  # a row split in another way

@@ -42,13 +42,13 @@ def read_table_file(lines: Sequence[Line], header: Sequence[int], decimal: str |
         records, end = [Record(line, [field]) for line in body for field in line.fields], len(body)
     else:
         records, end = take_records(body, 0, count, width)
+    if records:
+        _check_no_row_is_lost(lines[header[-1] + 1 :], records[-1].line)
     if len(records) < count:
         cause = (
             f"the years {spans(years)} need {counted(count, 'row')} of values, but there are {len(records)}"
         )
         raise year_line.error(cause)
-    if end < len(body):
-        _check_no_row_is_lost(lines[header[-1] + 1 :], records[-1].line)
 
     notes = surplus_rows(body[end:], f"{years[-1]}" if by_year else "the first")
     labels = [f"age {age}" for age in ages] if by_age else ["every age"]
@@ -60,7 +60,7 @@ def read_table_file(lines: Sequence[Line], header: Sequence[int], decimal: str |
 
 
 def _check_no_row_is_lost(lines: Sequence[Line], last: Line) -> None:
-    """Text among the rows is a comment, unless it is a mistyped row whose place a surplus one would take."""
+    """Text among the rows is a comment, unless it is a mistyped row, whose place the next would take."""
     for line in lines:
         mostly_digits = sum(map(str.isdecimal, line.text)) > len(line.text) / 3
         if line.number < last.number and not line.fields and mostly_digits:
