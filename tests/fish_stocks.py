@@ -119,7 +119,7 @@ def write_simulated_data(model_file, years, ages, surveys):
     _write_indices(
         index_file,
         surveys,
-        lambda s, year, age: values[f"{s.name}, age {age}" if s.kind == "by-age" else s.name, year],
+        lambda s, year, age: values[f"{s.name} (age {age})" if s.kind == "by-age" else s.name, year],
     )
 
 

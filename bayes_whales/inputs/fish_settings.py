@@ -32,7 +32,7 @@ class Structure(Section):
     estimated_ages: Span | None = None
     tied_to: int | None = None
     selectivity: dict[int, PositiveFloat] = Field(default_factory=dict)
-    oldest_f: Literal["mean", "ratio"] = "mean"
+    oldest_f: Literal["mean", "ratio"] | None = None
     oldest_f_ages: Span | None = None
     oldest_f_ratio: PositiveFloat = 1.0
     plus_group_ratio: PositiveFloat = 1.0

@@ -16,7 +16,8 @@ from bayes_whales.inputs.fish_settings import Structure
 from bayes_whales.inputs.wording import listed
 from bayes_whales.models.fish import swordfish
 from bayes_whales.models.fish.adapt_surface import make_surface
-from bayes_whales.models.fish.choosing import REASONS, Chooser, refusal
+from bayes_whales.models.fish.choosing import choose
+from bayes_whales.models.fish.determinacy import REASONS, check_fit
 from bayes_whales.models.fish.estimator import FLAT_STARTS, Cases, Estimator, succeeded
 from bayes_whales.models.fish.formulation import Formulation
 from bayes_whales.models.fish.operating_model import Truth
@@ -36,8 +37,7 @@ class Adapt(FishStock):
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)
         self.estimator = Estimator(self.fishery, self.observations)
-        chooser = Chooser(self.estimator, self.settings.adapt, "adapt")
-        self.formulation = chooser.choose()
+        self.formulation, chosen = choose(self.estimator, self.settings.adapt, "adapt")
         self.formulations = self._mixture() or [self.formulation]
         self.recruits_estimated = RECRUITS in self.formulation.estimated
         self.screens = self.settings.adapt.min_correlation is not None
@@ -60,10 +60,9 @@ class Adapt(FishStock):
 
         self.estimate = take(self.estimator.flat_starts(), [0])
         fit, outcome = self._fit(self.observed, 1, {}, self.estimate, every_start=True)
-        if not fit.converged[0]:
-            raise refusal(self.estimator, REASONS.get(outcome[0], "the fit is not finite"))
+        check_fit(self.estimator, self.formulation, fit.params, outcome[0])
         self.estimate = fit.params
-        self.notes = (*self.notes, *self.estimator.notes, *chooser.notes, *self._notes_on(fit.params))
+        self.notes = (*self.notes, *self.estimator.notes, *chosen, *self._notes_on(fit.params))
 
     def _mixture(self) -> list[Formulation]:
         formulations = []
@@ -73,7 +72,7 @@ class Adapt(FishStock):
                 for key in alternative.model_fields_set & {*Structure.model_fields}
             }
             structure = self.settings.adapt.model_copy(update=changes)
-            formulations.append(Chooser(self.estimator, structure, "mca.formulations").choose())
+            formulations.append(choose(self.estimator, structure, "mca.formulations")[0])
         return formulations
 
     def _parts(self, inputs: Values, size: int) -> list[tuple[Formulation, NDArray[np.int64]]]:
@@ -152,6 +151,8 @@ class Adapt(FishStock):
                 kept[rows[better]] = found[better]
 
         params = self.estimator.params(best) | spread(fixed, size)
+        if not self.recruits_estimated:
+            del params["recruits"]
         if self.screens:
             params["index_used"] = used.astype(float)
         notes = tuple(

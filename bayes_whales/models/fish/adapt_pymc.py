@@ -52,7 +52,8 @@ def build_model(stock: Adapt) -> pm.Model:
         vpa = KernelOp(predict_draws, seen + len(fishery.ages) + 1)
         outputs = vpa(inputs, catch, m, *flatten(formulation.model)[2:])
         pm.Deterministic("terminal_f", outputs[seen:-1], dims="age")
-        pm.Deterministic("recruits", pt.exp(outputs[-1]))
+        if stock.recruits_estimated:
+            pm.Deterministic("recruits", pt.exp(outputs[-1]))
 
         log_fitted, sd = log_q[series] + outputs[:seen], sigma[estimator.errors.group[series]]
         if estimator.lognormal:

@@ -30,12 +30,10 @@ def make_surface(estimator: Estimator, formulation: Formulation, index: Array, p
 
     def to_params(points: Array) -> Values:
         full = widen(points)
-        outputs = estimator.run(formulation, full[:, :free], False)[0][:, len(observations) :]
-        return params | {
-            "terminal_f": outputs[:, :-1],
-            "recruits": np.exp(outputs[:, -1]),
-            "log_q": full[:, free:],
-        }
+        moved = {"terminal_f": estimator.run(formulation.last_year, full[:, :free], False)[0][:, :-1]}
+        if RECRUITS in formulation.estimated:
+            moved["recruits"] = np.exp(full[:, 0])
+        return params | moved | {"log_q": full[:, free:]}
 
     def objective(points: Array) -> tuple[Array, Array]:
         residuals, jacobian = linearise(points)
@@ -50,7 +48,8 @@ def make_surface(estimator: Estimator, formulation: Formulation, index: Array, p
         return linearise(points)[1] / fitted_sd[:, None]
 
     centre = whole[columns]
-    residuals, jacobian = linearise(centre[None])[0][0] / fitted_sd, standardised_jacobian(centre[None])[0]
+    errors, slopes = linearise(centre[None])
+    residuals, jacobian = errors[0] / fitted_sd, slopes[0] / fitted_sd[:, None]
     spare = len(values) - len(centre)
     # A series on its floor counts at the floor, so that the floor widens the intervals as it should.
     squares = np.maximum(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_whales.dynamics.fish.adapt import flatten, predict_draws
+from bayes_whales.dynamics.fish.adapt import Model, flatten, predict_draws
 from bayes_whales.dynamics.fish.least_squares import AT_MAX_F, Batch, Errors, Estimates, fit_batch
 from bayes_whales.inputs.wording import listed
 from bayes_whales.models.fish.fishery import Fishery
@@ -85,7 +85,7 @@ class Estimator:
             cases.m,
             model.ties[None] if ties is None else ties,
             cases.start["terminal_f"],
-            cases.start["recruits"],
+            cases.start.get("recruits", np.ones(1)),
         )
         # Writable C arrays, so that the kernel is compiled for one signature only.
         batch = Batch(*(np.require(array, requirements="CW") for array in arrays))
@@ -111,14 +111,16 @@ class Estimator:
         with np.errstate(divide="ignore", invalid="ignore"):
             return (x * y) @ member / np.sqrt(((x * x) @ member) * ((y * y) @ member))
 
-    def run(self, formulation: Formulation, log_survivors: Array, differentiate: bool) -> tuple[Array, Array]:
+    def run(self, model: Model, log_survivors: Array, differentiate: bool) -> tuple[Array, Array]:
         """The model's kernel, on a row of log survivors per point."""
-        return predict_draws(np.array(log_survivors, order="C"), differentiate, *flatten(formulation.model))
+        return predict_draws(np.array(log_survivors, order="C"), differentiate, *flatten(model))
 
     def linearise(self, formulation: Formulation, points: Array) -> tuple[Array, Array]:
         """Predicted `values` and their Jacobian, at points made of the log survivors and then each log q."""
         free, series = len(formulation.estimated), self.observations.series
-        log_seen, tangent = (part[:, : len(series)] for part in self.run(formulation, points[:, :free], True))
+        log_seen, tangent = (
+            part[:, : len(series)] for part in self.run(formulation.model, points[:, :free], True)
+        )
         predicted = log_seen + (points[:, free:] - np.log(self.unit))[:, series]
         by_q = np.broadcast_to(np.eye(len(self.unit))[series], (len(points), len(series), len(self.unit)))
         jacobian = np.concatenate([tangent, by_q], axis=2)

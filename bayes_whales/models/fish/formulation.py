@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_whales.dynamics.fish.adapt import RECRUITS, Model
 from bayes_whales.dynamics.fish.baranov import catch_per_survivor
+from bayes_whales.dynamics.fish.indices import Design
 from bayes_whales.dynamics.fish.vpa import Closure
 from bayes_whales.inputs.fish_settings import Structure
 from bayes_whales.models.fish.fishery import Fishery
@@ -35,6 +36,13 @@ class Formulation:
         estimated, ties = np.array(self.estimated), self.ties(self.selectivity)[0]
         catch = np.array(fishery.catch, order="C")
         return Model(catch, fishery.m, estimated, ties, recruitment, self.closure, self.observations.design)
+
+    @cached_property
+    def last_year(self) -> Model:
+        """The model cut down to what turns log survivors into the last year's F."""
+        model = self.model
+        blind = Design(*(field[:0] for field in model.design))
+        return model._replace(catch=model.catch[-1:], m=model.m[-2:], recruitment=np.ones(1), design=blind)
 
     def ties(self, selectivity: Mapping[int, float | Array]) -> Array:
         """Each age's F as a combination of the estimated ones, for each draw of the selectivity."""
@@ -82,9 +90,9 @@ class Formulation:
         return rows
 
 
-def make_closure(fishery: Fishery, structure: Structure, section: str) -> Closure:
+def make_closure(fishery: Fishery, structure: Structure, section: str, linked: bool) -> Closure:
     """By default the oldest true age follows the three before it, or fewer on a short range of ages."""
-    oldest, linked = fishery.oldest, structure.oldest_f == "ratio"
+    oldest = fishery.oldest
     if linked and not fishery.plus_group:
         raise fishery.inputs.file.error(f"{section}.oldest_f", 'cannot be "ratio" without a plus group')
     ages = range(oldest - min(3, (oldest + 1) // 2), oldest)

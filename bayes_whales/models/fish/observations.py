@@ -33,7 +33,7 @@ class Observations:
                     )
                 shared = (len(self.labels), ages.min(), ages.max(), index.start, index.end)
                 parts.append((values[present], year, weights, *(np.full(len(year), x) for x in shared)))
-                self.labels.append(f"{index.name}, age {index.ages[column]}" if by_age else index.name)
+                self.labels.append(f"{index.name} (age {index.ages[column]})" if by_age else index.name)
                 series_index.append(number)
                 series_age.append(ages[0] if by_age else -1)
 

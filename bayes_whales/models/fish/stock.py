@@ -66,7 +66,7 @@ class FishStock(Stock):
 
     @abstractmethod
     def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
-        """Numbers and F by draw, year and age. The last year's recruits may be left at zero."""
+        """Numbers and F by draw, year and age, as far back as the catch goes. The last recruits are zero."""
 
     @abstractmethod
     def _series_sd(self, params: Values) -> Array:
@@ -80,11 +80,24 @@ class FishStock(Stock):
     def _describe_estimator(self) -> dict[str, list[tuple[str, str]]]: ...
 
     def history(self, params: Values) -> History:
+        """Recruits after the last catch that a draw does not hold are the recent geometric mean."""
         catch, m = self.fishery.catch_and_m(params)
         numbers, f = self._reconstruct(spread(params, count(params)), catch, m)
         numbers[:, -1, 0] = (
             params["recruits"] if "recruits" in params else self.fishery.mean_recruitment(numbers)
         )
+        return History(numbers, f, m, catch)
+
+    def _recent_history(self, params: Values) -> History:
+        """Enough for the quantities. A VPA runs backwards, so only mean recruitment needs the earlier years."""
+        recruits_count = self.settings.tac_includes_recruits or self.fishery.data.maturity[-1, 0] > 0
+        if recruits_count and "recruits" not in params:
+            return self.history(params)
+        years = self.settings.selectivity_years
+        catch, m = self.fishery.catch_and_m(params)
+        catch, m = catch[:, -years:].copy(), m[:, -years - 1 :].copy()
+        numbers, f = self._reconstruct(spread(params, count(params)), catch, m)
+        numbers[:, -1, 0] = params.get("recruits", 0)
         return History(numbers, f, m, catch)
 
     def with_data(self, data: Values) -> Self:
@@ -96,7 +109,7 @@ class FishStock(Stock):
         if (size := count(params)) > _BLOCK:
             blocks = (take(params, slice(first, first + _BLOCK)) for first in range(0, size, _BLOCK))
             return join([self.evaluate(block, detail) for block in blocks])
-        history = self.history(params)
+        history = self.history(params) if detail else self._recent_history(params)
         values = outputs.summarise(self.fishery, history, detail)
         if detail:
             values["fitted"] = self._fitted(

@@ -67,7 +67,7 @@ def _tied_selectivity(formulation: Formulation, selectivity: Array) -> dict[int,
     return {age: selectivity[:, age] / selectivity[:, other] for age, other in formulation.tied_to.items()}
 
 
-def complete(formulation: Formulation, stated: Mapping[int, float], notes: list[str]) -> Formulation:
+def complete(formulation: Formulation, stated: Mapping[int, float]) -> tuple[Formulation, list[str]]:
     """Give the tied ages the selectivity that the real catches imply."""
     fishery = formulation.fishery
     selectivity = _young_selectivity(formulation, *fishery.catch_and_m({}))
@@ -76,11 +76,13 @@ def complete(formulation: Formulation, stated: Mapping[int, float], notes: list[
             "adapt.separable", "the separable VPA does not converge on these catches"
         )
     found = {age: float(ratio[0]) for age, ratio in _tied_selectivity(formulation, selectivity).items()}
-    if young := [age for age in found if age < max(formulation.estimated) and age not in stated]:
-        notes.append(
-            f"The last year's F at age {fishery.age_span(young)} is tied by the separable VPA's selectivity."
-        )
-    return replace(formulation, selectivity=found | dict(stated), stated=frozenset(stated))
+    young = [age for age in found if age < max(formulation.estimated) and age not in stated]
+    notes = (
+        [f"The last F at age {fishery.age_span(young)} is tied by the separable VPA's selectivity."]
+        if young
+        else []
+    )
+    return replace(formulation, selectivity=found | dict(stated), stated=frozenset(stated)), notes
 
 
 def solve(estimator: Estimator, formulation: Formulation, cases: Cases) -> Estimates:

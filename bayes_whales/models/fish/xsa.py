@@ -106,7 +106,8 @@ class Xsa(FishStock):
             self.notes += (f"XSA leaves out {counted(late, 'index value')} from after the last catch year.",)
 
     def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
-        return reconstruct(np.array(params["log_survivors"], order="C"), catch, m)
+        cohorts = catch.shape[1] + self.fishery.oldest
+        return reconstruct(params["log_survivors"][:, -cohorts:].copy(), catch, m)
 
     def _fitted(self, params: Values, log_seen: Array, series: NDArray[np.int64]) -> Array:
         return super()._fitted(params, params["power"][:, series] * log_seen, series)
