@@ -57,19 +57,34 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. With BAYES_WHALES_DEBUG set, an error keeps its traceback."""
+    debugging = bool(os.environ.get("BAYES_WHALES_DEBUG"))
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", "yellow")
+            if not debugging:
+                _tidy_warnings()
             app(arguments, prog_name="bayes-whales")
     except SystemExit as stop:
         if stop.code == INTERRUPTED:  # Typer's answer to Ctrl-C
             say(" ".join(["Interrupted.", *_notes(stop)]))
         raise
     except Exception as error:
-        if os.environ.get("BAYES_WHALES_DEBUG"):
+        if debugging:
             raise
         say(" ".join([f"Error: {_explain(error)}", *_notes(error)]), "red")
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+
+
+def _tidy_warnings() -> None:
+    """Show each warning once, as one line, and none that one library addresses to another's developers."""
+    shown = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            say(f"Warning: {message}", "yellow")
+
+    warnings.showwarning = show
+    warnings.simplefilter("ignore", FutureWarning)
 
 
 def _explain(error: Exception) -> str:

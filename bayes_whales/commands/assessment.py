@@ -101,7 +101,7 @@ def _run(
 
 def save_and_show(results: "Results", out: Path, no_report: bool, quiet: bool) -> None:
     """Save results, then print the answer and the table, and exit with status 3 if they are in doubt."""
-    from bayes_whales.reporting import answer
+    from bayes_whales.reporting import answer, disagreement
 
     with nullcontext() if quiet else ProgressBars().task("saving", None):
         results.save(out, report=not no_report)
@@ -110,9 +110,9 @@ def save_and_show(results: "Results", out: Path, no_report: bool, quiet: bool) -
         say("These results come from simulated data. They describe no real stock.", "yellow")
     if not quiet:
         say(f"\n{results.stock.name}", "bold")
-        for paragraph in (*answer.plain_answer(results), answer.introduction(results)):
+        for paragraph in (*map(" ".join, answer.plain_answer(results)), answer.introduction(results)):
             say(paragraph)
-        conclusion, differences = answer.verdict(results)
+        conclusion, differences = disagreement.verdict(results)
         say("\n".join(["", conclusion, *(f"- {text}" for text in differences), ""]) if conclusion else "")
     common.print_table(answer.estimates_table(results))
     common.finish(out, results.problems, quiet)

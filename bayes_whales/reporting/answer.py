@@ -1,14 +1,15 @@
-"""The answer in plain words, and where the methods disagree by enough to change it."""
+"""The answer in plain words and in a table, for the report and for the terminal."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bayes_whales.methods.tree import problems_of
-from bayes_whales.models.protocol import Quantity, Stock
+import numpy as np
+
+from bayes_whales.methods.tree import params_of
+from bayes_whales.models.protocol import Projectable, Quantity, Stock
 from bayes_whales.reporting import formats
 from bayes_whales.reporting.formats import rounded
 from bayes_whales.reporting.tables import Cell, Table
@@ -17,13 +18,8 @@ from bayes_whales.studies.summaries import holding, summarise
 if TYPE_CHECKING:
     from bayes_whales.reporting.results import Results
 
-MATERIAL = 0.1
-RULE = (
-    "A difference counts when a method's estimate, or the cautious end of its interval, is further from the "
-    f"leading method's than {MATERIAL:.0%} of the leading estimate, or of the width of the leading interval "
-    "if that is larger. The cautious end is the upper limit for a rate of harvest, and otherwise the lower."
-)
-_QUESTIONS = {
+_NO_ROLE = "What is the estimate?"
+_QUESTIONS: dict[str | None, str] = {
     "size": "How large is the stock?",
     "status": "What state is it in?",
     "harvest": "How hard is it being harvested?",
@@ -49,10 +45,6 @@ class Finding:
     @property
     def has_interval(self) -> bool:
         return self.lower < self.upper
-
-    @property
-    def cautious(self) -> float:
-        return self.upper if self.quantity.role == "harvest" else self.lower
 
     def span(self) -> str:
         return f"{rounded(self.lower, self.quantity)} to {rounded(self.upper, self.quantity)}"
@@ -89,22 +81,44 @@ def label(results: Results, method: str) -> str:
     return str(results[method].attrs["label"])
 
 
+def mention(results: Results, method: str) -> str:
+    """A method's name within a sentence."""
+    name = label(results, method)
+    if name == method or name.startswith("Bayes"):
+        return name
+    return "MCA" if method == "mca" else f"the {name[0].lower()}{name[1:]}"
+
+
 def introduction(results: Results) -> str:
     """Whose figures the answer gives, and what its ranges are."""
-    kind, name = results[results.lead].attrs["kind"], label(results, results.lead)
+    kind, name = results[results.lead].attrs["kind"], mention(results, results.lead)
     if kind == "point":
         return "These are point estimates. They say nothing of how uncertain they are."
     text = f"The figures are from {name}, each with its {formats.share(results.prob)} {_INTERVALS[kind]}."
     return f"{text} They use no data, and are not an assessment." if kind == "prior" else text
 
 
-def plain_answer(results: Results) -> list[str]:
+def plain_answer(results: Results) -> list[tuple[str, str]]:
     """A question and its answer for each role that the model's quantities play."""
-    paragraphs: dict[str | None, list[str]] = {}
+    answers: dict[str, list[str]] = {}
     for finding in headlines(results):
-        role = finding.quantity.role
-        paragraphs.setdefault(role, [_QUESTIONS[role]] if role else []).append(_sentence(finding))
-    return [" ".join(sentences) for sentences in paragraphs.values()]
+        answers.setdefault(_QUESTIONS.get(finding.quantity.role, _NO_ROLE), []).append(_sentence(finding))
+    if chance := _chance_of_being_low(results):
+        answers.setdefault(_QUESTIONS["status"], []).append(chance)
+    return [(question, " ".join(sentences)) for question, sentences in answers.items()]
+
+
+def _chance_of_being_low(results: Results) -> str:
+    """Only a posterior gives a probability."""
+    stock, tree = results.stock, results[results.lead]
+    if not isinstance(stock, Projectable) or tree.attrs["kind"] != "posterior":
+        return ""
+    status = stock.status(params_of(stock, tree))
+    if np.isnan(status.size).any():
+        return ""
+    chance = float(np.mean(status.size < 1))
+    text = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    return f"The probability that the stock is below {status.reference_label} is {text}."
 
 
 def _sentence(finding: Finding) -> str:
@@ -114,53 +128,6 @@ def _sentence(finding: Finding) -> str:
         return f"{subject} is undefined."
     value = f"{rounded(finding.estimate, quantity)} {quantity.unit}".strip()
     return f"{subject} is about {value}" + (f" ({finding.span()})." if finding.has_interval else ".")
-
-
-def rivals(results: Results) -> list[str]:
-    """The methods, other than the leading one, that use the data."""
-    return [
-        name for name, tree in results.trees.items() if name != results.lead and tree.attrs["kind"] != "prior"
-    ]
-
-
-def verdict(results: Results) -> tuple[str, list[str]]:
-    """Whether the methods agree by `RULE`, and a sentence for each quantity on which they do not."""
-    if not rivals(results):
-        return "", []
-    differences = []
-    for lead in headlines(results):
-        found = findings(results, lead.quantity)
-        if clauses := list(_differences(results, lead, {m: found[m] for m in rivals(results) if m in found})):
-            differences.append(f"{formats.sentence_case(lead.quantity.label)}: {'; '.join(clauses)}.")
-    advice = any(quantity.role for quantity in results.stock.quantities)
-    if not differences:
-        return "The methods agree: none differs by enough to change this answer.", []
-    ending = "by enough to change the advice" if advice else "by enough to matter"
-    return f"The methods disagree {ending}. Against {label(results, results.lead)}:", differences
-
-
-def _differences(results: Results, lead: Finding, others: dict[str, Finding]) -> Iterator[str]:
-    quantity = lead.quantity
-    width = lead.upper - lead.lower
-    margin = MATERIAL * max(abs(lead.estimate), width if math.isfinite(width) else 0)
-    names = {m: m + (" (not to be trusted)" if problems_of(results[m]) else "") for m in others}
-
-    def apart(reference: float, values: dict[str, float]) -> str:
-        far = [
-            f"{rounded(value, quantity)} by {names[method]}"
-            for method, value in values.items()
-            if abs(value - reference) > margin
-        ]
-        return f"{formats.listed(far)}, not {rounded(reference, quantity)}" if far else ""
-
-    if text := apart(lead.estimate, {method: other.estimate for method, other in others.items()}):
-        yield f"the estimate is {text}"
-    if text := apart(lead.cautious, {method: other.cautious for method, other in others.items()}):
-        yield f"the {'upper' if quantity.role == 'harvest' else 'lower'} limit is {text}"
-    if split := [
-        names[m] for m, other in others.items() if math.isnan(other.estimate) != math.isnan(lead.estimate)
-    ]:
-        yield f"it is {'defined' if math.isnan(lead.estimate) else 'undefined'} by {formats.listed(split)}"
 
 
 def estimates_table(results: Results) -> Table:

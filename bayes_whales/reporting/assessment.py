@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from bayes_whales.methods.catalogue import METHODS
-from bayes_whales.reporting import answer, formats
+from bayes_whales.reporting import answer, disagreement, formats
 from bayes_whales.reporting.ages import ages_section
 from bayes_whales.reporting.diagnostics import diagnostics_section
 from bayes_whales.reporting.estimates import estimates_section
 from bayes_whales.reporting.inputs import inputs_section
 from bayes_whales.reporting.kobe import kobe_section
-from bayes_whales.reporting.page import Block, Bullets, Callout, Card, Cards, Details, Page, Section
+from bayes_whales.reporting.page import Block, Bullets, Callout, Card, Cards, Details, Page, Question, Section
 from bayes_whales.reporting.power_scaling import power_scaling_section
 from bayes_whales.reporting.profiles import profiles_section
 from bayes_whales.reporting.sensitivity import sensitivity_section
@@ -44,15 +44,15 @@ def assessment_page(results: Results) -> Page:
 
 
 def _answer_section(results: Results) -> Section:
-    conclusion, differences = answer.verdict(results)
+    conclusion, differences = disagreement.verdict(results)
     blocks: list[Block] = [
         Cards([_card(finding) for finding in answer.headlines(results)]),
-        *answer.plain_answer(results),
+        *(Question(*pair) for pair in answer.plain_answer(results)),
         answer.introduction(results),
     ]
     if conclusion:
         blocks.append(Callout(conclusion, differences, "caution") if differences else conclusion)
-        blocks.append(Details("When methods count as disagreeing", [answer.RULE]))
+        blocks.append(Details("When methods count as disagreeing", [disagreement.RULE]))
     if any(tree.attrs["kind"] == "mca" for tree in results.trees.values()):
         blocks.append(Callout("Reading MCA", [METHODS["mca"].caveat]))
     blocks.append(Bullets(answer.omissions(results)))

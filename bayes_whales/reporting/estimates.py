@@ -14,11 +14,19 @@ from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting import answer, formats, style
 from bayes_whales.reporting.answer import Finding
 from bayes_whales.reporting.densities import densities_figure
-from bayes_whales.reporting.page import Cell, Figure, Panel, Section, Table
+from bayes_whales.reporting.page import Cell, Figure, Key, Panel, Section, Table
 from bayes_whales.studies.summaries import has_best_fit, holding, summarise
 
 if TYPE_CHECKING:
     from bayes_whales.reporting.results import Results
+
+_KINDS = {
+    "posterior": "posterior",
+    "prior": "no data used",
+    "confidence": "confidence",
+    "mca": "replicates only",
+    "point": "point estimate",
+}
 
 
 def estimates_section(results: Results) -> Section:
@@ -26,7 +34,10 @@ def estimates_section(results: Results) -> Section:
 
 
 def _table(results: Results) -> Table:
-    header = [Cell(method, colour=style.colour(method)) for method in results.trees]
+    header = [
+        Cell(method, _KINDS[tree.attrs["kind"]], style.colour(method))
+        for method, tree in results.trees.items()
+    ]
     table = answer.estimates_table(results)
     best = [method for method, tree in results.trees.items() if has_best_fit(tree)]
     medians = [method for method in results.trees if method not in best]
@@ -49,7 +60,11 @@ def _intervals_figure(results: Results) -> Figure:
         f"Each method's estimate (dot), with its 50% (thick) and {formats.share(results.prob)} (thin) "
         "intervals. An arrow marks an interval that runs off the scale."
     )
-    return Figure("intervals", panels, caption)
+    key = [
+        Key(f"{m}: {answer.label(results, m)}".removesuffix(f": {m}"), style.colour(m), "dot")
+        for m in results.trees
+    ]
+    return Figure("intervals", panels, caption, key=key)
 
 
 def _intervals_panel(results: Results, quantity: Quantity, found: Mapping[str, Finding]) -> Panel:

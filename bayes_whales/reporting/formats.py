@@ -35,7 +35,8 @@ def amount(value: float, quantity: Quantity, digits: int = 3) -> str:
 
 def rounded(value: float, quantity: Quantity) -> str:
     """For prose, which should not suggest that a stock is known to the last animal."""
-    return amount(float(f"{value:.2e}"), quantity, digits=2 if quantity.percent else 3)
+    digits = 2 if quantity.percent or abs(value) < 100 else 3
+    return amount(float(f"{value:.2e}") if abs(value) >= 1000 else value, quantity, digits)
 
 
 def share(fraction: float) -> str:

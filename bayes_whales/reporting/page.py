@@ -32,6 +32,7 @@ __all__ = [
     "Listing",
     "Page",
     "Panel",
+    "Question",
     "Section",
     "Table",
 ]
@@ -84,6 +85,14 @@ class Cards:
 
 
 @dataclass(frozen=True)
+class Question:
+    """A paragraph that opens with the question that it answers."""
+
+    question: str
+    answer: str
+
+
+@dataclass(frozen=True)
 class Listing:
     """Text whose layout matters, such as a model file."""
 
@@ -106,7 +115,7 @@ class Section:
     blocks: Sequence["Block"]
 
 
-type Block = str | Bullets | Callout | Cards | Details | Figure | Listing | Section | Table | None
+type Block = str | Bullets | Callout | Cards | Details | Figure | Listing | Question | Section | Table | None
 
 
 @dataclass

@@ -44,8 +44,8 @@ def predictive_figure(results: Results) -> Figure | None:
     lengths = [len(pairs[name][0]) for name in names]
     if any(length <= _MOST_INTERVALS for length in lengths):
         caption.append(
-            f"Black points are the data, in order. Bars hold 50% and {formats.share(results.prob)} of the "
-            "data that the fitted model simulates, and should hold about as many of the real ones."
+            f"Black points are the data, in order. Bars hold 50% (dark) and {formats.share(results.prob)} of "
+            "the data that the fitted model simulates, and should hold about as many of the real ones."
         )
     if any(length > _MOST_INTERVALS for length in lengths):
         caption.append(
@@ -91,9 +91,10 @@ def _panel(name: str, data: Array, draws: Array, method: str, prob: float, size:
         ax.margins(x=0.04 + 0.5 / len(data))
         style.label_values(ax.yaxis, ticks=4)
 
+    bar = colour | {"alpha": 0.3, "width": min(8, 150 / len(data)), "solid_capstyle": "butt"}
     visuals = {
-        "trunk": colour | {"alpha": 0.55, "width": 4},
-        "twig": colour | {"alpha": 0.55, "width": 1.3},
+        "trunk": bar,
+        "twig": bar,
         "prediction_markers": False,
         "observed_markers": {"color": style.INK, "size": 14, "zorder": 3},
     }

@@ -122,7 +122,8 @@ def plot(
     size: Size = "half", title: str = "", xlabel: str = "", ylabel: str = "", height: float | None = None
 ) -> Iterator[Axes]:
     """One pair of axes, to be drawn on inside the block and then handed to `Panel` or `Figure`."""
-    with plots(1, 1, size, height) as (_, axes):
+    with plots(1, 1, size, height) as (figure, axes):
+        figure.set_layout_engine("tight", pad=0.7)  # one pass, where the constrained layout takes two
         ax = axes[0, 0]
         width = int(SIZES[size][0] * 12.5)
         ax.set(

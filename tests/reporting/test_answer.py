@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.reporting import answer
+from bayes_whales.reporting import answer, disagreement
 from tests.reporting.herd import tree_of
 
 EVEN = np.linspace(950, 1050, 101)
@@ -18,29 +18,31 @@ def beside_sir(herd, method, sizes, **keywords):
 
 def test_each_role_is_a_question_answered_by_the_posterior(herd):
     assert answer.plain_answer(beside_sir(herd, "mca", 2 * EVEN)) == [
-        "How large is the stock? The herd is about 1,000 head (955 to 1,040).",
-        "How hard is it being harvested? The harvest rate is about 10% (9.6% to 10%).",
+        ("How large is the stock?", "The herd is about 1,000 head (955 to 1,040)."),
+        ("How hard is it being harvested?", "The harvest rate is about 10% (9.6% to 10%)."),
     ]
 
 
 @pytest.mark.parametrize(("shift", "differs"), [(0, False), (99, False), (101, True)])
 def test_estimates_disagree_past_a_tenth(herd, shift, differs):
-    conclusion, differences = answer.verdict(beside_sir(herd, "bootstrap", EVEN, fit=1000 + shift))
+    conclusion, differences = disagreement.verdict(beside_sir(herd, "bootstrap", EVEN, fit=1000 + shift))
     assert ("disagree" in conclusion) == differs
-    assert differences == ["The herd: the estimate is 1,100 by bootstrap, not 1,000."] * differs
+    assert (
+        differences == ["The herd is 1,000 by Bayes (SIR), but 1,100 by the parametric bootstrap."] * differs
+    )
 
 
 def test_only_the_cautious_limit_counts(herd):
     long_above, long_below = np.where(EVEN > 1030, 2000, EVEN), np.where(EVEN < 970, 500, EVEN)
-    assert answer.verdict(beside_sir(herd, "mca", long_above))[1] == []
-    assert answer.verdict(beside_sir(herd, "mca", long_below))[1] == [
-        "The herd: the lower limit is 500 by mca, not 955.",
-        "The harvest rate: the upper limit is 20% by mca, not 10%.",
+    assert disagreement.verdict(beside_sir(herd, "mca", long_above))[1] == []
+    assert disagreement.verdict(beside_sir(herd, "mca", long_below))[1] == [
+        "The herd could be as low as 955 by Bayes (SIR), but 500 by MCA.",
+        "The harvest rate could be as high as 10% by Bayes (SIR), but 20% by MCA.",
     ]
 
 
 def test_the_prior_is_no_rival(herd):
-    assert answer.verdict(beside_sir(herd, "prior", 3 * EVEN)) == ("", [])
+    assert disagreement.verdict(beside_sir(herd, "prior", 3 * EVEN)) == ("", [])
 
 
 def test_an_untrusted_method_does_not_lead_and_is_flagged_first(herd):
@@ -54,13 +56,13 @@ def test_an_untrusted_method_does_not_lead_and_is_flagged_first(herd):
     before, after = results.page().html().split("<h2>The answer</h2>")
     for flag in ("nuts: It diverged.", "mca gave no answer: every fit failed.", "Simulated data"):
         assert flag in before
-    assert "by nuts (not to be trusted)" in after
+    assert "by Bayes (NUTS) (not to be trusted)" in after
     assert "3 of the 104 fits by bootstrap failed" in after
 
 
 def test_a_point_estimate_claims_no_interval(herd):
     results = bw.compare(herd, "ml")
-    assert answer.plain_answer(results)[0].endswith("The herd is about 1,000 head.")
+    assert answer.plain_answer(results)[0][1] == "The herd is about 1,000 head."
     html = results.page().html()
     assert "say nothing of how uncertain" in html
     assert "90%" not in html.split("<main>")[1]
