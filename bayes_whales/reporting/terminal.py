@@ -88,9 +88,9 @@ class ProgressBars:
             nonlocal done, logged
             self._bars.advance(task, steps)
             done += steps
-            if not self._live and total and done and time.monotonic() - logged > _LOG_EVERY:
+            if not self._live and total and 0 < done < total and time.monotonic() - logged > _LOG_EVERY:
                 logged = time.monotonic()
-                left = (logged - started) * max(total - done, 0) / done
+                left = (logged - started) * (total - done) / done
                 say(f"{description}: {done / total:.0%}, about {_duration(left)} left")
 
         if self._live:
