@@ -6,6 +6,7 @@ beyond which the fit does not converge). The prior of the mean is standard norma
 
 import copy
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -22,7 +23,8 @@ class GaussianStock(Stock):
     default_methods = ("delta", "bootstrap")
 
     def __init__(self, file):
-        self.source, self.priors = file, {}
+        self.source = file
+        self.priors = dict.fromkeys(self.parameters, SimpleNamespace(proper=True))
         self.size = file.table.get("size", 5)
         spaced = np.linspace(-1, 1, self.size)
         self.observed = {"x": (file.table.get("centre", 10) + 2 * spaced / spaced.std())[None]}

@@ -1,5 +1,6 @@
 """The figures of a coverage report."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +12,9 @@ from scipy.stats import binom
 
 from bayes_whales.models.protocol import Array
 from bayes_whales.reporting import style
+from bayes_whales.reporting.coverage.words import pattern_in_words
 from bayes_whales.reporting.page import Figure, Key, Panel
+from bayes_whales.studies.coverage.patterns import EXACT
 
 BAND = 0.95
 _LEVELS = np.arange(1, 100) / 100
@@ -56,8 +59,26 @@ def overview(summary: pd.DataFrame, prob: float) -> Figure:
     return Figure("overview", panels, caption, key=[Key(each, style.colour(each), "dot") for each in methods])
 
 
-def rank_panel(ranks: Array, method: str, title: str, verdict: str) -> Panel:
-    """Where the truth fell, in deciles and cumulatively."""
+def rank_figure(
+    trials: pd.DataFrame, summary: pd.DataFrame, method: str, quantities: Sequence[str] | None
+) -> Figure:
+    """Where the truth fell, in deciles and cumulatively, for each quantity that has a distribution."""
+    patterns = summary[summary["method"] == method].set_index("quantity")["pattern"]
+    ranked = trials[(trials["method"] == method) & (trials["failure"] == "")].dropna(subset="rank")
+    panels = [
+        _rank_panel(rows["rank"].to_numpy(), method, name, pattern_in_words(patterns[name]))
+        for name, rows in ranked.groupby("quantity", sort=False)
+        if patterns[name] != EXACT and (quantities is None or name in quantities)
+    ]
+    caption = (
+        f"Where the truth fell among the draws of {method}, in {ranked['trial'].nunique():,} trials. Grey "
+        f"is what chance allows an accurate method {BAND:.0%} of the time: for each bar on the left, and "
+        "for the whole curve on the right."
+    )
+    return Figure(f"ranks-{method}", panels, caption)
+
+
+def _rank_panel(ranks: Array, method: str, title: str, verdict: str) -> Panel:
     with style.plots(1, 2, "half", height=2.25) as (figure, axes):
         figure.suptitle(style.safe_label(f"{title}: {verdict}", 62), x=0.01, ha="left", size=9.5)
         _deciles(axes[0, 0], ranks, style.colour(method))

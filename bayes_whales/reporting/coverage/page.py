@@ -16,7 +16,7 @@ from bayes_whales.reporting.coverage.words import (
     truth_in_words,
 )
 from bayes_whales.reporting.formats import amount, heading, sentence_case, share
-from bayes_whales.reporting.page import Block, Bullets, Callout, Cell, Figure, Page, Section, Table
+from bayes_whales.reporting.page import Block, Bullets, Callout, Cell, Page, Section, Table
 from bayes_whales.studies.coverage.patterns import EXACT, FALSE_ALARMS
 
 if TYPE_CHECKING:
@@ -64,10 +64,6 @@ def _answer(results: CoverageResults) -> Section:
             "A posterior promises its coverage on average over the prior, not at one truth. A fault here "
             "shows how the prior pulls at this truth; to test the sampler itself, use --truth prior."
         )
-    if settings["truth"] == "fit" and any(method.endswith("-cal") for method in settings["methods"]):
-        cautions.append(
-            "A calibrated method is calibrated afresh in each trial, and is never told the truth."
-        )
     return Section(
         "What the trials show",
         [
@@ -88,7 +84,7 @@ def _method(results: CoverageResults, method: str) -> Section:
     info, summary = method_info(method), results.summary()
     rows = summary[summary["method"] == method].set_index("quantity")
     trials = results.trials[results.trials["method"] == method]
-    table, panels = [], []
+    table = []
     for quantity in (each for each in results.stock.quantities if each.name in rows.index):
         row = rows.loc[quantity.name]
         verdict = pattern_in_words(row["pattern"])
@@ -106,9 +102,6 @@ def _method(results: CoverageResults, method: str) -> Section:
                 verdict,
             ]
         )
-        ranks = trials.loc[(trials["quantity"] == quantity.name) & (trials["failure"] == ""), "rank"].dropna()
-        if len(ranks) and row["pattern"] != EXACT:
-            panels.append(figures.rank_panel(ranks.to_numpy(), method, quantity.name, verdict))
 
     truth = "Mean truth" if results.settings["truth"] == "prior" else "Truth"
     header = ["Quantity", truth, "Coverage", "Median above truth", "Bias", "Width", "Failed", "Verdict"]
@@ -124,13 +117,7 @@ def _method(results: CoverageResults, method: str) -> Section:
                 "interval. ± is one Monte Carlo standard error.",
             ),
             *_trouble(trials),
-            Figure(
-                f"ranks-{method}",
-                panels,
-                f"Where the truth fell among the draws of {method}. Grey is what chance allows an accurate "
-                f"method {figures.BAND:.0%} of the time: for each bar on the left, and for the whole curve "
-                "on the right.",
-            ),
+            results.figure(method),
         ],
     )
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.model_file import ModelFile
+from bayes_whales.inputs.wording import suggest
 from bayes_whales.methods.refitting import TOLERATED_FAILURES
 from bayes_whales.models.protocol import Stock
 from bayes_whales.reporting import provenance
@@ -20,7 +21,7 @@ from bayes_whales.studies.coverage.scores import score
 from bayes_whales.studies.coverage.trial import MEASURES, Outcome, tabulate
 
 if TYPE_CHECKING:
-    from bayes_whales.reporting.page import Page
+    from bayes_whales.reporting.page import Figure, Page
 
 KIND = "coverage"
 TRIALS, TRUTH = "trials.csv", "truth"
@@ -81,6 +82,24 @@ class CoverageResults:
         from bayes_whales.reporting.coverage.words import finding
 
         return {method: finding(self, method) for method in self.settings["methods"]}
+
+    def first(self, trials: int) -> Self:
+        """The results that a shorter experiment with the same seed gives."""
+        if not 1 <= trials <= self.settings["trials"]:
+            raise InputError(f"cannot take the first {trials} of {self.settings['trials']} trials")
+        kept = self.trials[self.trials["trial"] < trials].reset_index(drop=True)
+        settings = self.settings | {"trials": trials}
+        return type(self)(self.stock, self.truth_file, settings, kept, self._truth_problems)
+
+    def figure(self, method: str, quantities: Sequence[str] | None = None) -> Figure:
+        """Decile histograms and cumulative plots of where the truth fell, for a page of your own."""
+        from bayes_whales.reporting.coverage.figures import rank_figure
+
+        if method not in self.settings["methods"]:
+            raise InputError(
+                f"the experiment did not run {method}; {suggest(method, self.settings['methods'])}"
+            )
+        return rank_figure(self.trials, self._summary, method, quantities)
 
     def page(self) -> Page:
         """The report, to which sections can be added before it is written."""

@@ -11,8 +11,15 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs.wording import quoted, suggest
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.parallel import generators
-from bayes_whales.methods.ranks import agree
-from bayes_whales.models.protocol import HasOperatingModel, Quantity, Stock, Surveyed, Values, Weighable
+from bayes_whales.models.protocol import (
+    HasOperatingModel,
+    Quantity,
+    Reversible,
+    Stock,
+    Surveyed,
+    Values,
+    Weighable,
+)
 from bayes_whales.models.values import spread, take
 
 type TruthChoice = Literal["fit", "operating-model", "prior"] | Mapping[str, ArrayLike] | None
@@ -95,28 +102,41 @@ def _layout(stock: Stock) -> object:
 
 
 def _fitted(world: Stock, source: str, fixed: Values, options: Options) -> Truth:
-    """Values set by the user are held while the rest are fitted, which keeps the parameters consistent."""
+    """Values set by the user are held while the rest are fitted."""
     fit = world.fit(world.observed, generators(options.stream("fit"), [0]), fixed=fixed or None)
-    for name, value in fixed.items():
-        if name not in fit.params or not agree(fit.params[name], value).all():
-            cause = f"the truth cannot set {name}: the model derives it from its other parameters"
-            raise InputError(cause, world.source.label)
-    if not np.isfinite(fit.objective[0]):
+    params = _consistent(world, fit.params, fixed) if fixed and isinstance(world, Weighable) else fit.params
+    if not np.isfinite(fit.objective[0]) or not np.isfinite([*world.evaluate(params).values()]).any():
         held = f" with {', '.join(fixed)} at the values given" if fixed else ""
-        raise InputError(
-            f"there is no truth to simulate from: the model cannot be fitted{held}", world.source.label
-        )
+        cause = f"there is no truth to simulate from: the model cannot be fitted{held}"
+        raise InputError(cause, world.source.label)
+    for name, value in fixed.items():
+        if not np.allclose(params[name], value, rtol=1e-6, atol=0):
+            cause = f"the truth cannot set {name} too: it follows from the other values"
+            raise InputError(cause, world.source.label)
     problem = "The fit that serves as the truth did not converge. Check the data, or set the truth's values."
-    return Truth(source, fit.params, () if fit.converged[0] else (problem,))
+    return Truth(source, params, () if fit.converged[0] else (problem,))
+
+
+def _consistent(world: Weighable, fitted: Values, fixed: Values) -> Values:
+    """Derive again all that follows from the inputs, so that a set value cannot contradict the rest."""
+    inputs = {name: fitted[name] for name in world.priors if name in fitted}
+    if isinstance(world, Reversible) and not fixed.keys().isdisjoint(world.ends):
+        inputs = {name: value for name, value in inputs.items() if name not in world.ends}
+    params, admitted = world.complete(inputs | fixed)
+    return fitted | params if admitted.all() else {name: value * np.nan for name, value in fitted.items()}
 
 
 def _checked_values(world: Stock, values: Mapping[str, ArrayLike]) -> Values:
     free = world.fit(world.observed, [np.random.default_rng(0)]).params
+    if isinstance(world, Weighable):  # the rest follow from these, or are fixed by the model file
+        inputs = {*world.priors, *(world.ends if isinstance(world, Reversible) else ())}
+        free = {name: value for name, value in free.items() if name in inputs}
     fixed = {}
     for name, value in values.items():
         if name not in free:
             raise InputError(
-                f"the truth has no parameter {quoted(name)}; {suggest(name, free)}", world.source.label
+                f"{quoted(name)} is not a free parameter of the truth; {suggest(name, free)}",
+                world.source.label,
             )
         shape = free[name].shape
         try:

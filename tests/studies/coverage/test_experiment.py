@@ -42,8 +42,8 @@ def test_simulation_based_calibration_catches_a_wrong_likelihood(tmp_path, tilt,
 def test_a_trial_does_not_depend_on_the_other_trials_or_methods(tmp_path):
     stock = gaussian_stock(tmp_path)
     alone = bw.coverage(stock, "bootstrap", trials=2, draws=20, jobs=1).trials
-    among = bw.coverage(stock, "delta,bootstrap", trials=4, draws=20, jobs=1).trials
-    assert alone.equals(among.query("method == 'bootstrap' and trial < 2").reset_index(drop=True))
+    among = bw.coverage(stock, "delta,bootstrap", trials=4, draws=20, jobs=1).first(2).trials
+    assert alone.equals(among.query("method == 'bootstrap'").reset_index(drop=True))
 
 
 def test_a_point_estimate_has_a_bias_but_no_coverage(tmp_path):
