@@ -13,8 +13,9 @@ from bayes_whales.models.protocol import Array, Mask
 
 type Residuals = Callable[[Array, NDArray[np.intp]], tuple[Array, Array]]
 
-MAX_STEPS = 500
+MAX_STEPS = 300
 TOLERANCE = 1e-6  # in half the sum of squares, which is a log likelihood
+_CRAWL_STEPS, _CRAWL_GAIN = 12, 3e-4  # a search that gains less than this in so many steps is on a plateau
 _FIRST_DAMPING = 1.0
 _PROBE_DAMPING = 1e-3  # with coordinates of order one, a step damped this little can cross the whole box
 
@@ -38,7 +39,8 @@ def minimise(residuals: Residuals, start: Array, lower: Array, upper: Array) -> 
     converged = np.isfinite(cost) & (size == 0)
     running = running[np.isfinite(cost) & ~converged]
 
-    for _ in range(MAX_STEPS):
+    earlier = cost.copy()
+    for steps in range(1, MAX_STEPS + 1):
         if not running.size:
             break
         here, slope = x[running], gradient[running]
@@ -66,6 +68,9 @@ def minimise(residuals: Residuals, start: Array, lower: Array, upper: Array) -> 
 
         # Nothing is left to gain: either a long step promises nothing, or even a short one fails.
         done = (np.abs(promised) < TOLERANCE) & (was_bold | ~better)
+        if steps % _CRAWL_STEPS == 0:
+            done |= earlier[running] - cost[running] < _CRAWL_GAIN
+            earlier = cost.copy()
         converged[running[done]] = True
         running = running[~done]
     return Minima(x, cost, converged)

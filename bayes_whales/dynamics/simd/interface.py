@@ -14,29 +14,37 @@ TANGENTS = 8  # in a table row, a dual's derivatives come first and its value is
 type Number = Any  # Lanes or Dual
 
 DOUBLE = ir.DoubleType()
-LANES = ir.VectorType(DOUBLE, WIDTH)
 TANGENT = ir.VectorType(DOUBLE, TANGENTS)
 
 
 class Lanes(types.Type):
     """A value for each of several draws."""
 
-    layout = LANES
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Lanes{width}")
+        self.width = width
+
+    @property
+    def layout(self) -> Any:
+        return ir.VectorType(DOUBLE, self.width)
 
 
 class Flags(types.Type):
     """A truth value for each lane."""
 
-    layout = ir.VectorType(ir.IntType(1), WIDTH)
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Flags{width}")
+        self.width = width
+
+    @property
+    def layout(self) -> Any:
+        return ir.VectorType(ir.IntType(1), self.width)
 
 
 class Dual(types.Type):
     """A value and its derivatives."""
 
     layout = ir.LiteralStructType([DOUBLE, TANGENT])
-
-
-lanes_type, flags_type, dual_type = Lanes("Lanes"), Flags("Flags"), Dual("Dual")
 
 
 @register_model(Lanes)
@@ -49,6 +57,10 @@ class _InRegisters(models.PrimitiveModel):
 
 def lanes_zero() -> Number:
     """Zero in every lane."""
+
+
+def first_lane_zero() -> Number:
+    """Zero in a single lane, the first of a table's: less than half the work when there is only one draw."""
 
 
 def dual_zero() -> Number:
@@ -103,11 +115,13 @@ def operand_pairs(kind: type) -> list[tuple[type, type]]:
 
 def _common(*operands: Any) -> Any:
     ours = {operand for operand in operands if not isinstance(operand, types.Integer | types.Float)}
-    return ours.pop() if ours in ({lanes_type}, {dual_type}) else None
+    return ours.pop() if [type(kind) for kind in ours] in ([Lanes], [Dual]) else None
 
 
 def _condition(number: Any) -> Any:
-    return {lanes_type: flags_type, dual_type: types.boolean}.get(number)
+    if number is None:
+        return None
+    return Flags(number.width) if isinstance(number, Lanes) else types.boolean
 
 
 def _is_table(table: Any) -> bool:
@@ -127,13 +141,14 @@ for _operator in ARITHMETIC:
 for _operator in COMPARISONS:
     _declare(_operator, lambda a, b: _condition(_common(a, b)))
 for _operator in (operator.and_, operator.or_):
-    _declare(_operator, lambda a, b: flags_type if a == b == flags_type else None)
+    _declare(_operator, lambda a, b: a if a == b and isinstance(a, Flags) else None)
 for _function in (operator.neg, abs, exp, log, nearest):
     _declare(_function, lambda x: _common(x))
-_declare(operator.invert, lambda a: flags_type if a == flags_type else None)
-_declare(lanes_zero, lambda: lanes_type)
-_declare(dual_zero, lambda: dual_type)
-_declare(any_lane, lambda condition: types.boolean if condition == flags_type else None)
+_declare(operator.invert, lambda a: a if isinstance(a, Flags) else None)
+_declare(lanes_zero, lambda: Lanes(WIDTH))
+_declare(first_lane_zero, lambda: Lanes(1))
+_declare(dual_zero, lambda: Dual("Dual"))
+_declare(any_lane, lambda condition: types.boolean if isinstance(condition, Flags) else None)
 _declare(where, lambda condition, if_true, if_false: _common(if_true, if_false))
 _declare(load, lambda like, table, row: _common(like) if _is_table(table) else None)
 _declare(store, lambda table, row, number: types.none if _is_table(table) and _common(number) else None)

@@ -10,13 +10,14 @@ from numba.extending import lower_builtin
 
 from bayes_whales.dynamics.simd import interface
 from bayes_whales.dynamics.simd.instructions import Instructions, address, as_double
-from bayes_whales.dynamics.simd.interface import LANES, WIDTH, Flags, Lanes
+from bayes_whales.dynamics.simd.interface import DOUBLE, Flags, Lanes
 
 
 def _lower(function: Any, signatures: list[Any], emit: Callable[..., Any]) -> None:
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = [as_double(context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
-        return emit(Instructions(builder, LANES), *operands)
+        layout = ir.VectorType(DOUBLE, signature.return_type.width)
+        return emit(Instructions(builder, layout), *operands)
 
     for signature in signatures:
         lower_builtin(function, *signature)(lowering)
@@ -29,6 +30,7 @@ for _operator, _symbol in interface.COMPARISONS.items():
     _lower(_operator, _PAIRS, lambda code, a, b, symbol=_symbol: code.compare(symbol, a, b))
 
 _lower(interface.lanes_zero, [()], lambda code: code.spread(0.0))
+_lower(interface.first_lane_zero, [()], lambda code: code.spread(0.0))
 _lower(interface.exp, [(Lanes,)], Instructions.exp)
 _lower(interface.log, [(Lanes,)], Instructions.log)
 _lower(interface.nearest, [(Lanes,)], Instructions.nearest)
@@ -42,18 +44,18 @@ _lower(operator.invert, [(Flags,)], lambda code, a: code.builder.not_(a))
 
 @lower_builtin(interface.any_lane, Flags)
 def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    bits = builder.bitcast(values[0], ir.IntType(WIDTH))
+    bits = builder.bitcast(values[0], ir.IntType(signature.args[0].width))
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
 @lower_builtin(interface.load, Lanes, types.Array, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     _, table, row = zip(signature.args, values, strict=True)
-    return builder.load(address(context, builder, table, row, LANES), align=8)
+    return builder.load(address(context, builder, table, row, signature.return_type.layout), align=8)
 
 
 @lower_builtin(interface.store, types.Array, types.Integer, Lanes)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     table, row, _ = zip(signature.args, values, strict=True)
-    builder.store(values[2], address(context, builder, table, row, LANES), align=8)
+    builder.store(values[2], address(context, builder, table, row, values[2].type), align=8)
     return context.get_dummy_value()

@@ -37,10 +37,8 @@ def _miss(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch:
 
 
 @kernel
-def solve_k(
-    zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table, wanted: Number
-) -> Number:
-    """Find the K whose trajectory passes through P_REF. Returns 1 where there is one."""
+def solve_k(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table) -> None:
+    """Find the K whose trajectory passes through P_REF, for the draws that have SURVIVED so far."""
     target, bias = load(zero, table, row.P_REF), load(zero, table, row.CATCH_BIAS)
     growth, most = load(zero, table, row.GROWTH), 1.5 * load(zero, table, row.MSYR)
     shrink = 1.0 / (1.0 + where(growth < most, growth, most))
@@ -51,7 +49,7 @@ def solve_k(
         size, no_growth = size * shrink + caught, no_growth + caught
         guess = where(size > guess, size, guess)
 
-    wanted = where(target > 0.0, wanted, 0.0)
+    wanted = where(target > 0.0, load(zero, table, row.SURVIVED), 0.0)
     guess = 0.8 * guess  # from below, the root is reached along a nearly straight line
     miss = _miss(zero, table, settings, blocks, catch, guess)
     # The margins are for a stock that overshoots K, or whose K varies.
@@ -63,4 +61,4 @@ def solve_k(
         miss = _miss(zero, table, settings, blocks, catch, search.x)
         search = roots.advance(search, miss, step, _TOLERANCE)
     store(table, row.K, search.x)
-    return where(abs(miss) < _HIT, wanted, 0.0)
+    store(table, row.SURVIVED, where(abs(miss) < _HIT, wanted, 0.0))

@@ -54,7 +54,7 @@ def run(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: T
 
         left = population - taken(zero, settings, catch, year, bias)
         escaped = where(left > 0.0, left / total, 1.0)
-        store(table, now, where(left > 0.0, calves / escaped, births))
+        store(table, now, where(left > 0.0, calves * (total / left), births))
 
 
 @kernel

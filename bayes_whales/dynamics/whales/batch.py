@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_whales.dynamics.compiling import kernel
-from bayes_whales.dynamics.simd import TANGENTS, WIDTH, dual_zero, lanes_zero, load, store, where
+from bayes_whales.dynamics.simd import TANGENTS, WIDTH, dual_zero, first_lane_zero, lanes_zero, load, store, where
 from bayes_whales.dynamics.whales import backwards, forwards
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.layout import Blocks, Rows, Settings, Table
@@ -48,12 +48,14 @@ def _outputs(
         row.fill_lanes(table, rows, draws, members)
         forwards.prepare(zero, table, settings, blocks)
         possible = (load(zero, table, row.Z) > 0.0) & (load(zero, table, row.MSYR) >= 0.0)
-        survived = where(possible, zero + 1.0, 0.0)
-        if settings.solve_k:
-            survived = backwards.solve_k(zero, table, settings, blocks, catch, survived)
+        store(table, row.SURVIVED, where(possible, zero + 1.0, 0.0))
+        if settings.solve_k and len(members) == 1:
+            backwards.solve_k(first_lane_zero(), table, settings, blocks, catch)
+        elif settings.solve_k:
+            backwards.solve_k(zero, table, settings, blocks, catch)
         forwards.finish(zero, table, settings, blocks, catch)
         last = load(zero, table, blocks.population + len(catch))
-        store(table, row.SURVIVED, where(last > 0.0, survived, 0.0))
+        store(table, row.SURVIVED, where(last > 0.0, load(zero, table, row.SURVIVED), 0.0))
         for lane, draw in enumerate(members):
             for column, pick in enumerate(picks):
                 values[draw, column] = table[pick, lane]
