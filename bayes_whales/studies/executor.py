@@ -23,6 +23,7 @@ import cloudpickle
 import numpy as np
 
 from bayes_whales.errors import InputError
+from bayes_whales.methods.interrupts import safe_interrupts
 from bayes_whales.methods.parallel import available_cores, single_threaded_blas
 from bayes_whales.models import registry
 from bayes_whales.models.protocol import Stock
@@ -136,7 +137,7 @@ def _work_remotely[Result](
 
 
 def _on_one_thread[Result](work: Callable[..., Result], stocks: Sequence[Stock], task: object) -> Result:
-    with single_threaded_blas():
+    with single_threaded_blas(), safe_interrupts():
         return work(*stocks, task)
 
 

@@ -130,7 +130,7 @@ def _trouble(trials: pd.DataFrame) -> list[Block]:
         ("doubt", "doubted by the method itself, and kept"),
     ):
         troubled = trials[trials[column] != ""].drop_duplicates(["trial", column])
-        for _, alike in troubled.groupby(troubled[column].str.replace(r"[\d.,]+", "", regex=True).str[:40]):
+        for _, alike in troubled.groupby(troubled[column].str.replace(r"[\d.,]+", "", regex=True).str[:25]):
             example = sentence_case(alike[column].iloc[0]).rstrip(".")
             items.append(
                 f"{len(alike):,} of {trials['trial'].nunique():,} trials {what}. For example: {example}."

@@ -109,10 +109,6 @@ def _fitted(world: Stock, source: str, fixed: Values, options: Options) -> Truth
         held = f" with {', '.join(fixed)} at the values given" if fixed else ""
         cause = f"there is no truth to simulate from: the model cannot be fitted{held}"
         raise InputError(cause, world.source.label)
-    for name, value in fixed.items():
-        if not np.allclose(params[name], value, rtol=1e-6, atol=0):
-            cause = f"the truth cannot set {name} too: it follows from the other values"
-            raise InputError(cause, world.source.label)
     problem = "The fit that serves as the truth did not converge. Check the data, or set the truth's values."
     return Truth(source, params, () if fit.converged[0] else (problem,))
 
@@ -127,6 +123,10 @@ def _consistent(world: Weighable, fitted: Values, fixed: Values) -> Values:
 
 
 def _checked_values(world: Stock, values: Mapping[str, ArrayLike]) -> Values:
+    if isinstance(world, Reversible) and set(world.ends) <= values.keys():
+        raise InputError(
+            f"set one of {' and '.join(world.ends)}, because each follows from the other", world.source.label
+        )
     free = world.fit(world.observed, [np.random.default_rng(0)]).params
     if isinstance(world, Weighable):  # the rest follow from these, or are fixed by the model file
         inputs = {*world.priors, *(world.ends if isinstance(world, Reversible) else ())}
