@@ -4,8 +4,12 @@ import bayes_whales as bw
 bw.compare(bw.load("bowhead"), methods=["sir", "bootstrap", "mca"]).save("results")
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+if sys.version_info < (3, 12):  # noqa: UP036 - the other modules would fail with a syntax error
+    raise ImportError(f"bayes-whales needs Python 3.12 or later, but this is {sys.version.split()[0]}")
 
 if TYPE_CHECKING:
     from bayes_whales import report as report

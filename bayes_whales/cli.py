@@ -11,6 +11,7 @@ import typer
 from bayes_whales.commands import advice, assessment, coverage, inputs, report
 from bayes_whales.commands.common import BAD_INPUT, say
 from bayes_whales.errors import InputError
+from bayes_whales.methods.interrupts import safe_interrupts
 
 FAILED, INTERRUPTED = 1, 130
 
@@ -59,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. With BAYES_WHALES_DEBUG set, an error keeps its traceback."""
     debugging = bool(os.environ.get("BAYES_WHALES_DEBUG"))
     try:
-        with warnings.catch_warnings():
+        with safe_interrupts(), warnings.catch_warnings():
             if not debugging:
                 _tidy_warnings()
             app(arguments, prog_name="bayes-whales")

@@ -6,10 +6,11 @@ import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.protocol import Array, Quantity
-from bayes_whales.reporting import formats, style, trajectories
+from bayes_whales.reporting import answer, formats, style, trajectories
 from bayes_whales.reporting.page import Figure, Panel, Section
 from bayes_whales.studies.summaries import Summary, holding
 
@@ -45,25 +46,31 @@ def _curves_figure(results: Results) -> Figure | None:
             if dim == "age":
                 style.label_years(ax.xaxis, ticks=10)
             else:
-                for label, level in _reference_points(results, x.max()).items():
-                    ax.axvline(level, color=style.MUTED, linewidth=0.8, linestyle="dotted")
-                    foot = ax.get_xaxis_transform()
-                    ax.text(level, 0.03, label, color=style.MUTED, rotation=90, ha="right", transform=foot)
+                _mark_levels(ax, _reference_points(results), x)
         panels.append(Panel(ax, f"{title} against {xlabel.lower()}, for {formats.listed(by_method)}."))
     if not panels:
         return None
     caption = (
-        f"{trajectories.band_caption(results, shown)} The marked levels of F are those of {results.lead}."
+        f"The present pattern of fishing, and what it yields. {trajectories.band_caption(results, shown)} "
+        f"The marked levels of F are from {answer.mention(results, results.lead)}."
     )
     return Figure("selectivity-and-yield", panels, caption, key=trajectories.method_key(results, shown))
 
 
-def _reference_points(results: Results, highest: float) -> dict[str, float]:
+def _reference_points(results: Results) -> dict[str, float]:
     found = {label: trajectories.summaries(results, name) for name, label in _REFERENCE_POINTS.items()}
-    levels = {
+    return {
         label: float(each[results.lead].estimate) for label, each in found.items() if results.lead in each
     }
-    return {label: level for label, level in levels.items() if level <= highest}
+
+
+def _mark_levels(ax: Axes, levels: dict[str, float], grid: Array) -> None:
+    """Close in on the levels of F that matter. Each label has a height of its own, so none can collide."""
+    levels = {label: level for label, level in levels.items() if level <= grid[-1]}
+    for row, (label, level) in enumerate(levels.items()):
+        ax.axvline(level, color=style.MUTED, linewidth=0.8, linestyle="dotted")
+        ax.text(level, 0.25 - 0.1 * row, f" {label}", color=style.MUTED, transform=ax.get_xaxis_transform())
+    ax.set_xlim(0, np.clip(4 * max(levels.values(), default=np.inf), grid[len(grid) // 8], grid[-1]))
 
 
 def _surfaces_figure(results: Results) -> Figure | None:

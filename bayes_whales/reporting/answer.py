@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_whales.methods.tree import params_of
+from bayes_whales.methods.tree import draws_of, params_of
 from bayes_whales.models.protocol import Projectable, Quantity, Stock
 from bayes_whales.reporting import formats
-from bayes_whales.reporting.formats import rounded
 from bayes_whales.reporting.tables import Cell, Table
-from bayes_whales.studies.summaries import holding, summarise
+from bayes_whales.studies.summaries import has_best_fit, holding, summarise
 
 if TYPE_CHECKING:
     from bayes_whales.reporting.results import Results
@@ -22,7 +21,7 @@ _NO_ROLE = "What is the estimate?"
 _QUESTIONS: dict[str | None, str] = {
     "size": "How large is the stock?",
     "status": "What state is it in?",
-    "harvest": "How hard is it being harvested?",
+    "harvest": "How hard is it harvested?",
     "catch": "What catch can it sustain?",
 }
 _INTERVALS = {
@@ -46,8 +45,18 @@ class Finding:
     def has_interval(self) -> bool:
         return self.lower < self.upper
 
+    @property
+    def digits(self) -> int:
+        """Enough to tell the limits apart from the estimate."""
+        ratio = abs(self.estimate) / (self.upper - self.lower) if self.has_interval else 0
+        return min(2 + int(math.log10(1.5 * ratio)), 8) if 1 < ratio < math.inf else 2
+
+    def words(self, value: float) -> str:
+        """Any value of the quantity, rounded for prose."""
+        return formats.rounded(value, self.quantity, self.digits)
+
     def span(self) -> str:
-        return f"{rounded(self.lower, self.quantity)} to {rounded(self.upper, self.quantity)}"
+        return f"{self.words(self.lower)} to {self.words(self.upper)}"
 
 
 def key_quantities(stock: Stock) -> list[Quantity]:
@@ -92,10 +101,12 @@ def mention(results: Results, method: str) -> str:
 def introduction(results: Results) -> str:
     """Whose figures the answer gives, and what its ranges are."""
     kind, name = results[results.lead].attrs["kind"], mention(results, results.lead)
+    unitless = any(each.role in ("size", "catch") and not each.unit for each in results.stock.quantities)
+    units = " Amounts are in the units of the input files." if unitless else ""
     if kind == "point":
-        return "These are point estimates. They say nothing of how uncertain they are."
+        return "These are point estimates. They say nothing of how uncertain they are." + units
     text = f"The figures are from {name}, each with its {formats.share(results.prob)} {_INTERVALS[kind]}."
-    return f"{text} They use no data, and are not an assessment." if kind == "prior" else text
+    return text + (" They use no data, and are not an assessment." if kind == "prior" else "") + units
 
 
 def plain_answer(results: Results) -> list[tuple[str, str]]:
@@ -103,22 +114,26 @@ def plain_answer(results: Results) -> list[tuple[str, str]]:
     answers: dict[str, list[str]] = {}
     for finding in headlines(results):
         answers.setdefault(_QUESTIONS.get(finding.quantity.role, _NO_ROLE), []).append(_sentence(finding))
-    if chance := _chance_of_being_low(results):
-        answers.setdefault(_QUESTIONS["status"], []).append(chance)
+    if standing := _standing(results):
+        answers.setdefault(_QUESTIONS["status"], []).append(standing)
     return [(question, " ".join(sentences)) for question, sentences in answers.items()]
 
 
-def _chance_of_being_low(results: Results) -> str:
-    """Only a posterior gives a probability."""
+def _standing(results: Results) -> str:
+    """The stock against its reference level. Only a posterior gives a probability."""
     stock, tree = results.stock, results[results.lead]
-    if not isinstance(stock, Projectable) or tree.attrs["kind"] != "posterior":
+    if not isinstance(stock, Projectable):
         return ""
-    status = stock.status(params_of(stock, tree))
-    if np.isnan(status.size).any():
+    params = params_of(stock, tree)
+    status = stock.status(draws_of(tree, params, "point_estimate") if has_best_fit(tree) else params)
+    if not np.isfinite(status.size).all():
         return ""
-    chance = float(np.mean(status.size < 1))
-    text = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
-    return f"The probability that the stock is below {status.reference_label} is {text}."
+    text = f"The stock is at about {np.median(status.size):.0%} of {status.reference_label}"
+    if tree.attrs["kind"] != "posterior":
+        return f"{text}."
+    chance = np.mean(status.size < 1)
+    words = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    return f"{text}, and the probability that it is below that level is {words}."
 
 
 def _sentence(finding: Finding) -> str:
@@ -126,7 +141,7 @@ def _sentence(finding: Finding) -> str:
     subject = formats.sentence_case(quantity.label)
     if math.isnan(finding.estimate):
         return f"{subject} is undefined."
-    value = f"{rounded(finding.estimate, quantity)} {quantity.unit}".strip()
+    value = f"{finding.words(finding.estimate)} {quantity.unit}".strip()
     return f"{subject} is about {value}" + (f" ({finding.span()})." if finding.has_interval else ".")
 
 
@@ -139,7 +154,9 @@ def estimates_table(results: Results) -> Table:
         rows.append([name, *(_estimate_cell(found.get(method)) for method in results.trees)])
     ranged = any(tree.attrs["kind"] != "point" for tree in results.trees.values())
     caption = (
-        f"Estimates, with {formats.share(results.prob)} equal-tailed intervals" if ranged else "Estimates"
+        f"Estimates, with {formats.share(results.prob)} equal-tailed intervals"
+        if ranged
+        else "Point estimates"
     )
     return Table(["Quantity", *results.trees], rows, caption)
 
@@ -148,7 +165,8 @@ def _estimate_cell(finding: Finding | None) -> Cell:
     if finding is None:
         return Cell("")
     estimate, lower, upper = (
-        formats.amount(value, finding.quantity) for value in (finding.estimate, finding.lower, finding.upper)
+        formats.amount(value, finding.quantity, max(finding.digits, 3))
+        for value in (finding.estimate, finding.lower, finding.upper)
     )
     return Cell(estimate, f"({lower} to {upper})" if finding.has_interval else "")
 

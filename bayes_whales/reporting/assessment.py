@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from bayes_whales.errors import AssessmentWarning
 from bayes_whales.methods.catalogue import METHODS
 from bayes_whales.reporting import answer, disagreement, formats
 from bayes_whales.reporting.ages import ages_section
@@ -25,22 +28,33 @@ if TYPE_CHECKING:
 
 def assessment_page(results: Results) -> Page:
     stock, trees, prob = results.stock, results.trees, results.prob
-    sections = [
-        _answer_section(results),
-        sensitivity_section(stock, trees, prob),
-        estimates_section(results),
-        profiles_section(results),
-        trajectories_section(results),
-        kobe_section(stock, trees, prob),
-        fit_section(results),
-        ages_section(results),
-        synthesis_section(stock, trees, prob),
-        power_scaling_section(stock, trees, prob),
-        diagnostics_section(results),
-        inputs_section(stock, results.options),
-    ]
+    parts: dict[str, Callable[[], Section | None]] = {
+        "The answer": lambda: _answer_section(results),
+        "Other priors": lambda: sensitivity_section(stock, trees, prob),
+        "Estimates": lambda: estimates_section(results),
+        "Likelihood profiles": lambda: profiles_section(results),
+        "History": lambda: trajectories_section(results),
+        "Stock status": lambda: kobe_section(stock, trees, prob),
+        "Fit to the data": lambda: fit_section(results),
+        "By age": lambda: ages_section(results),
+        "Synthesis": lambda: synthesis_section(stock, trees, prob),
+        "What comes from the priors": lambda: power_scaling_section(stock, trees, prob),
+        "Methods and diagnostics": lambda: diagnostics_section(results),
+        "Inputs": lambda: inputs_section(stock, results.options),
+    }
+    sections = [_drawn(title, draw) for title, draw in parts.items()]
     labels = [answer.label(results, method) for method in trees]
     return Page(stock.name, sections, " · ".join(labels), results.problems, stock.simulated)
+
+
+def _drawn(title: str, draw: Callable[[], Section | None]) -> Section | None:
+    """A section that cannot be drawn says so, in its place and in a warning. It must not cost the fits."""
+    try:
+        return draw()
+    except Exception as error:
+        reason = f"{type(error).__name__}: {error}"
+        warnings.warn(f"The report lacks its section {title!r} ({reason})", AssessmentWarning, stacklevel=1)
+        return Section(title, [Callout("This section could not be drawn", [reason], "alarm")])
 
 
 def _answer_section(results: Results) -> Section:
@@ -62,4 +76,4 @@ def _answer_section(results: Results) -> Section:
 def _card(finding: answer.Finding) -> Card:
     quantity = finding.quantity
     detail = finding.span() if finding.has_interval else "no interval"
-    return Card(formats.heading(quantity), formats.rounded(finding.estimate, quantity), detail)
+    return Card(formats.heading(quantity), finding.words(finding.estimate), detail)

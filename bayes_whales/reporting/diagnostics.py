@@ -131,11 +131,9 @@ def _chain_figures(results: Results, method: str) -> list[Block]:
     traces = [_trace(results[method], quantity, colours) for quantity in varying]
     enough = posterior.sizes["draw"] >= _LEAST_FOR_RANKS
     ranks = [_ranks(results[method], quantity, colours) for quantity in varying if enough]
-    trace_caption = (
-        f"Traces of {method}. The chains should overlap without drifting; black ticks are divergences."
-    )
+    trace_caption = "Traces. The chains should overlap without drifting; black ticks are divergences."
     rank_caption = (
-        f"Rank plots of {method}: how far each chain's ranks, among all draws, depart from uniform. Chains "
+        "Rank plots: how far each chain's ranks, among all draws, depart from uniform. Chains "
         "that agree stay near zero, and ArviZ marks the stretches that do not."
     )
     return [
@@ -159,7 +157,7 @@ def _trace(tree: xr.DataTree, quantity: Quantity, colours: list[str]) -> Panel:
         style.label_values(ax.yaxis, quantity, ticks=4)
 
     alt = f"The trace of {quantity.label}, chain by chain."
-    looks: dict[str, Any] = {"color": colours, "visuals": {"trace": {"width": 0.4, "alpha": 0.8}}}
+    looks: dict[str, Any] = {"color": colours, "visuals": {"trace": {"width": 0.5, "alpha": 0.8}}}
     return arviz_panel("plot_trace", _only(tree, quantity), formats.heading(quantity), alt, label, **looks)
 
 

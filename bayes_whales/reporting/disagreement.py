@@ -49,11 +49,11 @@ def _remark(lead: Finding, leader: str, others: Mapping[str, Finding]) -> str:
 
     def contrast(ours: float, theirs: Mapping[str, float]) -> str:
         far = [
-            f"{formats.rounded(value, quantity)} by {name}"
+            f"{lead.words(value)} by {name}"
             for name, value in theirs.items()
             if abs(value - ours) > margin or math.isnan(value) != math.isnan(ours)
         ]
-        return f"{formats.rounded(ours, quantity)} by {leader}, but {formats.listed(far)}." if far else ""
+        return f"{lead.words(ours)} by {leader}, but {formats.listed(far)}." if far else ""
 
     subject, sentences = formats.sentence_case(quantity.label), []
     if text := contrast(lead.estimate, {name: other.estimate for name, other in others.items()}):

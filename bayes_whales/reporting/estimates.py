@@ -84,7 +84,7 @@ def _intervals_panel(results: Results, quantity: Quantity, found: Mapping[str, F
         ax.spines["left"].set_visible(False)
         ax.grid(axis="x")
         style.label_values(ax.xaxis, quantity, ticks=4)
-    values = (f"{method} {formats.rounded(finding.estimate, quantity)}" for method, finding in found.items())
+    values = (f"{method} {finding.words(finding.estimate)}" for method, finding in found.items())
     return Panel(ax, f"Intervals by method for {quantity.label}. The estimates are {formats.listed(values)}.")
 
 

@@ -33,10 +33,16 @@ def amount(value: float, quantity: Quantity, digits: int = 3) -> str:
     return number(value, digits)
 
 
-def rounded(value: float, quantity: Quantity) -> str:
+def rounded(value: float, quantity: Quantity, digits: int = 2) -> str:
     """For prose, which should not suggest that a stock is known to the last animal."""
-    digits = 2 if quantity.percent or abs(value) < 100 else 3
-    return amount(float(f"{value:.2e}") if abs(value) >= 1000 else value, quantity, digits)
+    if quantity.percent or not 100 <= abs(value) < 1e12:
+        return amount(value, quantity, digits)
+    digits = max(digits, 3)
+    value = float(f"{value:.{digits - 1}e}")
+    for scale, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= scale:
+            return f"{number(value / scale, digits)} {word}"
+    return number(value, digits)
 
 
 def share(fraction: float) -> str:

@@ -14,7 +14,7 @@ import jinja2
 import matplotlib.figure
 from matplotlib.axes import Axes
 
-from bayes_whales.reporting.folder import FIGURES, REPORT
+from bayes_whales.reporting.folder import FIGURES, REPORT, Saved, update_folder
 from bayes_whales.reporting.formats import slug
 from bayes_whales.reporting.pictures import Key, Panel, sheet
 from bayes_whales.reporting.tables import Cell, Table
@@ -157,6 +157,14 @@ class Page:
             (folder / FIGURES / f"{name}.png").write_bytes(sheet(figure.panels, figure.key))
         (folder / REPORT).write_text(self.html(), encoding="utf-8")
         return folder / REPORT
+
+    def replace_in(self, saved: Saved) -> None:
+        """Become the report of a result folder, whole or not at all."""
+
+        def write(staged: Path) -> None:
+            self.write(staged)
+
+        update_folder(saved, write)
 
     def _figures(self) -> list[Figure]:
         return [block for block in _walk(self.sections) if isinstance(block, Figure)]

@@ -12,7 +12,7 @@ from bayes_whales.methods.parallel import generators
 from bayes_whales.methods.tree import SAMPLE_DIMS, draws_of, params_of
 from bayes_whales.models.protocol import Array, Values
 from bayes_whales.models.values import count, take
-from bayes_whales.reporting import formats, style
+from bayes_whales.reporting import answer, formats, style
 from bayes_whales.reporting.arviz_panels import arviz_panel
 from bayes_whales.reporting.page import Figure, Panel
 
@@ -40,7 +40,7 @@ def predictive_figure(results: Results) -> Figure | None:
     size: style.Size = "half" if len(names) <= 2 else "third"
     panels = [_panel(name, *pairs[name], method, results.prob, size) for name in names]
 
-    caption = [f"Posterior predictive checks of {method}."]
+    caption = [f"Posterior predictive checks of {answer.mention(results, method)}."]
     lengths = [len(pairs[name][0]) for name in names]
     if any(length <= _MOST_INTERVALS for length in lengths):
         caption.append(

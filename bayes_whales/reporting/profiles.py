@@ -43,6 +43,7 @@ def _figure(results: Results, method: str) -> Figure:
     caption = (
         "Twice the rise in the negative log likelihood when a quantity is held at each value and all else "
         f"is refitted. The {formats.share(results.prob)} interval is where the curve lies below the dotted "
-        "line. A curve that stops short of the line has met a bound, and there the data set no limit."
+        "line. A curve that stops short of the line has met a bound or a failed fit, and there the data set "
+        "no limit."
     )
     return Figure(f"profiles-{method}", panels, caption)

@@ -14,6 +14,7 @@ from bayes_whales.models.registry import load_stock
 from bayes_whales.reporting.folder import INPUTS, Saved, damaged
 
 _SETTINGS = ("draws", "proposals", "prob", "simulations", "tune", "target_accept")
+_COMPRESS_FROM = 20_000  # bytes
 _OBSERVED = f"{INPUTS}/as-fitted/observed.nc"  # in a folder of its own, where no input can have its name
 
 
@@ -69,6 +70,9 @@ def save_tree(tree: xr.DataTree, path: Path) -> None:
     tree = tree.copy()
     for node in tree.subtree:
         node.attrs = {name: _storable(value) for name, value in node.attrs.items()}
+        for variable in node.data_vars.values():
+            if variable.nbytes > _COMPRESS_FROM:
+                variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True}
     path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 

@@ -15,7 +15,7 @@ from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import diagnostics_of, notes_of, problems_of
 from bayes_whales.models.protocol import Stock
 from bayes_whales.reporting import provenance
-from bayes_whales.reporting.folder import Location, Saved, damaged, read_folder, update_folder, write_folder
+from bayes_whales.reporting.folder import Location, Saved, damaged, read_folder, write_folder
 from bayes_whales.reporting.formats import slug
 from bayes_whales.reporting.tables import write_csv
 from bayes_whales.studies import summaries
@@ -136,12 +136,7 @@ def open_results(folder: Location) -> Results:
 
 def redraw(saved: Saved) -> None:
     """Replace the report and the figures of a folder."""
-    page = _restore(saved).page()
-
-    def write(staged: Path) -> None:
-        page.write(staged)
-
-    update_folder(saved, write)
+    _restore(saved).page().replace_in(saved)
 
 
 def _restore(saved: Saved) -> Results:

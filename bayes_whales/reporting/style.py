@@ -35,7 +35,7 @@ _LOOKS = {
     "smc": ("#56b4e9", "dashed"),
     "synthesis": ("#44aa99", "dashed"),
     "melding": ("#117733", "dashdot"),
-    "ml": ("#222222", "dashed"),
+    "ml": ("#44505c", "solid"),
     "profile": ("#882255", "dashdot"),
     "delta": ("#cc79a7", "solid"),
     "delta-bc": ("#aa4499", "dashed"),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_whales.models.protocol import Surveyed
-from bayes_whales.reporting import formats, style, trajectories
+from bayes_whales.reporting import answer, formats, style, trajectories
 from bayes_whales.reporting.page import Block, Details, Figure, Key, Panel, Section, Table
 from bayes_whales.reporting.predictive import predictive_figure
 from bayes_whales.studies.summaries import Summary
@@ -37,8 +37,7 @@ def _survey_blocks(results: Results) -> list[Block]:
     with np.errstate(divide="ignore", invalid="ignore"):
         residuals = np.log(surveys["observed"] / fitted[method].estimate)
     surveys["residual"] = residuals.where(np.isfinite(residuals))
-    indices = {str(name): rows for name, rows in surveys.sort_values("year").groupby("index", sort=False)}
-    indices = {name: indices[name] for name in map(str, surveys["index"].unique())}
+    indices = {str(name): rows.sort_values("year") for name, rows in surveys.groupby("index", sort=False)}
     by_age = {name: rows for name, rows in indices.items() if rows["age"].nunique() > 1}
 
     key = [*trajectories.method_key(results, fitted), trajectories.OBSERVED]
@@ -51,11 +50,12 @@ def _survey_blocks(results: Results) -> list[Block]:
     ]
     stems = [_stems_panel(name, rows, size) for name, rows in indices.items() if name not in by_age]
     bubbles = [_bubbles_panel(name, rows) for name, rows in by_age.items()]
-    residual_caption = f"Residuals of {method}: the log of observed over fitted."
+    whose = answer.mention(results, method)
+    residual_caption = f"Residuals of {whose}: the log of observed over fitted."
 
     blocks: list[Block] = []
     if len(fits) == 1:
-        both = f"The survey against its fit, and the residuals of {method}. {caption}"
+        both = f"A survey against its fit, and the residuals of {whose}. {caption}"
         blocks.append(Figure("fit", fits + stems, both, key=key))
     else:
         blocks.append(Figure("fit", fits, f"Each survey against its fit. {caption}", key=key))
@@ -66,7 +66,7 @@ def _survey_blocks(results: Results) -> list[Block]:
         "see differently."
     )
     blocks.append(Figure("residual-bubbles", bubbles, bubble_caption, key=_SIGNS))
-    blocks.append(_residual_table(indices, method))
+    blocks.append(_residual_table(indices, whose))
     for name, rows in by_age.items():
         panels = [
             _fit_panel(f"Age {age:g}", at_age, fitted, method, "third", of=name)
@@ -114,7 +114,7 @@ def _bubbles_panel(name: str, rows: pd.DataFrame) -> Panel:
         sizes = (0.25, 1)
         samples = [ax.scatter([], [], _BUBBLE * size, style.MUTED, linewidths=0) for size in sizes]
         ax.legend(
-            samples, map(str, sizes), ncols=2, loc="upper right", bbox_to_anchor=(1, -0.09), borderpad=0
+            samples, map(str, sizes), ncols=2, loc="upper right", bbox_to_anchor=(1, -0.12), borderpad=0
         )
         ax.set_ylim(rows["age"].min() - 0.6, rows["age"].max() + 0.6)
         style.label_years(ax.xaxis)
@@ -122,7 +122,7 @@ def _bubbles_panel(name: str, rows: pd.DataFrame) -> Panel:
     return Panel(ax, f"{name}: log residuals by year and age, as bubbles.")
 
 
-def _residual_table(indices: Mapping[str, pd.DataFrame], method: str) -> Table:
+def _residual_table(indices: Mapping[str, pd.DataFrame], whose: str) -> Table:
     rows = [
         (
             name,
@@ -133,5 +133,5 @@ def _residual_table(indices: Mapping[str, pd.DataFrame], method: str) -> Table:
         )
         for name, each in indices.items()
     ]
-    header = ["Survey", "Years", "Observations", "Mean", "Root mean square"]
-    return Table(header, rows, f"Log residuals of {method}.")
+    header = ["Survey", "Years", "Values", "Mean", "RMS"]
+    return Table(header, rows, f"Log residuals of {whose}: their mean and root mean square.")

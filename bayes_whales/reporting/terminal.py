@@ -1,6 +1,5 @@
 """Text for a terminal: tables on standard output, everything else on standard error."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,7 +36,7 @@ def print_table(table: Table) -> None:
             console.print(Text(printable(table.caption), "bold"))
         console.print(laid_out)
     text = "".join(f"{line.rstrip()}\n" for line in captured.get().splitlines())
-    print(text.encode(console.encoding, "replace").decode(console.encoding), file=sys.stdout, flush=True)
+    print(text.encode(console.encoding, "replace").decode(console.encoding), flush=True)
 
 
 def _lay_out(table: Table, separator: str) -> RichTable:

@@ -39,7 +39,7 @@ def trajectories_section(results: Results) -> Section | None:
     panels += [_panel(each, years, summaries(results, each.name), results.lead) for each in series[1:]]
 
     key = method_key(results, by_method) + ([] if surveys is None else [OBSERVED])
-    caption = band_caption(results, by_method)
+    caption = f"The stock through time. {band_caption(results, by_method)}"
     if surveys is not None:
         caption += f" Surveys are shown with their own {formats.share(results.prob)} intervals."
     figures = [Figure("trajectories", panels, caption, key=key)]
@@ -63,7 +63,7 @@ def band_caption(results: Results, by_method: Mapping[str, Summary]) -> str:
     """What `draw_bands` shows."""
     if all(np.isnan(summary.lower).all() for summary in by_method.values()):
         return "Lines are point estimates."
-    whose = f", for {results.lead} alone" if len(by_method) > MOST_BANDS else ""
+    whose = f", for {answer.mention(results, results.lead)} alone" if len(by_method) > MOST_BANDS else ""
     return f"Lines are estimates, and bands are {formats.share(results.prob)} intervals{whose}."
 
 

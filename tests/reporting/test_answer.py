@@ -19,7 +19,7 @@ def beside_sir(herd, method, sizes, **keywords):
 def test_each_role_is_a_question_answered_by_the_posterior(herd):
     assert answer.plain_answer(beside_sir(herd, "mca", 2 * EVEN)) == [
         ("How large is the stock?", "The herd is about 1,000 head (955 to 1,040)."),
-        ("How hard is it being harvested?", "The harvest rate is about 10% (9.6% to 10%)."),
+        ("How hard is it harvested?", "The harvest rate is about 10.0% (9.57% to 10.5%)."),
     ]
 
 
@@ -37,7 +37,7 @@ def test_only_the_cautious_limit_counts(herd):
     assert disagreement.verdict(beside_sir(herd, "mca", long_above))[1] == []
     assert disagreement.verdict(beside_sir(herd, "mca", long_below))[1] == [
         "The herd could be as low as 955 by Bayes (SIR), but 500 by MCA.",
-        "The harvest rate could be as high as 10% by Bayes (SIR), but 20% by MCA.",
+        "The harvest rate could be as high as 10.5% by Bayes (SIR), but 20.0% by MCA.",
     ]
 
 

@@ -99,6 +99,7 @@ def test_numbers(value, text):
 
 def test_prose_rounds_and_never_overstates_a_share():
     assert formats.rounded(12065.4, Quantity("K", "K")) == "12,100"
+    assert formats.rounded(694_941_350, Quantity("K", "K")) == "695 million"
     assert formats.rounded(0.736, Quantity("d", "d", percent=True)) == "74%"
     assert [formats.share(x) for x in (0.9, 0.975, 0.0002, 0.9999, 1)] == [
         "90%",

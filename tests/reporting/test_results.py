@@ -160,3 +160,12 @@ def test_a_users_own_posterior_gains_outputs_and_is_judged(herd, tmp_path):
 def test_what_is_not_a_result_is_refused(herd, trees, message):
     with pytest.raises(bw.InputError, match=message):
         bw.Results(herd, trees)
+
+
+def test_a_section_that_cannot_be_drawn_says_so_and_loses_nothing(results, tmp_path, monkeypatch):
+    monkeypatch.setattr(type(results.stock), "describe", lambda _: 1 / 0)
+    with pytest.warns(bw.AssessmentWarning, match="lacks its section 'Inputs'"):
+        folder = results.save(tmp_path / "results")
+    assert "could not be drawn" in (folder / "report.html").read_text(encoding="utf-8")
+    assert (folder / "figures" / "intervals.png").exists()
+    assert list(bw.open_results(folder).trees) == list(results.trees)
