@@ -56,7 +56,7 @@ def _read_columns(source: SourceFile, spec: DataFile, notes: list[str]) -> dict[
         if any(row.cells[len(header.cells) :]):
             raise sheet.error(row, "has more values than the header has headings")
     cells = [Cell(row(position), sheet.place(row, name)) for row in rows for position, name in headed]
-    values = read_numbers(cells, sheet.file, spec.decimal, sheet.delimiter in (",", " "), notes)
+    values = read_numbers(cells, sheet.file, spec.decimal, sheet.usual_decimal, notes)
     for missing in np.flatnonzero(np.isnan(values)):
         raise InputError("a value is missing; leave out the whole row", sheet.file, cells[missing].place)
     columns = values.reshape(len(rows), len(headed)).T

@@ -18,7 +18,7 @@ MEAN, SIZE, ERROR = 3.0, len(SAMPLE), len(SAMPLE) ** -0.5
 
 
 class LevelStock(Stock):
-    """The model excludes levels below `floor`, and its fit fails above `fail_above` and stops at `ceiling`."""
+    """The model excludes levels below `floor`; its fit fails above `fail_above` and stops at `ceiling`."""
 
     name = "Level"
     parameters = ("level", "offset")
