@@ -8,7 +8,9 @@ from bayes_whales.dynamics.whales.layout import Blocks, Settings, Table
 from bayes_whales.dynamics.whales.year import taken
 
 _TOLERANCE = 1e-11
-_HIT = 1e-5  # a search that ends further than this from its target has found a jump, not a root
+# Strong compensation makes a stock at K fluctuate chaotically by a few percent, and then no double may hit the
+# target. A search that ends further off than this has found the jump at extinction.
+_HIT = 0.05
 _LEAST_S_JUV_RATIO = 1e-4
 
 

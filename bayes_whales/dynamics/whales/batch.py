@@ -8,6 +8,8 @@ from bayes_whales.dynamics.whales import backwards, forwards
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.layout import Blocks, Rows, Settings, Table
 
+_CHAOTIC_ELASTICITY = 10.0
+
 
 @kernel
 def whale_outputs(
@@ -17,6 +19,9 @@ def whale_outputs(
 
     An excluded draw has SURVIVED = 0, and its other outputs mean nothing, except that a forwards run's
     population is right until it goes extinct and not positive from then on.
+
+    The derivatives are exact, except that they are zero where the stock fluctuates chaotically about K. The
+    true ones are vast there and hold over no useful distance; NUTS stays valid with any field of force.
     """
     # Copies have one array type whatever the caller holds, so the kernels are compiled only once.
     return _outputs(
@@ -117,6 +122,8 @@ def _differentiate(
             table[rows[column], tangent] = 1.0
         forwards.prepare(dual_zero(), table, settings, blocks)
         forwards.finish(dual_zero(), table, settings, blocks, catch)
+        if first == 0 and settings.solve_k and _is_chaotic(table, settings, blocks, len(catch)):
+            return
         for tangent, column in enumerate(columns):
             targets[0, column], targets[1, column] = table[row.P_REF, tangent], table[row.MSYL, tangent]
             for output, pick in enumerate(picks):
@@ -126,6 +133,19 @@ def _differentiate(
         _exchange(out, targets[0], row.K, row.P_REF)
     if settings.solve_biology:
         _exchange(out, targets[1], int(settings.solve_biology), row.MSYL)
+
+
+@kernel
+def _is_chaotic(table: Table, settings: Settings, blocks: Blocks, years: int) -> bool:
+    """Whether, once the stock has overshot K, its size swings wildly with MSYR. K and MSYR are tangents 0 and 1."""
+    reference = table[blocks.population + int(settings.reference_year)]
+    k_by_msyr, overshot = -reference[1] / reference[0], False
+    for population in table[blocks.population + 1 : blocks.population + years + 1]:
+        overshot |= population[TANGENTS] > table[row.K, TANGENTS]
+        response = (population[1] + population[0] * k_by_msyr) * table[row.MSYR, TANGENTS]
+        if overshot and not abs(response) < _CHAOTIC_ELASTICITY * population[TANGENTS]:
+            return True
+    return False
 
 
 @kernel
