@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bayes_whales.methods.catalogue import suitable_methods as suitable_methods
     from bayes_whales.methods.options import Options as Options
     from bayes_whales.models.factory import FactoryStock as FactoryStock
+    from bayes_whales.models.protocol import Policy as Policy
     from bayes_whales.models.protocol import Quantity as Quantity
     from bayes_whales.models.protocol import Stock as Stock
     from bayes_whales.models.registry import register_model as register_model
@@ -47,6 +48,7 @@ _EXPORTS = {
     "InputError": "errors",
     "ModelAverage": "reporting.advice",
     "Options": "methods.options",
+    "Policy": "models.protocol",
     "Projection": "reporting.advice",
     "Quantity": "models.protocol",
     "Results": "reporting.results",
