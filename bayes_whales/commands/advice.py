@@ -242,7 +242,7 @@ def _finish(
     common.print_notes(found.notes, quiet)
     if read_folder(out).record.get("simulated"):
         common.say("These results come from simulated data. They describe no real stock.", "yellow")
-    for number, table in enumerate(table for table in tables if table.rows):
-        print(end="\n" if number else "")
-        common.print_table(table)
+    for table in tables:
+        if table.rows:
+            common.print_table(table)
     common.finish(out, found.problems, quiet)

@@ -6,7 +6,7 @@ q* the one that the inputs induce and L the likelihood, synthesis weighs by q L,
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -27,6 +27,7 @@ from bayes_whales.models.values import count, join, spread, take
 SHOWN_RUNS = 20_000  # of the induced distribution, kept for the report
 MOST_PILOT_RUNS = 1_000_000
 CONFLICT = 0.025
+LEAST_EFFICIENCY = 0.01  # effective draws per proposal
 MOST_BEYOND_PILOT = 0.01
 
 
@@ -82,7 +83,7 @@ class _Runs:
 
 def synthesis(stock: Stock, options: Options) -> DataTree:
     """Runs weighed by the stated density of their outputs, and by the likelihood."""
-    runs = _Runs(stock, read_premodel(stock))
+    runs, options = _Runs(stock, read_premodel(stock)), _sized(stock, options)
     induced = runs.pilot(min(options.proposals or importance.DEFAULT_PROPOSALS, 5 * SHOWN_RUNS), options)
     sample = _weigh(runs, "synthesis", options, runs.premodel.log_density)
     # The mean weight is the probability of the data and of the stated outputs together.
@@ -93,7 +94,7 @@ def synthesis(stock: Stock, options: Options) -> DataTree:
 
 def melding(stock: Stock, options: Options) -> DataTree:
     """Runs weighed so that their outputs follow q*^alpha q^(1 - alpha), and by the likelihood."""
-    runs = _Runs(stock, read_premodel(stock))
+    runs, options = _Runs(stock, read_premodel(stock)), _sized(stock, options)
     premodel, alpha = runs.premodel, runs.premodel.settings.alpha
     if len(premodel.outputs) > min(MOST_OUTPUTS, len(premodel.inputs)):
         raise stock.source.error(
@@ -118,6 +119,14 @@ def melding(stock: Stock, options: Options) -> DataTree:
             "density. Raise --proposals, or widen the priors of the inputs."
         )
     return _tree(runs, "melding", options, sample, induced, {"alpha": alpha}, [])
+
+
+def _sized(stock: Stock, options: Options) -> Options:
+    """A model without yearly series is so cheap to run and to keep that it gets ten times the usual draws."""
+    if stock.series or options.proposals:
+        return options
+    draws = options.draws or 10 * importance.DEFAULT_DRAWS
+    return replace(options, draws=draws, proposals=10 * importance.DEFAULT_PROPOSALS)
 
 
 def _weigh(
@@ -189,11 +198,13 @@ def _tree(
         for name, chance in below.items()
         if min(chance, 1 - chance) < CONFLICT
     ]
-    if premodel.direction and sample.diagnostics["ess"] < importance.LEAST_EFFECTIVE_SAMPLE:
+    effective, proposals = sample.diagnostics["ess"], sample.diagnostics["proposals"]
+    if premodel.direction and effective < LEAST_EFFICIENCY * proposals:
         other = "backwards" if premodel.direction == "forwards" else "forwards"
         notes.append(
-            f"Few {premodel.direction} runs came near the evidence. Running {other} (synthesis.direction) "
-            "may waste fewer, but it weighs another output and so gives another answer."
+            f"Few {premodel.direction} runs came near the evidence: {proposals:,} are worth "
+            f"{effective:,.0f} independent draws. Running {other} (synthesis.direction) may waste fewer, "
+            "but it weighs another output, and so gives another answer."
         )
     shown = take(induced, slice(SHOWN_RUNS))
     how = {

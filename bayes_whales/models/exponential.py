@@ -89,9 +89,9 @@ class Exponential(Stock):
 
         def objective(scores: Array) -> float:
             params = run(scores)
-            density = sum(prior.logp(params[name]) for name, prior in self._stated.items())
-            density += sum(np.log(params[end]) for end in self._logged())
-            return -float(np.sum(density)) if count(params) else np.inf
+            terms = [prior.logp(params[name]) for name, prior in self._stated.items()]
+            terms += [np.log(params[end]) for end in self._logged()]
+            return -float(np.sum(terms)) if count(params) else np.inf
 
         with np.errstate(invalid="ignore"):  # the simplex compares infinities
             best = optimize.minimize(objective, np.zeros(len(self.priors)), method="Nelder-Mead", tol=1e-9)

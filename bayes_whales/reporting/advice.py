@@ -69,7 +69,7 @@ class Retrospective(Study):
 
     def trajectory(self) -> pd.DataFrame:
         """Columns peel, quantity, year, estimate, lower and upper. Peel 0 has all the data."""
-        return table_of(self.tree["trajectories"])
+        return table_of(self.tree, "trajectories")
 
     def revisions(self) -> pd.DataFrame:
         """Each peel's estimate for its last year, beside that from all the data."""
@@ -81,7 +81,7 @@ class Retrospective(Study):
 
     def predictions(self) -> pd.DataFrame:
         """A row per peel and observation left out of it."""
-        return table_of(self.tree["predictions"])
+        return table_of(self.tree, "predictions")
 
     def skill(self, by_peel: bool = False) -> pd.DataFrame:
         """By index: the bias and RMSE of log predictions, and their error relative to a naive forecast."""
@@ -109,7 +109,7 @@ class ModelAverage(Study):
 
     def models(self) -> pd.DataFrame:
         """A row per model: its evidence and its probability, each with a Monte Carlo standard error."""
-        return table_of(self.tree["models"])
+        return table_of(self.tree, "models")
 
     def bayes_factors(self) -> pd.DataFrame:
         """Columns model, against, bayes_factor, se, log_bayes_factor and log_se."""

@@ -63,8 +63,8 @@ def rho_table(tree: DataTree) -> Table:
     for name, rho, _ in retrospective.mohns_rho(tree).itertuples(index=False):
         by_peel = revisions[revisions["quantity"] == name].set_index("peel")["relative_difference"]
         label = formats.sentence_case(facts["series"][name]["label"])
-        rows.append([label, _fixed(rho, "+.3f"), *(_signed(by_peel.get(peel, math.nan)) for peel in peels)])
-    caption = "Mohn's rho, the mean of how far each peel's estimate for its last year is from today's for that year."
+        rows.append([label, _fixed(rho, "+z.3f"), *(_signed(by_peel.get(peel, math.nan)) for peel in peels)])
+    caption = "Each peel's estimate for its last year against today's for that year. Mohn's rho is the mean."
     return Table(
         ["Series", "Mohn's rho", *(f"Data to {year}" for year in facts["last_years"])], rows, caption
     )
@@ -73,14 +73,18 @@ def rho_table(tree: DataTree) -> Table:
 def skill_table(tree: DataTree, by_peel: bool = False) -> Table:
     facts = facts_of(tree)
     frame = retrospective.skill(tree, ["peel", "index"] if by_peel else ["index"])
+    next_year = frame["mase_one_year"]
     columns = {
         "Data to": [facts["last_years"][peel - 1] for peel in frame["peel"]] if by_peel else [],
         "Index": frame["index"],
         "Left out": frame["observations"],
         "Not predicted": frame["failed"] if frame["failed"].any() else [],
-        "Bias": [_fixed(value, "+.2f") for value in frame["bias"]],
+        "Bias": [_fixed(value, "+z.2f") for value in frame["bias"]],
         "RMSE": [_fixed(value, ".2f") for value in frame["rmse"]],
         "MASE": [_fixed(value, ".2f") for value in frame["mase"]],
+        "MASE, a year ahead": [_fixed(value, ".2f") for value in next_year]
+        if next_year.notna().any()
+        else [],
         f"In {formats.share(facts['prob'])} interval": (
             [_chance(value) for value in frame["inside"]] if frame["inside"].notna().any() else []
         ),
@@ -94,7 +98,7 @@ def skill_table(tree: DataTree, by_peel: bool = False) -> Table:
 
 
 def models_table(tree: DataTree) -> Table:
-    models = table_of(tree["models"])
+    models = table_of(tree, "models")
     best = models.at[models["log_evidence"].idxmax(), "model"]
     factors = evidence.bayes_factors(tree).query("against == @best").set_index("model")
     rows = [
@@ -128,7 +132,7 @@ def average_table(tree: DataTree) -> Table:
 
 def _interval(quantity: Quantity, estimate: float, lower: float, upper: float) -> Cell:
     centre, *ends = (formats.amount(value, quantity) for value in (estimate, lower, upper))
-    return Cell(centre, f"({ends[0]} to {ends[1]})")
+    return Cell(centre, f"({ends[0]} to {ends[1]})" if ends[0] != ends[1] else "")
 
 
 def _with_error(value: float, error: float) -> str:
@@ -140,7 +144,7 @@ def _chance(share: float) -> str:
 
 
 def _signed(change: float) -> str:
-    return _fixed(change, "+.1%")
+    return _fixed(change, "+z.1%")
 
 
 def _fixed(value: float, form: str) -> str:

@@ -31,7 +31,7 @@ def average_page(tree: DataTree) -> Page:
         if right - left > 1e-9 * abs(right):
             panels.append(overlay(quantity, samples, (left, right)))
     caption = "Each model's posterior, and their average weighted by the models' probabilities."
-    sections = [
+    sections: list[Section | None] = [
         Section("Which model", [models_table(tree), _CAUTION, Bullets(notes_of(tree))]),
         Section(
             "Model average", [average_table(tree), Figure("average", panels, caption, key=[*keys.values()])]

@@ -77,13 +77,13 @@ def _chances(status: Status, tree: DataTree) -> list[str]:
 
 def _panel(method: str, label: str, status: Status, limits: Array, size: style.Size) -> Panel:
     points = _points(status)
-    labels = map(formats.sentence_case, (status.size_label, status.harvest_label))
-    with style.plot(size, label, *labels, height=3.0 if size == "third" else 3.6) as ax:
+    across, up = map(formats.sentence_case, (status.size_label, status.harvest_label))
+    with style.plot(size, label, across, up, height=3.0 if size == "third" else 3.6) as ax:
         for (large, heavy), key in QUADRANTS.items():
-            across, up = (1, limits[0]) if large else (0, 1), (1, limits[1]) if heavy else (0, 1)
-            ax.fill_between(across, *up, color=key.colour, linewidth=0)
+            sizes, harvests = (1, limits[0]) if large else (0, 1), (1, limits[1]) if heavy else (0, 1)
+            ax.fill_between(sizes, *harvests, color=key.colour, linewidth=0)
         dots = np.minimum(points[:: max(1, len(points) // _DOTS)], 0.995 * limits)
-        ax.scatter(*dots.T, s=5, color=style.colour(method), alpha=0.4, linewidths=0)
+        ax.scatter(dots[:, 0], dots[:, 1], s=5, color=style.colour(method), alpha=0.4, linewidths=0)
         centre = np.median(points, axis=0)
         ax.plot(*centre, "o", markerfacecolor="white", markeredgecolor=style.INK, markeredgewidth=1.5)
         ax.set(xlim=(0, limits[0]), ylim=(0, limits[1]))

@@ -32,7 +32,7 @@ def projection_page(tree: xr.DataTree) -> Page:
     )
     top = 1.05 * np.nanmax([1e-9, *(_highest(runs, facts["prob"]) for _, _, runs in each_option(tree))])
     fans = [_fans(node, quantity, facts["prob"], facts["reference"], top) for node in tree.children.values()]
-    sections = [
+    sections: list[Section | None] = [
         Section("Decision table", [introduction, decision_table(tree), Bullets(notes_of(tree))]),
         Section("Fan charts", fans),
         Section("Risk by year", [_risk(tree, facts["reference"])]),
@@ -50,7 +50,7 @@ def _highest(runs: xr.Dataset, prob: float) -> float:
     levels = [
         band(runs["size"].values, prob),
         band(runs["reference"].values, prob)[0],
-        [] if past is None else past,
+        np.empty(0) if past is None else past.values,
     ]
     heights = np.concatenate([np.ravel(level) for level in levels])
     return heights[np.isfinite(heights)].max(initial=0)
@@ -61,10 +61,10 @@ def _fans(node: xr.DataTree, quantity: Quantity, prob: float, reference: str, to
     colour, inner = style.colour(method), min(0.5, prob / 2 + 0.05)
     shades = {prob: _paler(colour, 0.2), inner: _paler(colour, 0.42)}
     panels = []
-    for option in map(str, node["option"].values):
+    for option in map(str, node.dataset["option"].values):
         runs = node.to_dataset().sel(option=option)
         size: style.Size = "half" if node.sizes["option"] in (1, 2, 4) else "third"
-        with style.plot(size, formats.sentence_case(option), ylabel=formats.heading(quantity)) as ax:
+        with style.plot(size, formats.sentence_case(option), ylabel=quantity.unit) as ax:
             if (past := _past(runs)) is not None:
                 ax.fill_between(past["past_year"], past[1], past[2], color=style.FAINT, linewidth=0)
                 ax.plot(past["past_year"], past[0], color=style.MUTED)
@@ -87,7 +87,9 @@ def _fans(node: xr.DataTree, quantity: Quantity, prob: float, reference: str, to
         *(Key(f"{formats.share(mass)} of draws", shade, "area") for mass, shade in reversed(shades.items())),
         Key("Reference level (median)", style.NEGATIVE, "line", "dotted"),
     ]
-    caption = f"{label}: {quantity.label} under each option. The reference level is {reference}."
+    caption = (
+        f"{formats.heading(quantity)} by {label}. The reference level is {reference}, which may vary by draw."
+    )
     return Figure(f"fan-{method}", panels, caption, key=key)
 
 

@@ -30,7 +30,7 @@ def retrospective_page(tree: DataTree) -> Page:
         if tree["predictions"].sizes["row"]
         else "No survey that was left out can be predicted from the peels."
     )
-    sections = [
+    sections: list[Section | None] = [
         Section("Revisions", [reading, rho_table(tree), _paths(tree, keys), Bullets(notes_of(tree))]),
         Section(
             "Predicting the surveys left out",
@@ -47,7 +47,7 @@ def retrospective_page(tree: DataTree) -> Page:
 
 
 def _paths(tree: DataTree, keys: dict[int, Key]) -> Figure:
-    facts, paths = facts_of(tree), table_of(tree["trajectories"])
+    facts, paths = facts_of(tree), table_of(tree, "trajectories")
     paths = paths[paths["year"] >= min(facts["last_years"]) - _YEARS_BEFORE]
     panels = []
     for name, rho, _ in mohns_rho(tree).itertuples(index=False):
@@ -77,7 +77,7 @@ def _paths(tree: DataTree, keys: dict[int, Key]) -> Figure:
 
 
 def _predictions(tree: DataTree, keys: dict[int, Key]) -> Figure:
-    rows = table_of(tree["predictions"])
+    rows = table_of(tree, "predictions")
     rows = rows[(rows["predicted"] > 0) & np.isfinite(rows["predicted"])]
     panels = [_errors(str(index), found, keys) for index, found in rows.groupby("index", sort=False)]
     caption = (
@@ -98,6 +98,6 @@ def _errors(index: str, rows: pd.DataFrame, keys: dict[int, Key]) -> Panel:
         )
         ax.set(ylim=(-reach, reach), xlim=(rows["year"].min() - 0.7, rows["year"].max() + 0.7))
         style.label_values(ax.yaxis)
-        ax.yaxis.set_major_formatter(lambda value, _: f"{2**value:.3g}")
+        ax.yaxis.set_major_formatter(lambda value, _: formats.number(2**value, digits=2))
         style.label_years(ax.xaxis, ticks=5)
     return Panel(ax, f"{index}: {(doublings > 0).sum()} of {len(rows)} predictions were above the survey.")

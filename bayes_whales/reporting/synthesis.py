@@ -28,7 +28,7 @@ def synthesis_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) 
     panels = []
     for name, prior in (premodel.outputs | premodel.inputs).items():
         after = {keys[method]: draws_of(tree, [name])[name] for method, tree in runs.items()}
-        before = {_INDUCED: first["induced"][name].values, _STATED: prior.quantile(_LEVELS)}
+        before = {_INDUCED: draws_of(first, [name], "induced")[name][0], _STATED: prior.quantile(_LEVELS)}
         # An induced distribution can be a hundred times wider than the rest, which would then be a spike.
         left, right = window(after.values())
         widest, reach = window([*before.values(), *after.values()]), 1.5 * (right - left)

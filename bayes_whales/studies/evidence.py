@@ -73,14 +73,12 @@ def average_models(
         q for q in candidates[0].stock.quantities if all(q in one.stock.quantities for one in candidates)
     ]
     if unshared := {q.name for one in candidates for q in one.stock.quantities} - {q.name for q in shared}:
-        notes.append(
-            f"Not averaged, as they do not mean the same in every model: {', '.join(sorted(unshared))}."
-        )
+        notes.append(f"Not averaged, as the models do not share them: {', '.join(sorted(unshared))}.")
     if (models["admitted_share"] < 1).any():
         notes.append(
             "Draws that a model excludes count against it, with weight zero."
             if count_excluded
-            else "Each model's prior is what is left of it after the model's exclusions, scaled to sum to one."
+            else "Each model's prior is what its exclusions leave of the stated one, scaled to sum to one."
         )
     draws = [draws_of(one.tree, [q.name for q in shared]) for one in candidates]
     nodes = {"models": table_node(models), "posterior": _node(_mixture(draws, probability, shared, options))}
@@ -104,7 +102,7 @@ def average_models(
 
 def bayes_factors(tree: xr.DataTree) -> pd.DataFrame:
     """For each model against each other. The errors treat the two runs as independent."""
-    models = table_of(tree["models"])
+    models = table_of(tree, "models")
     pairs = models.merge(models, how="cross", suffixes=("", "_against")).query("model != model_against")
     log_factor = pairs["log_evidence"] - pairs["log_evidence_against"]
     log_error = np.hypot(pairs["log_evidence_se"], pairs["log_evidence_se_against"])
@@ -123,7 +121,7 @@ def bayes_factors(tree: xr.DataTree) -> pd.DataFrame:
 
 def posteriors(tree: xr.DataTree) -> dict[str, Values]:
     """The draws of the average and of each model, by name."""
-    names = table_of(tree["models"])["model"]
+    names = table_of(tree, "models")["model"]
     groups = {AVERAGE: "posterior"} | {name: f"model_{number}" for number, name in enumerate(names)}
     return {name: draws_of(tree, group=group) for name, group in groups.items()}
 
@@ -225,7 +223,7 @@ def _mixture(
 ) -> Values:
     rng = np.random.default_rng(options.stream(AVERAGE))
     size = options.draws or DEFAULT_DRAWS
-    models = np.searchsorted(np.cumsum(probability)[:-1], (np.arange(size) + 0.5) / size)
+    models: np.ndarray = np.searchsorted(np.cumsum(probability)[:-1], (np.arange(size) + 0.5) / size)
     mixed = {quantity.name: np.empty(size) for quantity in shared}
     for number, values in enumerate(draws if shared else ()):
         chosen = np.flatnonzero(models == number)
@@ -233,7 +231,7 @@ def _mixture(
         for name, column in mixed.items():
             column[chosen] = values[name][rows]
     order = rng.permutation(size)
-    return {name: column[order] for name, column in (mixed | {"model": models}).items()}
+    return {name: column[order] for name, column in mixed.items()} | {"model": models[order]}
 
 
 def _node(values: Values) -> xr.Dataset:

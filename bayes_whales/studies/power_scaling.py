@@ -1,15 +1,15 @@
 """Which answers come from the priors: ArviZ's power-scaling check, on the stated priors of any model."""
 
-import arviz_stats
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_stats.base import array_stats
 
 from bayes_whales.methods.tree import draws_of, params_of
 from bayes_whales.models.premodel import read_premodel, stated_priors
 from bayes_whales.models.protocol import Array, Stock, Weighable
 
-THRESHOLD = 0.05  # ArviZ's
+POWERS, THRESHOLD = (0.99, 1.01), 0.05  # those of ArviZ's psense_summary
 LEAST_DRAWS = 100
 
 
@@ -62,13 +62,11 @@ def _sensitivity(draws: dict[str, Array], log_density: Array) -> pd.Series:
         return pd.Series(0.0, index=list(draws))
     # ArviZ cannot fit a tail to ties, which a prior on whole numbers is full of.
     untied = log_density + 1e-6 * np.ptp(log_density) * np.linspace(0, 1, len(log_density))
-    groups = {"posterior": draws, "log_prior": {"component": untied}}
-    tree = xr.DataTree.from_dict(
-        {
-            group: xr.Dataset({name: (("chain", "draw"), x[None]) for name, x in variables.items()})
-            for group, variables in groups.items()
-        }
-    )
     with np.errstate(all="ignore"):
-        found = arviz_stats.psense(tree, group="prior")
-    return pd.Series({name: float(found[name]) for name in draws})
+        weights = [np.exp(array_stats.power_scale_lw(untied, alpha))[None] for alpha in POWERS]
+        return pd.Series(
+            {
+                name: float(array_stats.power_scale_sense(x[None], *weights, *POWERS))
+                for name, x in draws.items()
+            }
+        )

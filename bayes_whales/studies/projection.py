@@ -120,14 +120,14 @@ def below_reference(runs: xr.Dataset) -> xr.DataArray:
 
 def span(tree: xr.DataTree) -> tuple[int, int]:
     """The first year and the last."""
-    years = next(iter(tree.children.values()))["year"].values
+    years = next(iter(tree.children.values())).dataset["year"].values
     return int(years[0]), int(years[-1])
 
 
 def each_option(tree: xr.DataTree) -> Iterator[tuple[str, str, xr.Dataset]]:
     """Each method and option, with its runs."""
     for node in tree.children.values():
-        for label in map(str, node["option"].values):
+        for label in map(str, node.dataset["option"].values):
             yield node.attrs["method"], label, node.to_dataset().sel(option=label)
 
 

@@ -38,8 +38,8 @@ def table_node(frame: pd.DataFrame) -> xr.Dataset:
     return xr.Dataset({name: ("row", column) for name, column in columns.items()})
 
 
-def table_of(node: xr.DataTree) -> pd.DataFrame:
-    return pd.DataFrame({name: column.values for name, column in node.data_vars.items()})
+def table_of(tree: xr.DataTree, group: str) -> pd.DataFrame:
+    return pd.DataFrame({name: column.values for name, column in tree[group].data_vars.items()})
 
 
 def band(draws: Array, prob: float) -> Array:

@@ -70,7 +70,7 @@ def peel_and_refit(stock: Stock, peels: int, method: str | None, options: Option
 
 def revisions(tree: xr.DataTree) -> pd.DataFrame:
     """Each peel's estimate for its last year, relative to the whole assessment's for the same year."""
-    paths = table_of(tree["trajectories"])
+    paths = table_of(tree, "trajectories")
     ends = paths[paths["peel"] > 0].sort_values("year").groupby(["peel", "quantity"]).tail(1)
     whole = paths.loc[paths["peel"] == 0, ["quantity", "year", "estimate"]].rename(
         columns={"estimate": "whole"}
@@ -92,11 +92,13 @@ def mohns_rho(tree: xr.DataTree) -> pd.DataFrame:
 
 def skill(tree: xr.DataTree, by: list[str]) -> pd.DataFrame:
     """Errors of log predictions. `mase` is their mean size over that of repeating the last value seen."""
-    rows = table_of(tree["predictions"])
+    rows = table_of(tree, "predictions")
     usable = rows["predicted"].where((rows["predicted"] > 0) & np.isfinite(rows["predicted"]))
     error, naive = np.log(usable / rows["observed"]), np.log(rows["naive"] / rows["observed"])
     both = error.notna() & naive.notna()
     rows = rows.assign(error=error, square=error**2, ours=error.abs()[both], theirs=naive.abs()[both])
+    soon = rows["horizon"] == 1
+    rows = rows.assign(ours_soon=rows["ours"].where(soon), theirs_soon=rows["theirs"].where(soon))
     found = rows.groupby(by, sort=False).agg(
         observations=("observed", "size"),
         predicted=("error", "count"),
@@ -104,14 +106,17 @@ def skill(tree: xr.DataTree, by: list[str]) -> pd.DataFrame:
         rmse=("square", "mean"),
         ours=("ours", "mean"),
         theirs=("theirs", "mean"),
+        ours_soon=("ours_soon", "mean"),
+        theirs_soon=("theirs_soon", "mean"),
         inside=("inside", "mean"),
     )
     found = found.assign(
         failed=found["observations"] - found["predicted"],
         rmse=np.sqrt(found["rmse"]),
         mase=found["ours"] / found["theirs"].where(found["theirs"] > 0),
+        mase_one_year=found["ours_soon"] / found["theirs_soon"].where(found["theirs_soon"] > 0),
     )
-    return found[["observations", "failed", "bias", "rmse", "mase", "inside"]].reset_index()
+    return found[["observations", "failed", "bias", "rmse", "mase", "mase_one_year", "inside"]].reset_index()
 
 
 def _peels(stock: Surveyed, wanted: int) -> list[Peel]:

@@ -46,11 +46,15 @@ class _Change:
     in_logs: bool = False
 
     def log_ratio(self, x: Array) -> Array:
-        new, old = (
-            prior.logp(x) + (np.log(x) if self.in_logs else 0) if prior else 0
-            for prior in (self.new, self.old)
-        )
+        new, old = (self._log_density(prior, x) for prior in (self.new, self.old))
         return np.reshape(new - old, (len(x), -1)).sum(axis=1)
+
+    def _log_density(self, prior: Prior | None, x: Array) -> Array:
+        if prior is None:
+            return np.zeros(x.shape)
+        if prior.proper and not prior.discrete and np.array_equal(x, np.rint(x)):
+            return np.log(prior.cdf(x + 0.5) - prior.cdf(x - 0.5))  # the model rounds it, as with whole ages
+        return prior.logp(x) + (np.log(x) if self.in_logs else 0)
 
     def overreach(self) -> str | None:
         """Draws cannot speak for values that the old distribution ruled out."""
@@ -181,7 +185,7 @@ def _reweighted(
     stock: Stock, tree: xr.DataTree, changes: list[_Change], options: Options, notes: list[str]
 ) -> xr.DataTree:
     draws = draws_of(tree, [change.name for change in changes])
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         log_ratios = np.sum([change.log_ratio(draws[change.name]) for change in changes], axis=0)
     if not np.isfinite(log_ratios).any():
         names = ", ".join(change.name for change in changes)
