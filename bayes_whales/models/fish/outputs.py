@@ -33,7 +33,7 @@ def list_quantities(fishery: Fishery) -> tuple[Quantity, ...]:
     return (
         Quantity("ssb", f"Spawning biomass at the start of {last + 1}", role="size"),
         Quantity(
-            "fbar", f"Mean F, ages {fishery.age_span(fishery.fbar)}, {last}", "per year", role="harvest"
+            "fbar", f"Mean F at ages {fishery.age_span(fishery.fbar)} in {last}", "per year", role="harvest"
         ),
         Quantity("f01", "F0.1", "per year"),
         Quantity("fmax", "Fmax", "per year"),

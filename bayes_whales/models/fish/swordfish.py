@@ -27,7 +27,7 @@ def separable_selectivity(fishery: Fishery, catch: Array, m: Array) -> Array:
     years, reference = min(settings.years, len(fishery.years)), 1
     if settings.reference_age is not None:
         reference = fishery.inputs.position("adapt.separable.reference_age", settings.reference_age, ages - 2)
-    catch, m = np.broadcast_arrays(catch[:, -years:, :ages], m[:, -years - 1 : -1, :ages])
+    size, catch, m = max(len(catch), len(m)), catch[:, -years:, :ages], m[:, -years - 1 : -1, :ages].copy()
     paired = (catch[:, 1:, 1:] > 0) & (catch[:, :-1, :-1] > 0)
     observed = np.log(
         np.divide(catch[:, 1:, 1:], catch[:, :-1, :-1], out=np.ones(paired.shape), where=paired)
@@ -36,19 +36,19 @@ def separable_selectivity(fishery: Fishery, catch: Array, m: Array) -> Array:
     effect = np.eye(years + ages)
     member = effect[:years, None] + effect[years:]  # year, age: the two effects that make up log F
     free = np.delete(np.arange(years + ages), [years - 1, years + reference, years + ages - 1])
-    effects = np.zeros((len(catch), years + ages))
+    effects = np.zeros((size, years + ages))
     effects[:, :years] = np.log(settings.terminal_f)
     effects[:, years + reference + 1 :] = np.log(settings.oldest_selectivity)
-    active = np.ones(len(catch), dtype=bool)
+    active = np.ones(size, dtype=bool)
     for _ in range(100):
         f = np.exp(np.einsum("yap,dp->dya", member, effects))
         z = f + m
-        log_caught, slope = np.log(caught_fraction(f, np.ascontiguousarray(m))), 1 - f / z + f / np.expm1(z)
+        log_caught, slope = np.log(caught_fraction(f, m)), 1 - f / z + f / np.expm1(z)
         residuals = observed - (log_caught[:, 1:, 1:] - (log_caught + z)[:, :-1, :-1])
         jacobian = slope[:, 1:, 1:, None] * member[1:, 1:] - (slope + f)[:, :-1, :-1, None] * member[:-1, :-1]
-        jacobian = (jacobian * paired[..., None])[..., free].reshape(len(catch), -1, len(free))
+        jacobian = (jacobian * paired[..., None])[..., free].reshape(size, -1, len(free))
         curvature = jacobian.mT @ jacobian + 1e-10 * np.eye(len(free))
-        step = np.linalg.solve(curvature, jacobian.mT @ residuals.reshape(len(catch), -1, 1))[..., 0]
+        step = np.linalg.solve(curvature, jacobian.mT @ residuals.reshape(size, -1, 1))[..., 0]
         effects[:, free] += np.clip(step, -0.5, 0.5) * active[:, None]
         active &= np.abs(step).max(axis=1) > 1e-8
         if not active.any():
