@@ -41,7 +41,9 @@ class StatedIndex:
         values = np.where(self.values > 0, self.values, np.nan)
         inside = (self.years >= years[0]) & (self.years <= years[-1])
         if len(outside := self.years[~inside & ~np.isnan(values).all(axis=1)]):
-            if not may_trim:
+            # A survey may well be older than the catch record. Any other year outside suggests a wrong label.
+            starts_earlier = outside[-1] == years[0] - 1 and inside.any()
+            if not (may_trim or starts_earlier):
                 raise self._error(
                     f"has values for {spans(outside)}, outside the modelled years, {spans(years)} (those of "
                     "the catches, and the one after); to leave them out, set "

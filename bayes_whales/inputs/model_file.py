@@ -19,7 +19,7 @@ from bayes_whales.inputs.shipped import copy_shipped, shipped_stocks
 from bayes_whales.inputs.source_file import SourceFile, locate, read_bytes
 from bayes_whales.inputs.toml_text import Key, line_of, parse_override, parse_toml, split_key
 from bayes_whales.inputs.validation import explain
-from bayes_whales.inputs.wording import quoted, suggest
+from bayes_whales.inputs.wording import listed, quoted, suggest
 
 __all__ = ["ModelFile", "Overrides", "SourceFile", "copy_shipped", "read_model_file", "shipped_stocks"]
 
@@ -185,14 +185,24 @@ def read_model_file(stock: str | PathLike[str], overrides: Overrides = ()) -> Mo
     if (path is None or path.is_dir()) and name in shipped:
         path, label = shipped[name], shipped[name].name
     else:
-        if path is None:
-            path = locate(Path(), f"{name}.toml")
-        elif path.is_dir() and len(inside := list(path.glob("*.toml"))) == 1:
-            path = inside[0]
-        if path is None:
-            raise InputError(f"is neither a file nor a shipped stock; {suggest(name, shipped)}", name)
+        path = _model_file_at(path or locate(Path(), f"{name}.toml"), name)
         label = str(path)
     return ModelFile(read_bytes(path, label), path.absolute().parent).with_overrides(overrides)
+
+
+def _model_file_at(path: Path | None, name: str) -> Path:
+    """The file itself, or a folder's only model file."""
+    if path is None:
+        raise InputError(f"is neither a file nor a shipped stock; {suggest(name, shipped_stocks())}", name)
+    if path.suffix.casefold() in (".csv", ".tsv", ".xlsx", ".xls", ".dat"):
+        raise InputError("is a data file; give the model file (.toml) that names it", name)
+    if not path.is_dir():
+        return path
+    inside = sorted(path.glob("*.toml"))
+    if len(inside) != 1:
+        remedy = f"choose one of {listed(inside)}" if inside else "it holds no model file (.toml)"
+        raise InputError(f"is a folder; {remedy}", name)
+    return inside[0]
 
 
 def _plain(value: object, key: str) -> Any:

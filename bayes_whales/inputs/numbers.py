@@ -33,6 +33,7 @@ _MISSING = {
     "nd",
 }
 _LOOKALIKES = str.maketrans("\xa0\u2009\u202f\u2019\u2212\u2013\u2014\uff0d\uff0e\uff0c", "   '----.,")
+_PLAIN_DECIMAL = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+\.\d+")  # not 1.234, which could be thousands
 _LARGEST = 1e30
 _LONGEST = 100  # characters
 
@@ -75,6 +76,8 @@ def readings(text: str) -> dict[str, float]:
         return {}
     if text.isdecimal() or isinstance(text, Exact):
         return dict.fromkeys(_NOTATIONS, float(text.removesuffix("%")))
+    if _PLAIN_DECIMAL.fullmatch(text):  # most cells, so worth a short cut
+        return {".": float(text)}
     text = _tidy(text).removesuffix("%").rstrip()
     return {
         mark: float(text.translate(to_python))

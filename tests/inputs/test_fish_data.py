@@ -98,8 +98,8 @@ def test_a_weight_may_be_missing_where_nothing_was_caught():
         ({"keys": {"maturity": None}}, "stock.toml, data.maturity: is required"),
         ({"keys": {"years": [1990, 2004]}}, "stock.toml, data.years: must be"),
         (
-            {"indices": SURVEY.replace("2002 2004", "2000 2002")},
-            "indices, line 4: 'Trawl' has values for 2000, outside",
+            {"indices": SURVEY.replace("2002 2004", "2004 2006")},
+            "indices, line 4: 'Trawl' has values for 2006, outside",
         ),
         ({"indices": SURVEY.replace("\n1 2\n", "\n4 5\n")}, "indices, line 4: 'Trawl' is for ages 4-5"),
         (
@@ -129,6 +129,14 @@ def test_chosen_years_trim_every_file():
     assert data.catch_numbers.tolist() == CATCH[2:]
     assert data.indices[0].years.tolist() == [2003, 2004]
     assert "'Trawl' is not used in 2002" in data.notes[-1]
+
+
+def test_an_index_may_be_older_than_the_catches_but_a_stray_year_is_refused():
+    data = fish(indices=SURVEY.replace("2002 2004", "2000 2002"))
+    assert data.indices[0].values.tolist() == [[7.5, 1.625], [12, 7]]
+    assert "'Trawl' is not used in 2000" in data.notes[0]
+    assert "has values for 1902, outside" in refusal(fish, indices=LONG_INDEX.replace("2002", "1902"))
+    assert "has values for 1998-2000" in refusal(fish, indices=SURVEY.replace("2002 2004", "1998 2000"))
 
 
 def test_index_ages_that_the_catches_lack_are_left_out_with_a_note():

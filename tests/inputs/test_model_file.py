@@ -167,6 +167,13 @@ def test_absent_files_are_named(stock):
     assert "did you mean 'bowhead'?" in refusal(read_model_file, "bowhed")
 
 
+def test_what_is_not_a_model_file_is_refused(stock):
+    assert "is a data file" in refusal(read_model_file, stock.parent / "catch.csv")
+    assert "holds no model file" in refusal(read_model_file, stock.parents[1])
+    stock.with_name("other.toml").touch()
+    assert "choose one of" in refusal(read_model_file, stock.parent)
+
+
 def test_saved_inputs_outlive_the_originals(stock, tmp_path):
     (tmp_path / "catch.csv").write_text("another file of the same name")
     file = read_model_file(stock, ["report_year=2003"])

@@ -201,9 +201,9 @@ def test_a_column_can_be_named_in_the_model_file():
 
 
 def test_a_guessed_code_page_is_noted_and_can_be_stated():
-    indices = "index,year,estimate,cv\nЧукотка,2000,5,0.2".encode("cp1251")
+    indices = "index,year,estimate,cv\nЧижи,2000,5,0.2".encode("cp1251")
     assert "set format.encoding" in whale(catch=CATCH, indices=indices).notes[0]
-    assert whale({"encoding": "cp1251"}, catch=CATCH, indices=indices).indices[0].name == "Чукотка"
+    assert whale({"encoding": "cp1251"}, catch=CATCH, indices=indices).indices[0].name == "Чижи"
 
 
 def test_one_workbook_can_hold_every_table():

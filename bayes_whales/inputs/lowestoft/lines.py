@@ -43,13 +43,11 @@ class Line:
         """The leading numbers, if every comma parts two of them."""
         return _leading(self.cells or re.split(r"[\s,;]+", self._body))
 
-    @cached_property
-    def _fields_with_commas(self) -> list[str]:
-        return _leading(self.cells or re.split(r"(?:[\s;]|,(?!\d)|(?<![\d\s]),)+", self._body))
-
     def values(self, count: int) -> list[str]:
         """The leading numbers of a line that should have `count`, which tells what its commas are for."""
-        whole = self._fields_with_commas
+        if "," not in self._body:
+            return self.fields
+        whole = _leading(self.cells or re.split(r"(?:[\s;]|,(?!\d)|(?<![\d\s]),)+", self._body))
         if len(whole) >= count or (len(whole) > 1 and len(self.fields) != count):
             return whole
         return self.fields
@@ -78,7 +76,10 @@ def _leading(tokens: Sequence[str]) -> list[str]:
             fields += [repeat[2]] * int(repeat[1])
         else:
             touching = _TOUCHING_COMMENT.fullmatch(token[:200])
-            fields += [touching[1]] if touching and readings(touching[1]) else []
+            if touching and readings(touching[1]):
+                fields.append(touching[1])
+            elif fields and fields[-1] in ("-", "--"):  # it opens the comment, and is no missing value
+                fields.pop()
             break
     return fields
 

@@ -1,0 +1,64 @@
+"""Time and memory to read made-up stocks of the usual size and of many times that. Prints CSV."""
+
+import time
+import timeit
+import tracemalloc
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from bayes_whales.inputs.fish_data import FishFiles, read_fish_data
+from bayes_whales.inputs.model_file import ModelFile, SourceFile
+from bayes_whales.inputs.settings import Format
+from bayes_whales.inputs.whale_data import WhaleFiles, read_whale_data
+
+RNG = np.random.default_rng(1)
+
+
+def rows(count: int, width: int, separator: str) -> list[str]:
+    return [separator.join(f"{value:.4f}" for value in row) for row in RNG.uniform(0.1, 1, (count, width))]
+
+
+def holding(**files: Iterable[str]) -> ModelFile:
+    sources = {name: SourceFile(name, "\n".join(lines).encode()) for name, lines in files.items()}
+    return ModelFile(SourceFile("stock.toml", b""), files=sources)
+
+
+def whale_stock(years: int, indices: int) -> Callable[[], object]:
+    """Each index has 15 estimates."""
+    file = holding(
+        catch=["year,catch", *(f"{year},{row}" for year, row in enumerate(rows(years, 1, ",")))],
+        indices=[
+            "index,year,estimate,cv",
+            *(f"{n // 15},{n % 15},{row}" for n, row in enumerate(rows(15 * indices, 2, ","))),
+        ],
+    )
+    return partial(read_whale_data, file, WhaleFiles(catch="catch", indices="indices"), Format())
+
+
+def fish_stock(years: int, ages: int, indices: int = 3) -> Callable[[], object]:
+    """Seven Lowestoft tables, and indices of every year and age."""
+    fleet = ["Fleet", f"1 {years}", "1 1 0 1", f"1 {ages}", *rows(years, ages + 1, " ")]
+    table = ["Table", "1 2", f"1 {years}", f"1 {ages}", "1", *rows(years, ages, " ")]
+    file = holding(table=table, indices=["Indices", "101", *fleet * indices])
+    roles = "catch_numbers catch_weights stock_weights natural_mortality maturity"
+    tables = dict.fromkeys([*roles.split(), "f_before_spawning", "m_before_spawning"], "table")
+    return partial(read_fish_data, file, FishFiles(**tables, indices="indices"), Format())
+
+
+def measure(name: str, read: Callable[[], object]) -> None:
+    seconds = min(timeit.repeat(read, timer=time.process_time, number=1, repeat=3))
+    tracemalloc.start()
+    read()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    print(f"{name},{seconds:.3f},{peak / 1e6:.1f}")
+
+
+if __name__ == "__main__":
+    print("stock,cpu_seconds,peak_mb")
+    for years, indices in [(150, 3), (1500, 30)]:
+        measure(f"whale: {years} years and {indices} indices", whale_stock(years, indices))
+    for years, ages in [(50, 10), (500, 10), (500, 100)]:
+        measure(f"fish: {years} years by {ages} ages", fish_stock(years, ages))
