@@ -30,7 +30,13 @@ type ResultsLike = Results | Location
 
 
 def sensitivity(
-    results: ResultsLike, overrides: Overrides, *, seed: int | None = None, prob: float | None = None
+    results: ResultsLike,
+    overrides: Overrides,
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    prob: float | None = None,
+    jobs: int | None = None,
 ) -> Sensitivity:
     """Reweight saved posteriors to other priors, without refitting.
 
@@ -38,9 +44,9 @@ def sensitivity(
     cannot be trusted raise an `AssessmentWarning`, and are listed in the `problems` of what is returned.
     """
     found = _as_results(results)
-    options = _following(found, {"seed": seed, "prob": prob})
+    options = _following(found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs})
     stock, trees = reweight(found.stock, found.trees, overrides, options)
-    reweighted = Sensitivity(stock, trees, replace(found.options, seed=options.seed, prob=options.prob))
+    reweighted = Sensitivity(stock, trees, options)
     warn_of(reweighted.problems)
     return reweighted
 
@@ -82,9 +88,14 @@ def project(
 
 
 def retro(
-    stock: StockLike, peels: int = 5, method: str | None = None, **settings: Unpack[Settings]
+    stock: StockLike,
+    peels: int = 5,
+    method: str | None = None,
+    *,
+    scheduler: str | None = None,
+    **settings: Unpack[Settings],
 ) -> Retrospective:
-    """Refit without the last year of data, then the last two, and so on. The keywords are as for `assess`.
+    """Refit without the last year of data, then the last two, and so on. The keywords are as for `compare`.
 
     The method is by default `sir` where it suits the model, and otherwise the point estimate.
     """
@@ -93,7 +104,9 @@ def retro(
     options, stock = as_options(settings), as_stock(stock)
     if options.model is not None:
         raise InputError("an edited PyMC model holds all the data, so it cannot be peeled")
-    retrospective = Retrospective(peel_and_refit(stock, peels, method, options), _inputs_of(stock, options))
+    retrospective = Retrospective(
+        peel_and_refit(stock, peels, method, options, scheduler), _inputs_of(stock, options)
+    )
     warn_of(retrospective.problems)
     return retrospective
 

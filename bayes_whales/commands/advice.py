@@ -32,6 +32,7 @@ def sensitivity(
     ],
     out: common.Out = None,
     seed: common.Seed = None,
+    draws: common.Draws = None,
     prob: SavedProb = None,
     jobs: common.Jobs = None,
     no_report: common.NoReport = False,
@@ -41,7 +42,7 @@ def sensitivity(
     from bayes_whales.inputs.model_file import ModelFile
     from bayes_whales.models.registry import check_inputs
 
-    common.make_options(quiet, prob=prob, jobs=jobs)
+    common.make_options(quiet, draws=draws, prob=prob)
     saved = read_folder(results, "assessment")
     check_inputs(ModelFile.restore(saved.path).with_overrides(overrides))
     out = _destination(out, [results], "assessment", "sensitivity")
@@ -51,7 +52,7 @@ def sensitivity(
 
     try:
         with _problems_told_last():
-            found = bw.sensitivity(results, overrides, seed=seed, prob=prob)
+            found = bw.sensitivity(results, overrides, seed=seed, draws=draws, prob=prob, jobs=jobs)
     except BeyondTheDraws as error:
         common.say(f"Nothing is saved: {error}", "red")
         raise typer.Exit(common.UNTRUSTED) from None
@@ -132,6 +133,7 @@ def retro(
     prob: common.Prob = 0.9,
     overrides: common.Overrides = None,
     jobs: common.Jobs = None,
+    scheduler: common.Scheduler = None,
     no_report: common.NoReport = False,
     quiet: common.Quiet = False,
 ) -> None:
@@ -156,6 +158,7 @@ def retro(
             loaded,
             peels,
             method,
+            scheduler=scheduler,
             seed=seed,
             draws=draws,
             proposals=proposals,

@@ -135,4 +135,4 @@ class ModelAverage(Study):
 def redraw(saved: Saved) -> None:
     """Replace the report and the figures of a folder."""
     studies = {study.kind: study for study in (Projection, Retrospective, ModelAverage)}
-    studies[saved.kind]._redraw(saved)
+    studies[saved.kind].open(saved.path).page().replace_in(saved)

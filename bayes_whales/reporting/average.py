@@ -5,7 +5,7 @@ from xarray import DataTree
 from bayes_whales.methods.tree import notes_of, problems_of
 from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.advice_tables import average_table, models_table
-from bayes_whales.reporting.histograms import overlay, window
+from bayes_whales.reporting.overlays import SHADE, overlays
 from bayes_whales.reporting.page import Bullets, Figure, Key, Page, Section
 from bayes_whales.reporting.ramp import ramp
 from bayes_whales.studies.evidence import posteriors
@@ -21,15 +21,9 @@ _CAUTION = (
 def average_page(tree: DataTree) -> Page:
     facts, draws = facts_of(tree), posteriors(tree)
     average, *models = draws
-    keys = {average: Key("Average", "#dde1e6", "area")} | {
-        name: Key(name, c) for name, c in ramp(models).items()
-    }
-    panels = []
-    for quantity in (Quantity(**fields) for fields in facts["quantities"]):
-        samples = {keys[name]: values[quantity.name] for name, values in draws.items()}
-        left, right = window(samples.values())
-        if right - left > 1e-9 * abs(right):
-            panels.append(overlay(quantity, samples, (left, right)))
+    keys = {average: Key("Average", SHADE, "area")} | {name: Key(name, c) for name, c in ramp(models).items()}
+    quantities = (Quantity(**fields) for fields in facts["quantities"])
+    panels = overlays(quantities, {keys[name]: values for name, values in draws.items()})
     caption = "Each model's posterior, and their average weighted by the models' probabilities."
     sections: list[Section | None] = [
         Section("Which model", [models_table(tree), _CAUTION, Bullets(notes_of(tree))]),

@@ -29,8 +29,9 @@ def kobe_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> Se
         reason = "The reference levels are undefined for every draw, so there is no Kobe plot."
         return Section("Stock status", [reason])
 
-    reach = np.max([np.quantile(xy, 0.98, axis=0) for xy in points.values() if len(xy)], axis=0)
-    limits = np.maximum(1.1 * reach, 1.5)
+    # Wide enough for every median, but one method's long tail must not flatten the others.
+    middle, tail = np.max([np.quantile(xy, [0.5, 0.98], axis=0) for xy in points.values() if len(xy)], axis=0)
+    limits = np.clip(1.1 * tail, 1.5, np.maximum(1.6 * middle, 2.5))
     labels = {method: str(tree.attrs["label"]) for method, tree in trees.items()}
     size: style.Size = "third" if len(trees) > 2 else "half"
     panels = [

@@ -30,7 +30,7 @@ def power_scaling_section(stock: Stock, trees: Mapping[str, DataTree], prob: flo
         return None
     blind_spot = (
         "The check cannot see the bounds of a uniform prior, or the draws that the model excludes, since a "
-        "flat density is the same at any power. Those can matter more: test them with `bayes-whales "
+        "flat density is the same at any power. Those can matter more: test them with the sensitivity "
         "sensitivity`."
     )
     if not found["prior"].any():

@@ -7,10 +7,10 @@ from xarray import DataTree
 from bayes_whales.methods.tree import diagnostics_of, draws_of
 from bayes_whales.models.protocol import Stock
 from bayes_whales.reporting.advice_tables import sensitivity_table
-from bayes_whales.reporting.histograms import overlay, window
+from bayes_whales.reporting.overlays import SHADE, overlays
 from bayes_whales.reporting.page import Figure, Key, Section, Table
 
-_BEFORE = Key("Under the old priors", "#dde1e6", "area")
+_BEFORE = Key("Under the old priors", SHADE, "area")
 
 
 def sensitivity_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> Section | None:
@@ -20,15 +20,7 @@ def sensitivity_section(stock: Stock, trees: Mapping[str, DataTree], prob: float
     method, tree = min(reweighted.items(), key=lambda item: item[1].attrs["kind"] != "posterior")
     changes = [(key, *sides) for key, sides in diagnostics_of(tree)["reweighted"].items()]
     after = Key.of(method, "Under the new priors")
-    panels = []
-    for quantity in stock.quantities:
-        samples = {
-            key: draws_of(tree, [quantity.name], group)[quantity.name]
-            for key, group in ((_BEFORE, "original"), (after, "posterior"))
-        }
-        left, right = window(samples.values())
-        if right - left > 1e-9 * abs(right):
-            panels.append(overlay(quantity, samples, (left, right)))
+    panels = overlays(stock.quantities, {_BEFORE: draws_of(tree, group="original"), after: draws_of(tree)})
     return Section(
         "Sensitivity to the priors",
         [

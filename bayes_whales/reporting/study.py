@@ -12,7 +12,7 @@ from xarray import DataTree
 
 from bayes_whales.methods.tree import notes_of, problems_of
 from bayes_whales.reporting import provenance
-from bayes_whales.reporting.folder import Location, Saved, read_folder, update_folder, write_folder
+from bayes_whales.reporting.folder import Location, read_folder, write_folder
 from bayes_whales.reporting.tables import write_csv
 from bayes_whales.studies.record import facts_of
 
@@ -71,12 +71,3 @@ class Study(ABC):
             return self._facts | inputs | {"notes": self.notes, "problems": self.problems}
 
         return write_folder(folder, self.kind, write)
-
-    @classmethod
-    def _redraw(cls, saved: Saved) -> None:
-        page = cls.open(saved.path).page()
-
-        def write(staged: Path) -> None:
-            page.write(staged)
-
-        update_folder(saved, write)

@@ -9,11 +9,11 @@ from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.premodel import read_premodel
 from bayes_whales.models.protocol import Quantity, Stock
 from bayes_whales.reporting import formats, style
-from bayes_whales.reporting.histograms import overlay, window
+from bayes_whales.reporting.overlays import SHADE, overlays
 from bayes_whales.reporting.page import Callout, Figure, Key, Section
 
 _STATED = Key("Premodel, as stated", style.INK, "line", "dotted")
-_INDUCED = Key("Induced by the inputs and the model", "#dde1e6", "area")
+_INDUCED = Key("Induced by the inputs and the model", SHADE, "area")
 _LEVELS = (np.arange(20_000) + 0.5) / 20_000
 
 
@@ -22,22 +22,20 @@ def synthesis_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) 
     if not runs:
         return None
     premodel, first = read_premodel(stock), next(iter(runs.values()))
-    quantities = {quantity.name: quantity for quantity in stock.quantities}
-    keys = {method: Key.of(method, f"Postmodel: {tree.attrs['label']}") for method, tree in runs.items()}
-
-    panels = []
-    for name, prior in (premodel.outputs | premodel.inputs).items():
-        after = {keys[method]: draws_of(tree, [name])[name] for method, tree in runs.items()}
-        before = {_INDUCED: draws_of(first, [name], "induced")[name][0], _STATED: prior.quantile(_LEVELS)}
-        # An induced distribution can be a hundred times wider than the rest, which would then be a spike.
-        left, right = window(after.values())
-        widest, reach = window([*before.values(), *after.values()]), 1.5 * (right - left)
-        if right > left:
-            quantity = quantities.get(name, Quantity(name, name))
-            part = "Output" if name in premodel.outputs else "Input"
-            titled = Quantity(name, f"{part}: {quantity.label}", percent=quantity.percent)
-            limits = max(widest[0], left - reach), min(widest[1], right + reach)
-            panels.append(overlay(titled, before | after, limits))
+    stated = premodel.outputs | premodel.inputs
+    before = {
+        _INDUCED: {str(name): values.values for name, values in first["induced"].data_vars.items()},
+        _STATED: {name: prior.quantile(_LEVELS) for name, prior in stated.items()},
+    }
+    after = {
+        Key.of(method, f"Postmodel: {tree.attrs['label']}"): draws_of(tree) for method, tree in runs.items()
+    }
+    percent = {quantity.name for quantity in stock.quantities if quantity.percent}
+    quantities = [
+        Quantity(name, f"{'Output' if name in premodel.outputs else 'Input'} {name}", percent=name in percent)
+        for name in stated
+    ]
+    panels = overlays(quantities, before | after, backdrop=before)
 
     run = f"The model ran {premodel.direction}. " if premodel.direction else ""
     weighed = formats.listed(map(repr, premodel.outputs.values()))
@@ -58,7 +56,7 @@ def synthesis_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) 
         [
             f"{run}Each run was weighed by {weighed}{', and by the likelihood' if stock.observed else ''}.",
             Callout("The distributions conflict", [conflicts] if conflicts else [], "caution"),
-            Figure("synthesis", panels, caption, key=[_STATED, _INDUCED, *keys.values()]),
+            Figure("synthesis", panels, caption, key=[*before, *after]),
             Callout("Synthesis depends on the scale", scale if synthesised else []),
         ],
     )

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_whales.errors import InputError
+from bayes_whales.inputs.limits import check_memory
 from bayes_whales.inputs.policies import Option
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.parallel import generators, map_blocks
@@ -18,6 +19,7 @@ from bayes_whales.studies.record import BAND, band, facts_of, study_tree
 from bayes_whales.studies.summaries import summarise
 
 BLOCK = 500
+BYTES_PER_YEAR = 100  # of one draw: a few series, and their copies while they are joined and saved
 POINT_REPEATS = 1_000  # futures of a point estimate, which differ if the model draws its recruitment
 ROUNDING = 1e-9  # a stock that stays where it is has not declined
 MOST_UNDEFINED = 0.01
@@ -37,6 +39,8 @@ def project_draws(
     with options.task("projecting", len(trees) * len(choices)) as advance:
         for method, tree in trees.items():
             params = _draws(stock, tree, options.draws)
+            held = len(trees) * len(choices) * len(choices[0].policies)
+            check_memory(count(params), BYTES_PER_YEAR * held)
             futures = []
             for choice in choices:
                 futures.append(_run(stock, params, choice, options))

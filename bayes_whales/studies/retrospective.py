@@ -20,7 +20,9 @@ from bayes_whales.studies.summaries import trajectory_frame
 _PREDICTION_COLUMNS = ["peel", "index", "year", "age", "horizon", "observed", "predicted", "naive", "inside"]
 
 
-def peel_and_refit(stock: Stock, peels: int, method: str | None, options: Options) -> xr.DataTree:
+def peel_and_refit(
+    stock: Stock, peels: int, method: str | None, options: Options, scheduler: str | None
+) -> xr.DataTree:
     """Groups `trajectories` and `predictions`. Peel 0 is the whole assessment."""
     if not isinstance(stock, Surveyed):
         raise InputError(f"{stock.name} has no years of surveys to peel; that takes a whale or fish model")
@@ -30,7 +32,7 @@ def peel_and_refit(stock: Stock, peels: int, method: str | None, options: Option
 
     # One seed for all, so that a revision is the work of the data and not of the random numbers.
     options = replace(options, detail=True)
-    whole = compare_methods(stock, [method], options).trees[method]
+    whole = compare_methods(stock, [method], options, scheduler).trees[method]
     paths = [_paths(stock, whole, 0, options.prob)]
     problems = [f"With all the data: {problem}" for problem in problems_of(whole)]
     predictions, notes = [], []
@@ -38,7 +40,7 @@ def peel_and_refit(stock: Stock, peels: int, method: str | None, options: Option
         name = f"Peel {number} (data to {peel.last_year})"
         notes += [f"{name}: {note}" for note in peel.notes]
         try:
-            tree = compare_methods(peel.stock, [method], options).trees[method]
+            tree = compare_methods(peel.stock, [method], options, scheduler).trees[method]
         except InputError as error:
             problems.append(f"{name} could not be fitted, and is left out of every average: {error.cause}.")
             continue

@@ -209,7 +209,7 @@ def _reweighted(
 
     rng = np.random.default_rng(options.stream("sensitivity"))
     with np.errstate(divide="ignore"):
-        rows = rng.permutation(systematic_rows(np.log(weights), size, rng))
+        rows = rng.permutation(systematic_rows(np.log(weights), options.draws or size, rng))
     nodes = {name: _take(tree[name].to_dataset(), rows) for name in _RESAMPLED if name in tree.children}
     nodes["original"] = _take(
         tree["posterior"].to_dataset()[[q.name for q in stock.quantities]], np.arange(size)
@@ -227,6 +227,7 @@ def _reweighted(
     }
     told = f"Reweighted from saved draws, not refitted; worth about {effective:,.0f} independent draws."
     attrs = tree.attrs | {
+        "attempted": len(rows),
         "diagnostics": json.dumps(diagnostics),
         "problems": json.dumps(list(dict.fromkeys(problems))),
         "notes": json.dumps([told, *notes]),

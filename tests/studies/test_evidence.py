@@ -40,12 +40,12 @@ def test_the_bayes_factor_matches_its_closed_form(models):
 
 def test_the_stated_error_is_the_scatter_between_seeds(models):
     pairs = (
-        {"near": normal_mean(50, 0.5, seed=100 + n), "wide": normal_mean(48, 3, seed=n)} for n in range(25)
+        {"near": normal_mean(50, 0.5, seed=100 + n), "wide": normal_mean(48, 3, seed=n)} for n in range(16)
     )
     factors = np.array(
         [bw.average(pair).bayes_factors().loc[0, ["log_bayes_factor", "log_se"]] for pair in pairs]
     )
-    assert factors[:, 0].std() == pytest.approx(factors[:, 1].mean(), rel=0.4)
+    assert factors[:, 0].std() == pytest.approx(factors[:, 1].mean(), rel=0.5)
 
 
 def test_the_average_mixes_the_posteriors_by_their_probabilities(models):

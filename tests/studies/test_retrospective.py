@@ -59,10 +59,10 @@ def test_fish_are_peeled_a_year_at_a_time_and_predicted_by_age():
 def test_a_peel_that_cannot_be_fitted_is_told_and_left_out(monkeypatch):
     fit = retrospective.compare_methods
 
-    def failing(stock, methods, options):
+    def failing(stock, *arguments):
         if stock.surveys()["year"].max() == 1988:
             raise bw.InputError("no answer")
-        return fit(stock, methods, options)
+        return fit(stock, *arguments)
 
     monkeypatch.setattr(retrospective, "compare_methods", failing)
     with pytest.warns(bw.AssessmentWarning, match=r"Peel 1 \(data to 1988\) could not be fitted"):
