@@ -11,6 +11,7 @@ from bayes_whales.inputs.settings import check_prior_names
 from bayes_whales.inputs.wording import quoted, spans, suggest
 
 PRIORS = ("natural_mortality",)
+LONGEST_UNSURVEYED = 5  # years at the end of the catch
 FEWEST_YEARS = 4
 FEWEST_TRUE_AGES = 3
 FEWEST_OBSERVATIONS = 3  # of a series, to estimate its catchability and its scatter
@@ -54,6 +55,7 @@ def read_fish(file: ModelFile) -> FishInputs:
         data = _form_plus_group(file, settings, data)
     inputs = FishInputs(file, settings, _keep_indices(file, settings, data))
     _check_catches(inputs)
+    _check_indices_are_recent(inputs)
     if settings.fbar_ages:
         inputs.positions("fbar_ages", settings.fbar_ages)
     return inputs
@@ -137,3 +139,13 @@ def _check_catches(inputs: FishInputs) -> None:
         if np.mean(catches == 0) > 0.5:
             cause = f"the catch at age {age} is zero in most years, but a VPA starts each cohort from it"
             raise error("data.catch_numbers", f"{cause}; set plus_group_age to a younger age")
+
+
+def _check_indices_are_recent(inputs: FishInputs) -> None:
+    data = inputs.data
+    latest = max(index.years[np.isfinite(index.values).any(axis=1)][-1] for index in data.indices)
+    if data.years[-1] - latest > min(LONGEST_UNSURVEYED, inputs.oldest):
+        cause = (
+            f"the last index value is for {latest}, too early to tell a VPA what was left in {data.years[-1]}"
+        )
+        raise inputs.file.error("data.indices", f"{cause}; end the assessment earlier with data.years")

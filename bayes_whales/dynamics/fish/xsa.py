@@ -12,6 +12,7 @@ from bayes_whales.dynamics.compiling import kernel
 from bayes_whales.dynamics.fish.baranov import catch_per_survivor, caught_fraction, seen_fraction
 
 _MAX_ITERATIONS = 2000
+_LEAP_EVERY = 8
 _TOLERANCE = 1e-7  # on the change in any cohort's log survivors
 
 
@@ -122,23 +123,34 @@ def fit_batch(
     for i in range(size):
         own_index, own_catch, own_m = log_index[i % len(log_index)], catch[i % len(catch)], m[i % len(m)]
         log_survivors, half_year = start[i % len(start)].copy(), np.exp(own_m / 2)
-        for _ in range(_MAX_ITERATIONS):
+        earlier = np.zeros(len(log_survivors))
+        for iteration in range(1, _MAX_ITERATIONS):
             _pope(log_survivors, own_catch, own_m, half_year, log_numbers, f)
             sums = np.zeros((4, len(log_survivors)))
             _add_indices(sums, own_index, log_survivors, log_numbers, f, own_m, tuning, out, i)
             _add_shrinkage(sums, log_survivors, log_numbers, f, own_catch, own_m, tuning.taper, shrinkage)
-            change = 0.0
-            for c in range(len(log_survivors)):
-                count, weight, shift = sums[0, c], sums[1, c], sums[2, c] / sums[1, c]
-                log_survivors[c] += shift
+            shifts = sums[2] / sums[1]
+            change, stride = np.abs(shifts).max(), 1.0
+            if iteration % _LEAP_EVERY == 0 and change > _TOLERANCE:
+                stride = _stride(shifts, earlier, change)
+            earlier = shifts
+            for c, shift in enumerate(shifts):
+                log_survivors[c] += stride * shift
                 out.log_survivors[i, c] = log_survivors[c]
-                out.internal_se[i, c] = 1 / np.sqrt(weight)
-                out.external_se[i, c] = np.sqrt(max(sums[3, c] / weight - shift**2, 0) / max(count - 1, 1))
-                change = np.maximum(change, abs(shift))
+                out.internal_se[i, c] = 1 / np.sqrt(sums[1, c])
+                scatter = max(sums[3, c] / sums[1, c] - shift**2, 0)
+                out.external_se[i, c] = np.sqrt(scatter / max(sums[0, c] - 1, 1))
             if not change > _TOLERANCE:
                 out.converged[i] = change <= _TOLERANCE
                 break
     return out
+
+
+@kernel
+def _stride(shifts: np.ndarray, earlier: np.ndarray, largest: float) -> float:
+    """Aitken's extrapolation: steps that shrink geometrically add up to this many times the present one."""
+    rate = (shifts * earlier).sum() / (earlier * earlier).sum()
+    return max(min(1 / (1 - rate), 0.5 / largest), 1.0) if 0 < rate < 1 else 1.0
 
 
 @kernel

@@ -60,9 +60,9 @@ class Adapt(FishStock):
 
         self.estimate = take(self.estimator.flat_starts(), [0])
         fit, outcome = self._fit(self.observed, 1, {}, self.estimate, every_start=True)
-        check_fit(self.estimator, self.formulation, fit.params, outcome[0])
+        doubts = check_fit(self.estimator, self.formulation, fit.params, outcome[0])
         self.estimate = fit.params
-        self.notes = (*self.notes, *self.estimator.notes, *chosen, *self._notes_on(fit.params))
+        self.notes = (*self.notes, *self.estimator.notes, *chosen, *doubts, *self._notes_on(fit.params))
 
     def _mixture(self) -> list[Formulation]:
         formulations = []

@@ -17,7 +17,7 @@ from bayes_whales.models.fish.formulation import Formulation, make_closure
 from bayes_whales.models.protocol import Values
 from bayes_whales.models.values import take
 
-_WEAK_SE = 1.5  # of log survivors: a 90% interval that spans a factor of 140
+_WEAK_SE = 1.0  # of log survivors: a 90% interval from a fifth to five times the estimate
 _LARGE_PLUS_GROUP = 0.25  # of the catch in weight
 _RECENT = 5  # years from which a selectivity is taken
 _ROUNDS = 30

@@ -1,7 +1,7 @@
 """Whether a fit of ADAPT is an answer at all, and the refusal where it is not."""
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtrc
 
 from bayes_whales.dynamics.fish.baranov import MAX_F
 from bayes_whales.dynamics.fish.least_squares import AT_MAX_F, NOT_CONVERGED, UNBOUNDED, UNDETERMINED
@@ -18,6 +18,7 @@ REASONS = {
 }
 
 _LARGEST_SE = 1.0  # of the best-known cohort's log survivors
+_WEAK, _CLEAR = 0.05, 0.001  # p-values of the test against an unlimited stock
 _VAST = 12.0  # added to the log survivors, to stand for an unlimited stock
 
 
@@ -38,22 +39,33 @@ def standard_errors(estimator: Estimator, formulation: Formulation, params: Valu
     return np.linalg.norm(axes / singular[:, None], axis=0)[:free]
 
 
-def check_fit(estimator: Estimator, formulation: Formulation, params: Values, outcome: int) -> None:
-    """Refuse a fit to the real data that does not say how large the stock is."""
+def check_fit(estimator: Estimator, formulation: Formulation, params: Values, outcome: int) -> list[str]:
+    """Refuse a fit to the real data that does not say how large the stock is. Returns any lesser doubt."""
     if outcome > AT_MAX_F:
-        reason = REASONS[outcome]
-    elif params["terminal_f"][0, estimator.fishery.fbar].mean() > MAX_F / 2:
-        reason = "the best fit has the last year's catch take nearly every fish"
-    elif (error := standard_errors(estimator, formulation, params).min()) > _LARGEST_SE:
-        reason = f"no cohort's size is known to better than a factor of {np.exp(error):.3g}"
-    elif _deviance_of_unlimited_stock(estimator, formulation, params) < chdtri(1, 0.05):
-        reason = "an unlimited stock fits the indices almost as well as the best estimate does"
-    else:
-        return
-    raise UnfittableError(
+        raise _refusal(estimator, REASONS[outcome])
+    fishery = estimator.fishery
+    fbar = params["terminal_f"][0, fishery.fbar].mean()
+    if fbar > MAX_F / 2:
+        raise _refusal(estimator, f"the best fit has a mean F of {fbar:.1f}, so nearly every fish is caught")
+    if (error := standard_errors(estimator, formulation, params).min()) > _LARGEST_SE:
+        raise _refusal(estimator, f"no cohort's size is known to better than a factor of {np.exp(error):.3g}")
+    # Where fishing is slight, noise alone often gives a finite best fit, so more evidence is asked for.
+    p_value = chdtrc(1, max(_deviance_of_unlimited_stock(estimator, formulation, params), 0))
+    if p_value > (_CLEAR if fbar < fishery.mean_m / 4 else _WEAK):
+        raise _refusal(estimator, "an unlimited stock fits the indices almost as well as the best estimate")
+    if p_value > _CLEAR:
+        return [
+            f"The indices only weakly rule out an unlimited stock (p = {p_value:.2g}), so upper limits are "
+            "unreliable and Bayesian ones may come from the prior."
+        ]
+    return []
+
+
+def _refusal(estimator: Estimator, reason: str) -> UnfittableError:
+    return UnfittableError(
         f"a VPA cannot fit this stock: {reason}. It needs catches that are a fair share of mortality, and "
-        "indices that reach the last years and fall as the cohorts are fished. Check the data, leave out "
-        "doubtful indices, or estimate fewer ages (adapt.estimated_ages)",
+        "indices that fall as the cohorts are fished. Check the data, leave out doubtful indices, or "
+        "estimate fewer ages (adapt.estimated_ages)",
         estimator.fishery.inputs.file.label,
     )
 

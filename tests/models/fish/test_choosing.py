@@ -35,9 +35,9 @@ def rewrite_catch(path, change):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_defaults_find_the_truth(tmp_path, shape):
-    stock = load(made_up(tmp_path, *SHAPES[shape], index_cv=0.15))
+    stock = load(made_up(tmp_path, *SHAPES[shape], index_cv=0.02))
     found, true = stock.evaluate(stock.estimate), stock.evaluate(stock.true_params())
-    assert found["ssb"] == pytest.approx(true["ssb"], rel=0.25)
+    assert found["ssb"] == pytest.approx(true["ssb"], rel=0.1)
     rngs = generators(50)
     assert stock.fit(stock.simulate(stock.estimate, rngs), rngs, start=stock.estimate).converged.all()
     assert all(label and text for rows in stock.describe().values() for label, text in rows)
@@ -107,9 +107,8 @@ def test_a_stock_that_is_barely_fished_is_refused(tmp_path, seed):
 
 
 def test_an_index_that_ended_long_ago_is_refused(tmp_path):
-    path = made_up(tmp_path, YEARS, range(1, 7), [Survey("a", range(1990, 1996), range(1, 6))])
-    with pytest.raises(InputError, match="a VPA cannot fit this stock"):
-        load(path)
+    with pytest.raises(InputError, match="the last index value is for 2005, too early"):
+        load(simple_stock(tmp_path), indices={"a": {"years": [1990, 2005]}})
 
 
 @pytest.mark.parametrize(

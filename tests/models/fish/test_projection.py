@@ -76,7 +76,7 @@ def test_a_peel_drops_the_last_years_and_predicts_them(tmp_path, model):
     stock = load(
         made_up(tmp_path, range(1990, 2015), range(1, 9), surveys, index_cv=0.05),
         model=model,
-        xsa__shrink_se=3,
+        xsa={"shrink_se": 3, "q_plateau_age": 4},
     )
     peel = stock.peel(3)
     assert peel.stock.surveys().groupby("index")["year"].max().to_dict() == {"autumn": 2011, "winter": 2012}
