@@ -95,7 +95,10 @@ def mention(results: Results, method: str) -> str:
     name = label(results, method)
     if name == method or name.startswith("Bayes"):
         return name
-    return "MCA" if method == "mca" else f"the {name[0].lower()}{name[1:]}"
+    noun, *adjectives = name.split(", ")
+    if method.startswith("mca"):
+        return " ".join([*adjectives, "MCA"])
+    return " ".join(["the", *adjectives, noun[0].lower() + noun[1:]])
 
 
 def introduction(results: Results) -> str:

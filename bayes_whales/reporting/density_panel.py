@@ -51,7 +51,11 @@ def _window(curves: Mapping[Key, Array], backdrop: Container[Key]) -> tuple[floa
     everything = np.array([bulk(draws) for draws in curves.values()])
     foreground = everything[[key not in backdrop for key in curves]]
     foreground = foreground if len(foreground) else everything
-    left, right = foreground.min(), foreground.max()
+    # One wild sample must not flatten the rest, so none reaches far beyond the typical one.
+    typical = foreground[np.argsort(np.ptp(foreground, axis=1))[(len(foreground) - 1) // 2]]
+    centres = [np.median(draws) for key, draws in curves.items() if key not in backdrop] or typical
+    slack = 5 * np.ptp(typical)
+    left, right = max(foreground.min(), min(centres) - slack), min(foreground.max(), max(centres) + slack)
     reach = 0.5 * (right - left)
     left, right = max(everything.min(), left - reach), min(everything.max(), right + reach)
     return (left, right) if left < right else (left - 0.5, right + 0.5)

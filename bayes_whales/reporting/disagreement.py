@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bayes_whales.reporting.results import Results
 
 MATERIAL = 0.1
+_MOST_NAMED = 2
 RULE = (
     "A difference counts when a method's estimate, or the cautious end of its interval, is further from the "
     f"leading method's than {MATERIAL:.0%} of the leading estimate, or of the width of the leading interval "
@@ -48,12 +49,12 @@ def _remark(lead: Finding, leader: str, others: Mapping[str, Finding]) -> str:
     margin = MATERIAL * max(abs(lead.estimate), width if math.isfinite(width) else 0)
 
     def contrast(ours: float, theirs: Mapping[str, float]) -> str:
-        far = [
-            f"{lead.words(value)} by {name}"
+        far = {
+            name: value
             for name, value in theirs.items()
             if abs(value - ours) > margin or math.isnan(value) != math.isnan(ours)
-        ]
-        return f"{lead.words(ours)} by {leader}, but {formats.listed(far)}." if far else ""
+        }
+        return f"{lead.words(ours)} by {leader}, but {_attribute(far, lead)}." if far else ""
 
     subject, sentences = formats.sentence_case(quantity.label), []
     if text := contrast(lead.estimate, {name: other.estimate for name, other in others.items()}):
@@ -64,3 +65,14 @@ def _remark(lead: Finding, leader: str, others: Mapping[str, Finding]) -> str:
     if lead.has_interval and (text := contrast(getattr(lead, end), limits)):
         sentences.append(f"{subject} could be as {extreme} as {text}")
     return " ".join(sentences)
+
+
+def _attribute(values: Mapping[str, float], lead: Finding) -> str:
+    """Each value with its method; or, when there are too many to read, the two extremes."""
+    said = {name: f"{lead.words(value)} by {name}" for name, value in values.items()}
+    if len(values) <= _MOST_NAMED:
+        return formats.listed(said.values())
+    least, *_, most = sorted(values, key=lambda name: (math.isnan(values[name]), values[name]))
+    if lead.words(values[least]) == lead.words(values[most]):
+        return f"{lead.words(values[least])} by {len(values)} other methods"
+    return f"{len(values)} other methods range from {said[least]} to {said[most]}"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,11 +14,12 @@ from bayes_whales.reporting import answer, formats, style
 from bayes_whales.reporting.answer import Finding
 from bayes_whales.reporting.densities import densities_figure
 from bayes_whales.reporting.page import Cell, Figure, Key, Panel, Section, Table
-from bayes_whales.studies.summaries import has_best_fit, holding, summarise
+from bayes_whales.studies.summaries import has_best_fit, holding, inner_mass, summarise
 
 if TYPE_CHECKING:
     from bayes_whales.reporting.results import Results
 
+_MOST_COLUMNS = 5  # of methods, across a printed page
 _KINDS = {
     "posterior": "posterior",
     "prior": "no data used",
@@ -30,10 +30,10 @@ _KINDS = {
 
 
 def estimates_section(results: Results) -> Section:
-    return Section("Estimates", [_intervals_figure(results), _table(results), densities_figure(results)])
+    return Section("Estimates", [_intervals_figure(results), *_tables(results), densities_figure(results)])
 
 
-def _table(results: Results) -> Table:
+def _tables(results: Results) -> list[Table]:
     header = [
         Cell(method, _KINDS[tree.attrs["kind"]], style.colour(method))
         for method, tree in results.trees.items()
@@ -47,7 +47,15 @@ def _table(results: Results) -> Table:
         if methods
     ]
     caption = f"{table.caption}. The estimate is {', and '.join(meanings)}."
-    return replace(table, header=["Quantity", *header], caption=caption)
+    parts = np.array_split(np.arange(len(header)), math.ceil(len(header) / _MOST_COLUMNS))
+    return [
+        Table(
+            ["Quantity", *(header[column] for column in part)],
+            [[row[0], *(row[1 + column] for column in part)] for row in table.rows],
+            "Continued." if part[0] else caption,
+        )
+        for part in parts
+    ]
 
 
 def _intervals_figure(results: Results) -> Figure:
@@ -57,8 +65,8 @@ def _intervals_figure(results: Results) -> Figure:
         if any(finding.has_interval for finding in found.values()):
             panels.append(_intervals_panel(results, quantity, found))
     caption = (
-        f"Each method's estimate (dot), with its 50% (thick) and {formats.share(results.prob)} (thin) "
-        "intervals. An arrow marks an interval that runs off the scale."
+        f"Each method's estimate (dot), with its {formats.share(inner_mass(results.prob))} (thick) and "
+        f"{formats.share(results.prob)} (thin) intervals. An arrow marks an interval that runs off the scale."
     )
     key = [
         Key(f"{m}: {answer.label(results, m)}".removesuffix(f": {m}"), style.colour(m), "dot")
@@ -71,7 +79,7 @@ def _intervals_panel(results: Results, quantity: Quantity, found: Mapping[str, F
     left, right = _window(list(found.values()))
     with style.plot("third", formats.heading(quantity), height=0.85 + 0.27 * max(len(found), 2)) as ax:
         for row, (method, tree) in enumerate(holding(results.trees, quantity.name).items()):
-            finding, inner = found[method], summarise(tree, quantity.name, 0.5)
+            finding, inner = found[method], summarise(tree, quantity.name, inner_mass(results.prob))
             colour = style.colour(method)
             for limits, width in (([finding.lower, finding.upper], 1.5), ([inner.lower, inner.upper], 4.5)):
                 ends = np.clip(limits, left, right)

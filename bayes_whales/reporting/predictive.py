@@ -15,6 +15,7 @@ from bayes_whales.models.values import count, take
 from bayes_whales.reporting import answer, formats, style
 from bayes_whales.reporting.arviz_panels import arviz_panel
 from bayes_whales.reporting.page import Figure, Panel
+from bayes_whales.studies.summaries import inner_mass
 
 if TYPE_CHECKING:
     from bayes_whales.reporting.results import Results
@@ -44,8 +45,9 @@ def predictive_figure(results: Results) -> Figure | None:
     lengths = [len(pairs[name][0]) for name in names]
     if any(length <= _MOST_INTERVALS for length in lengths):
         caption.append(
-            f"Black points are the data, in order. Bars hold 50% (dark) and {formats.share(results.prob)} of "
-            "the data that the fitted model simulates, and should hold about as many of the real ones."
+            f"Black points are the data, in order. Bars hold {formats.share(inner_mass(results.prob))} "
+            f"(dark) and {formats.share(results.prob)} of the data that the fitted model simulates, and "
+            "should hold about as many of the real ones."
         )
     if any(length > _MOST_INTERVALS for length in lengths):
         caption.append(
@@ -98,7 +100,7 @@ def _panel(name: str, data: Array, draws: Array, method: str, prob: float, size:
         "prediction_markers": False,
         "observed_markers": {"color": style.INK, "size": 14, "zorder": 3},
     }
-    interval = {"ci_kind": "eti", "ci_probs": tuple(sorted((0.5, prob)))}
+    interval = {"ci_kind": "eti", "ci_probs": (inner_mass(prob), prob)}
     return arviz_panel("plot_ppc_interval", tree, title, alt, label, size, visuals=visuals, **interval)
 
 

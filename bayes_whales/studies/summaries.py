@@ -51,6 +51,11 @@ def summarise(tree: DataTree, name: str, prob: float) -> Summary:
     return Summary(centre, mean, lower, upper, undefined)
 
 
+def inner_mass(prob: float) -> float:
+    """Of the interval that a figure draws inside the reported one."""
+    return 0.5 if prob > 0.5 else prob / 2
+
+
 def has_best_fit(tree: DataTree) -> bool:
     """Whether the method's estimate is a fit to the real data, rather than a median."""
     return tree.attrs["kind"] in ("confidence", "point") and "point_estimate" in tree.children

@@ -41,6 +41,15 @@ def test_only_the_cautious_limit_counts(herd):
     ]
 
 
+def test_many_rivals_are_summed_up_by_their_extremes(herd):
+    fits = {"delta": 1300, "npb-bc": 1200, "bootstrap": 1400, "npb": 1000}
+    trees = {method: tree_of(herd, method, EVEN, fit=fit) for method, fit in fits.items()}
+    assert disagreement.verdict(bw.Results(herd, trees | {"sir": tree_of(herd, "sir", EVEN)}))[1][0] == (
+        "The herd is 1,000 by Bayes (SIR), but 3 other methods range from 1,200 by the bias-corrected "
+        "residual bootstrap to 1,400 by the parametric bootstrap."
+    )
+
+
 def test_the_prior_is_no_rival(herd):
     assert disagreement.verdict(beside_sir(herd, "prior", 3 * EVEN)) == ("", [])
 

@@ -160,3 +160,14 @@ def test_help_and_refusals_import_nothing_heavy(arguments, status):
 def test_every_public_name_exists():
     assert all(getattr(bw, name) for name in bw.__all__)
     assert not hasattr(bw, "no_such_name")
+
+
+def test_a_cluster_gives_the_same_numbers(run):
+    distributed = pytest.importorskip("distributed")
+    command = ("compare", "bowhead-pdm", "--draws", 100, "--proposals", 4000, "--no-report", "--quiet")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "processes": False, "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        assert run(*command, "--out", "there", "--scheduler", cluster.scheduler_address)[0] == 0
+        assert cluster.workers[0].state.executed_count == 3
+    assert run(*command, "--out", "here")[0] == 0
+    assert Path("there/summary.csv").read_text() == Path("here/summary.csv").read_text()
