@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import nutpie
+from nutpie.compiled_pyfunc import from_pyfunc
 from xarray import DataTree
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.compiling import compiled_for
+from bayes_whales.methods.flat_model import FlatModel
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.parallel import available_cores
-from bayes_whales.methods.sampling import CHAINS, draws_per_chain, model_to_sample, posterior_tree
+from bayes_whales.methods.sampling import CHAINS, draws_per_chain, model_to_sample, posterior_tree, quiet_pymc
 from bayes_whales.models.protocol import Stock
 
 DEFAULT_DRAWS = 4_000
@@ -20,11 +22,11 @@ TOLERATED_DIVERGENCES = 0.005
 
 def nuts(stock: Stock, options: Options) -> DataTree:
     """Four chains, whatever the number of threads."""
-    model, names = model_to_sample(stock, options)
-    if discrete := [variable.name for variable in model.discrete_value_vars]:
+    flat, names = model_to_sample(stock, options)
+    if discrete := [variable.name for variable in flat.model.discrete_value_vars]:
         raise InputError(f"nuts needs gradients, and {', '.join(discrete)} is discrete; use smc")
-    with options.task("nuts: compiling", 1) as advance:
-        compiled = compiled_for(stock, model, names, reuse=options.model is None)
+    with options.task("nuts: compiling", 1) as advance, quiet_pymc():
+        compiled = _for_nutpie(flat)
         advance(1)
     trace = _sample(stock, compiled, options)
 
@@ -43,8 +45,21 @@ def nuts(stock: Stock, options: Options) -> DataTree:
         "gradients_per_draw": float(stats["n_steps"].mean()),
     }
     remedy = "Raise --draws and --tune, or give the parameters that the data do not determine firmer priors."
-    posterior = trace["posterior"].to_dataset()[names]
-    return posterior_tree(stock, "nuts", options, model, posterior, stats, diagnostics, problems, remedy)
+    posterior = flat.variables(names, trace["posterior"]["point"].values)
+    return posterior_tree(stock, "nuts", options, flat.model, posterior, stats, diagnostics, problems, remedy)
+
+
+def _for_nutpie(flat: FlatModel) -> Any:
+    log_density = flat.log_density()
+    return from_pyfunc(
+        ndim=flat.size,
+        make_logp_fn=lambda: log_density,
+        make_expand_fn=lambda *seeds_and_chain: lambda point: {"point": point},
+        make_initial_point_fn=flat.initial_point,
+        expanded_names=["point"],
+        expanded_shapes=[(flat.size,)],
+        expanded_dtypes=[np.dtype(float)],
+    )
 
 
 def _sample(stock: Stock, compiled: Any, options: Options) -> DataTree:

@@ -11,6 +11,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayes_whales.errors import InputError
+from bayes_whales.methods.flat_model import FlatModel
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
 from bayes_whales.methods.tree import SAMPLE_DIMS, make_tree
@@ -22,7 +23,7 @@ GREATEST_R_HAT = 1.01
 LEAST_BULK_ESS = 400
 
 
-def model_to_sample(stock: Stock, options: Options) -> tuple[pm.Model, list[str]]:
+def model_to_sample(stock: Stock, options: Options) -> tuple[FlatModel, list[str]]:
     """The stock's model or the user's edit of it, and the variables to keep from it."""
     own = stock.pymc_model()
     model = own if options.model is None else options.model
@@ -34,7 +35,8 @@ def model_to_sample(stock: Stock, options: Options) -> tuple[pm.Model, list[str]
     if not model.free_RVs:
         raise InputError("every parameter is fixed, so there is nothing to sample", stock.source.label)
     added = [variable.name for variable in model.deterministics if variable.name not in own.named_vars]
-    return model, list(dict.fromkeys([*parameters, *(variable.name for variable in model.free_RVs), *added]))
+    names = list(dict.fromkeys([*parameters, *(variable.name for variable in model.free_RVs), *added]))
+    return FlatModel(model, stock if model is own else None), names
 
 
 @contextmanager

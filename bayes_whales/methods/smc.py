@@ -7,8 +7,6 @@ and leaves statistics that netCDF cannot hold.
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.backends.arviz import coords_and_dims_for_inferencedata, dict_to_dataset
-from pymc.pytensorf import compile, join_nonshared_inputs
 from pymc.smc.kernels import IMH
 from scipy.special import logsumexp
 
@@ -36,7 +34,8 @@ class _Kernel(IMH):
 
 def smc(stock: Stock, options: Options) -> xr.DataTree:
     """Four independent populations, which are checked against each other as chains are."""
-    model, names = model_to_sample(stock, options)
+    flat, names = model_to_sample(stock, options)
+    model = flat.model
     kept = draws_per_chain(options.draws or DEFAULT_DRAWS)
     populations, stats = [], []
     with options.task("smc: tempering", CHAINS) as advance, quiet_pymc(), np.errstate(all="ignore"):
@@ -61,7 +60,7 @@ def smc(stock: Stock, options: Options) -> xr.DataTree:
     }
     remedy = "Raise --draws, narrow the vaguest priors, or use another Bayesian method."
     problems = [f"Tempering stopped short of the posterior after {MOST_STAGES} stages. {remedy}"]
-    posterior = _variables(model, names, np.array(populations))
+    posterior = flat.variables(names, _rounded(model, np.array(populations)))
     return posterior_tree(
         stock,
         "smc",
@@ -75,20 +74,10 @@ def smc(stock: Stock, options: Options) -> xr.DataTree:
     )
 
 
-def _variables(model: pm.Model, names: list[str], particles: Array) -> xr.Dataset:
-    """Named variables from particles, which are flat and on the transformed scales."""
+def _rounded(model: pm.Model, particles: Array) -> Array:
+    """The kernel keeps a discrete variable as a real number, and rounds it whenever it is used."""
     point = model.initial_point(random_seed=0)
-    outputs = model.replace_rvs_by_values([model[name] for name in names])
-    outputs, flat = join_nonshared_inputs(point, outputs, model.value_vars)
-    function = compile([flat], outputs)
-    discrete = np.concatenate(
-        [np.full(point[value.name].size, value in model.discrete_value_vars) for value in model.value_vars]
-    )
-    particles = np.where(discrete, particles.round(), particles).astype(flat.dtype)
-    rows = [function(particle) for particle in particles.reshape(-1, particles.shape[-1])]
-    values = {
-        name: np.reshape(column, (*particles.shape[:2], *np.shape(column[0])))
-        for name, column in zip(names, zip(*rows, strict=True), strict=True)
-    }
-    coords, dims = coords_and_dims_for_inferencedata(model)
-    return dict_to_dataset(values, coords=coords, dims=dims)
+    discrete = [
+        np.full(point[value.name].size, value in model.discrete_value_vars) for value in model.value_vars
+    ]
+    return np.where(np.concatenate(discrete), particles.round(), particles)
