@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
@@ -14,10 +15,10 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from bayes_whales.errors import InputError
+from bayes_whales.errors import AssessmentWarning, InputError
 from bayes_whales.inputs.shipped import copy_shipped, shipped_stocks
 from bayes_whales.inputs.source_file import SourceFile, locate, read_bytes
-from bayes_whales.inputs.toml_text import Key, line_of, parse_override, parse_toml, split_key
+from bayes_whales.inputs.toml_text import Key, line_of, parse_override, parse_toml, split_key, texts_in
 from bayes_whales.inputs.validation import explain
 from bayes_whales.inputs.wording import listed, quoted, suggest
 
@@ -92,7 +93,7 @@ class ModelFile:
         if name not in self.files:
             path = self._locate(name)
             if path is None:
-                raise self.error(_key_holding(name, self.table) or (), self._not_found(name))
+                raise self.error(texts_in(self.table).get(name, ()), self._not_found(name))
             self.files[name] = read_bytes(path, str(Path(self.label).parent / name))
         return self.files[name]
 
@@ -164,7 +165,7 @@ class ModelFile:
 
     def _locate(self, name: str) -> Path | None:
         path = locate(self.folder, name) if self.folder else None
-        if path is None and _key_holding(name, dict(self.overrides)):
+        if path is None and name in texts_in(dict(self.overrides)):
             return locate(Path.cwd(), name)  # a name typed on the command line may start from there
         return path
 
@@ -187,7 +188,10 @@ def read_model_file(stock: str | PathLike[str], overrides: Overrides = ()) -> Mo
     else:
         path = _model_file_at(path or locate(Path(), f"{name}.toml"), name)
         label = str(path)
-    return ModelFile(read_bytes(path, label), path.absolute().parent).with_overrides(overrides)
+    file = ModelFile(read_bytes(path, label), path.absolute().parent)
+    for note in file.source.guess_notes(None, texts_in(file.table), "save the file as UTF-8"):
+        warnings.warn(note, AssessmentWarning, stacklevel=2)
+    return file.with_overrides(overrides)
 
 
 def _model_file_at(path: Path | None, name: str) -> Path:
@@ -218,11 +222,3 @@ def _plain(value: object, key: str) -> Any:
         raise InputError(f"{quoted(item)} is not a number, text, list or table", place=key)
 
     return json.loads(json.dumps(value, default=convert))
-
-
-def _key_holding(text: str, value: Any) -> Key | None:
-    if isinstance(value, dict | list):
-        for name, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            if (rest := _key_holding(text, inner)) is not None:
-                return (str(name), *rest)
-    return () if value == text else None

@@ -80,7 +80,7 @@ PriorOrNumber = Annotated[
 class StockSettings(Section):
     """The base of each model's own settings."""
 
-    name: str  # by default, that of the model file
+    name: str = Field(min_length=1)  # by default, that of the model file
     model: str
     simulated: bool = False
     notes: tuple[str, ...] = ()

@@ -1,12 +1,11 @@
 """The model files that come with the package."""
 
 import tomllib
-from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from bayes_whales.errors import InputError
+from bayes_whales.inputs.toml_text import texts_in
 from bayes_whales.inputs.wording import listed, suggest
 
 _PACKAGE = Path(__file__).parents[1]
@@ -25,7 +24,7 @@ def copy_shipped(name: str, folder: str | PathLike[str]) -> list[Path]:
     if name not in stocks:
         raise InputError(f"is not a shipped stock; {suggest(name, stocks)}", name)
     model_file = stocks[name]
-    named = set(_texts(tomllib.loads(model_file.read_text(encoding="utf-8"))))
+    named = texts_in(tomllib.loads(model_file.read_text(encoding="utf-8")))
     sources = [model_file, *sorted(path for path in model_file.parent.iterdir() if path.name in named)]
     # Bytes alone are copied: the permissions of a read-only installation would stop the user editing.
     contents = {Path(folder) / source.name: source.read_bytes() for source in sources}
@@ -39,11 +38,3 @@ def copy_shipped(name: str, folder: str | PathLike[str]) -> list[Path]:
     except OSError as error:
         raise InputError(f"cannot be written as a folder: {error.strerror}", folder) from None
     return list(contents)
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for inner in value.values() if isinstance(value, dict) else value:
-            yield from _texts(inner)

@@ -57,14 +57,14 @@ class SourceFile(NamedTuple):
             raise InputError("is not a text file", self.name)
         return re.sub("\r*\n|\r", "\n", text) + "\n"
 
-    def guess_notes(self, stated: str | None, names: Iterable[str]) -> list[str]:
+    def guess_notes(
+        self, stated: str | None, names: Iterable[str], remedy: str = "set format.encoding"
+    ) -> list[str]:
         """A note if a code page had to be guessed for some name. Numbers are alike in all of them."""
         name = next((name for name in names if not name.isascii()), None)
         if name is None or stated or self.encoding() != _FALLBACK_ENCODING:
             return []
-        return [
-            f"{self.name}: read as {_FALLBACK_ENCODING}; if {quoted(name)} looks wrong, set format.encoding."
-        ]
+        return [f"{self.name}: read as {_FALLBACK_ENCODING}; if {quoted(name)} looks wrong, {remedy}."]
 
 
 def read_bytes(path: Path, name: str) -> SourceFile:

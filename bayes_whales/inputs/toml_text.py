@@ -70,6 +70,17 @@ def line_of(key: Key, text: str) -> int | None:
     return next((lines[key[:length]] for length in range(len(key), 0, -1) if key[:length] in lines), None)
 
 
+def texts_in(value: Any, key: Key = ()) -> dict[str, Key]:
+    """Each text in a table, however deep, and the first key that holds it."""
+    if not isinstance(value, dict | list):
+        return {value: key} if isinstance(value, str) else {}
+    found: dict[str, Key] = {}
+    for name, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        for text, holder in texts_in(inner, (*key, str(name))).items():
+            found.setdefault(text, holder)
+    return found
+
+
 def parse_override(setting: str) -> tuple[str, Any]:
     """The key and value of 'KEY=VALUE'. A bare word is text, since shells take the quotes away."""
     key, equals, value = (part.strip() for part in setting.partition("="))

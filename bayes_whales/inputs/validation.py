@@ -38,6 +38,8 @@ def explain(error: ValidationError, schema: type[BaseModel], table: dict[str, An
         return key, "has too few values" if isinstance(given, list) else "is required but missing"
     if kind in ("value_error", "assertion_error"):
         return key, str(finding["ctx"]["error"])
+    if kind == "string_too_short":
+        return key, "cannot be empty"
     if kind in ("too_short", "too_long"):
         return key, f"has too {'few' if kind == 'too_short' else 'many'} values"
     if kind in _EXPECTED:

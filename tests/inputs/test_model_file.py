@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from bayes_whales.errors import AssessmentWarning
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.model_file import ModelFile, copy_shipped, read_model_file, shipped_stocks
 from bayes_whales.inputs.settings import StockSettings
@@ -158,6 +159,12 @@ def test_data_files_are_found_from_the_model_file_as_windows_would(stock):
     file = read_model_file(stock)
     assert file.read("..\\OWN\\Catch.CSV").content == file.read("catch.csv").content
     assert read_model_file(stock.parent).table == read_model_file(stock.with_suffix("")).table == file.table
+
+
+def test_a_guessed_code_page_draws_a_warning(stock):
+    stock.write_text(TEXT, encoding="cp1252")
+    with pytest.warns(AssessmentWarning, match="if 'Baleine boréale' looks wrong, save the file as UTF-8"):
+        read_model_file(stock)
 
 
 def test_absent_files_are_named(stock):
