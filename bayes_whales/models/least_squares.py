@@ -53,6 +53,8 @@ def minimise(residuals: Residuals, start: Array, lower: Array, upper: Array) -> 
         better = gain > 0
 
         moved = running[better]
+        # The correction is a sum over the residuals, so it shrinks as they do.
+        correction[moved] *= np.sqrt(new_cost[better] / cost[moved])[:, None, None]
         correction[moved] = _secant_update(
             correction[moved], new_curvature[better], step[better], (new_gradient - slope)[better]
         )
