@@ -50,8 +50,8 @@ def _tables(results: Results) -> list[Table]:
     parts = np.array_split(np.arange(len(header)), math.ceil(len(header) / _MOST_COLUMNS))
     return [
         Table(
-            ["Quantity", *(header[column] for column in part)],
-            [[row[0], *(row[1 + column] for column in part)] for row in table.rows],
+            ["Quantity", *(header[column] for column in part.tolist())],
+            [[row[0], *(row[1 + column] for column in part.tolist())] for row in table.rows],
             "Continued." if part[0] else caption,
         )
         for part in parts

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -11,9 +12,10 @@ import pytest
 import bayes_whales as bw
 from bayes_whales.cli import main
 from bayes_whales.models.protocol import Fits
+from bayes_whales.reporting import terminal
 from tests.reporting.herd import COUNT_SD, Herd
 
-HEAVY = {"arviz", "matplotlib", "numba", "pandas", "pymc", "pytensor", "scipy", "xarray"}
+HEAVY = {"arviz", "matplotlib", "numba", "pandas", "pymc", "pytensor", "rich", "scipy", "xarray"}
 
 
 @pytest.fixture
@@ -171,3 +173,12 @@ def test_a_cluster_gives_the_same_numbers(run):
         assert cluster.workers[0].state.executed_count == 3
     assert run(*command, "--out", "here")[0] == 0
     assert Path("there/summary.csv").read_text() == Path("here/summary.csv").read_text()
+
+
+def test_a_log_is_told_the_time_left(capsys, monkeypatch):
+    clock = iter([0, 10, 60, 60, 240])
+    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with terminal.ProgressBars().task("[refitting]", 100) as advance:
+        for steps in (5, 20, 75):
+            advance(steps)
+    assert capsys.readouterr() == ("", "[refitting]: 25%, about 3 min left\n[refitting]: done in 4 min\n")
