@@ -89,7 +89,7 @@ def main() -> None:
         f"P1988 ~ N(7,800, 700²). Each result here is from {proposals:,} runs of the model."
     )
     source = "The table of Raftery, Givens and Zeh (1995) rests on about 1,500 distinct draws."
-    sections = [
+    sections: list[report.Section | None] = [
         report.Section("One model on two scales", [example, shift_figure(draws), scales_table(draws)]),
         report.Section("Against the published table", [source, report.Table(header, compared)]),
     ]

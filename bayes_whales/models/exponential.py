@@ -104,13 +104,18 @@ class Exponential(Stock):
         import pymc as pm
         import pytensor.tensor as pt
 
+        def variable(name: str) -> pt.TensorVariable:
+            if name in self._fixed:
+                return pm.Deterministic(name, pt.constant(self._fixed[name], dtype="float64"))
+            prior = self.priors[name]
+            if name != "rho" or prior.discrete or not prior.proper:
+                return prior.register()
+            # Samplers start within about 1 of the centre, which for an unscaled rho is a factor of exp(73).
+            span = pm.distributions.transforms.Interval(*prior.quantile([1e-12, 1 - 1e-12]))
+            return prior.register(default_transform=span)
+
         with pm.Model() as model:
-            rho, first = (
-                self.priors[name].register()
-                if name in self.priors
-                else pm.Deterministic(name, pt.constant(self._fixed[name], dtype="float64"))
-                for name in ("rho", "p_1915")
-            )
+            rho, first = variable("rho"), variable("p_1915")
             last = pm.Deterministic("p_1988", grow(first, rho))
             if "p_1988" in self._stated:
                 jacobian = pt.log(last) if self.in_logs else 0

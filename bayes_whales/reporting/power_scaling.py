@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from xarray import DataTree
 
-from bayes_whales.models.premodel import stated_priors
 from bayes_whales.models.protocol import Stock
 from bayes_whales.reporting import formats
 from bayes_whales.reporting.page import Section, Table
@@ -14,8 +13,8 @@ _TITLE = "What comes from the priors"
 # By whether a quantity moves with the priors, and whether with the likelihood.
 _READINGS = {
     (True, True): "Priors and data both move it; they may conflict",
-    (True, False): "Rests on the priors; the data say little",
-    (False, True): "Rests on the data",
+    (True, False): "Moves with the priors; the data say little",
+    (False, True): "Moves with the data",
     (False, False): "Neither moves it much",
 }
 
@@ -25,16 +24,22 @@ def power_scaling_section(stock: Stock, trees: Mapping[str, DataTree], prob: flo
     posteriors = [
         t for t in trees.values() if t.attrs["kind"] == "posterior" and t.attrs["method"] != "melding"
     ]
-    found = power_scaling(stock, posteriors[0]) if posteriors and stated_priors(stock) else None
+    found = power_scaling(stock, posteriors[0]) if posteriors else None
     if found is None:
         return None
     blind_spot = (
         "The check cannot see the bounds of a uniform prior, or the draws that the model excludes, since a "
         "flat density is the same at any power. Those can matter more: test them with the sensitivity "
-        "sensitivity`."
+        "command."
     )
     if not found["prior"].any():
-        return Section(_TITLE, ["Every prior is flat, so power-scaling has nothing to measure.", blind_spot])
+        return Section(
+            _TITLE,
+            [
+                "The model file states no prior that is not flat, so power-scaling has nothing to measure.",
+                blind_spot,
+            ],
+        )
 
     headings = {quantity.name: formats.heading(quantity) for quantity in stock.quantities}
     rows = [

@@ -1,6 +1,7 @@
 """The premodel, induced and postmodel distributions of synthesis and melding, drawn together."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from xarray import DataTree
@@ -35,7 +36,9 @@ def synthesis_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) 
         Quantity(name, f"{'Output' if name in premodel.outputs else 'Input'} {name}", percent=name in percent)
         for name in stated
     ]
-    panels = overlays(quantities, before | after, backdrop=before)
+    # An induced distribution can be so much wider than the result that it needs a panel of its own.
+    wide = [replace(q, label=f"{q.label}, before weighing") for q in quantities if q.name in premodel.outputs]
+    panels = overlays(wide, before) + overlays(quantities, before | after, backdrop=before)
 
     run = f"The model ran {premodel.direction}. " if premodel.direction else ""
     weighed = formats.listed(map(repr, premodel.outputs.values()))

@@ -63,10 +63,10 @@ def _sensitivity(draws: dict[str, Array], log_density: Array) -> pd.Series:
     # ArviZ cannot fit a tail to ties, which a prior on whole numbers is full of.
     untied = log_density + 1e-6 * np.ptp(log_density) * np.linspace(0, 1, len(log_density))
     with np.errstate(all="ignore"):
-        weights = [np.exp(array_stats.power_scale_lw(untied, alpha))[None] for alpha in POWERS]
+        lower, upper = [np.exp(array_stats.power_scale_lw(untied, alpha))[None] for alpha in POWERS]
         return pd.Series(
             {
-                name: float(array_stats.power_scale_sense(x[None], *weights, *POWERS))
+                name: float(array_stats.power_scale_sense(x[None], lower, upper, *POWERS))
                 for name, x in draws.items()
             }
         )

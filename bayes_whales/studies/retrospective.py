@@ -149,6 +149,7 @@ def _predictions(peel: Peel, tree: xr.DataTree, prob: float) -> pd.DataFrame:
     rows = peel.held_out.reset_index(drop=True)
     draws = peel.predict(params_of(peel.stock, tree))
     seen = peel.stock.surveys().sort_values("year").drop_duplicates(["index", "age"], keep="last")
+    horizon = rows["year"] - rows["index"].map(seen.groupby("index")["year"].max()).fillna(peel.last_year)
     naive = rows[["index", "age"]].merge(seen, how="left", on=["index", "age"])["observed"]
 
     # The interval for a new survey joins the spread of the draws to the survey's own stated error.
@@ -158,4 +159,4 @@ def _predictions(peel: Peel, tree: xr.DataTree, prob: float) -> pd.DataFrame:
     width = ndtri((1 + prob) / 2) * np.sqrt(spread + np.log1p(rows["cv"] ** 2))
     miss = np.log(rows["observed"] / centre.where(centre > 0)).abs()
     inside = (miss <= width).astype(float).where(width.notna())
-    return rows.assign(horizon=rows["year"] - peel.last_year, predicted=centre, naive=naive, inside=inside)
+    return rows.assign(horizon=horizon.astype(int), predicted=centre, naive=naive, inside=inside)

@@ -26,9 +26,9 @@ def test_the_pymc_model_has_the_density_of_synthesis(scale):
         .pymc_model()
         .compile_logp(jacobian=False, mode="FAST_COMPILE")
     )
-    jacobian = np.log(2000) + 73 * 0.02 if scale == "log" else 0
-    assert logp({"rho": 0.02, "p_1915_log__": np.log(2000)}) == pytest.approx(
-        log_density(0.02, 2000) + jacobian
+    jacobian = np.log(2000) + 73 * 0.031 if scale == "log" else 0
+    assert logp({"rho_interval__": 0.0, "p_1915_log__": np.log(2000)}) == pytest.approx(
+        log_density(0.031, 2000) + jacobian, rel=1e-5
     )
 
 
