@@ -6,6 +6,7 @@ builds the stock once. Workers therefore need the package, but no shared disk.
 
 from __future__ import annotations
 
+import logging
 import os
 import pickle
 import signal
@@ -67,7 +68,7 @@ def run_tasks[Task, Result](
             yield from _as_finished(pool, remote, iter(tasks))
         except pool.lost as error:
             where = "a worker process" if scheduler is None else f"the cluster at {scheduler}"
-            raise WorkersLost(f"lost {where} ({type(error).__name__})") from error
+            raise WorkersLost(f"lost {where} ({type(error).__name__}).") from error
 
 
 def _as_finished[Task, Result](
@@ -112,6 +113,7 @@ def _follow_parent(parent: int) -> None:
 def _cluster(address: str) -> Iterator[_Pool]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.utils import silence_logging_cmgr
     except ImportError as error:
         cause = "a scheduler needs Dask: install this package with its `cluster` extra"
         raise InputError(cause, place="--scheduler") from error
@@ -120,7 +122,7 @@ def _cluster(address: str) -> Iterator[_Pool]:
     except (OSError, ValueError) as error:
         cause = f"no Dask scheduler answers at {address!r}; give the address that `dask scheduler` prints"
         raise InputError(cause, place="--scheduler") from error
-    with client:
+    with silence_logging_cmgr(logging.CRITICAL), client:  # it logs a traceback for a loss that we report
         yield _Pool(
             client.get_executor(pure=False),
             lambda: sum(client.nthreads().values()),

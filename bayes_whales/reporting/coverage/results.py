@@ -14,7 +14,7 @@ from bayes_whales.inputs.wording import suggest
 from bayes_whales.methods.refitting import TOLERATED_FAILURES
 from bayes_whales.models.protocol import Stock
 from bayes_whales.reporting import provenance
-from bayes_whales.reporting.folder import Location, Saved, damaged, read_folder, update_folder, write_folder
+from bayes_whales.reporting.folder import Location, Saved, damaged, read_folder, write_folder
 from bayes_whales.reporting.tables import write_csv
 from bayes_whales.studies.coverage.experiment import Experiment
 from bayes_whales.studies.coverage.scores import score
@@ -64,16 +64,20 @@ class CoverageResults:
     def problems(self) -> list[str]:
         """Reasons not to trust the experiment. That a method covers badly is a finding, not one of these."""
         problems = list(self._truth_problems)
+        if not self.stock.observed:
+            problems.append(
+                "This model has no data, so there is nothing to simulate: the trials only set the truth "
+                "against one unchanging distribution."
+            )
         # A quantity that is often undefined is no fault of the method; a trial that lost them all is.
         for method, rows in self.trials.groupby("method", sort=False):
-            lost = rows.groupby("trial")["failure"].agg(
-                lambda texts: texts.iloc[0] if all(texts != "") else ""
-            )
-            if (failed := int((lost != "").sum())) > TOLERATED_FAILURES * len(lost):
+            lost = (rows["failure"] != "").groupby(rows["trial"]).transform("all")
+            reasons, trials = rows[lost].drop_duplicates("trial")["failure"], self.settings["trials"]
+            if len(reasons) > TOLERATED_FAILURES * trials:
+                rest = " Its figures describe only the easier data sets." if len(reasons) < trials else ""
                 problems.append(
-                    f"{method} failed in {failed:,} of {len(lost):,} trials, so its figures describe only "
-                    "the easier data sets. Fix or bound the parameters that the data determine poorly. The "
-                    f"commonest reason: {lost[lost != ''].mode()[0].rstrip('.')}."
+                    f"{method} failed in {len(reasons):,} of {trials:,} trials, most often because "
+                    f"{reasons.mode()[0].rstrip('.')}.{rest}"
                 )
         return problems
 
@@ -139,12 +143,7 @@ def open_coverage(folder: Location) -> CoverageResults:
 
 def redraw(saved: Saved) -> None:
     """Replace the report and the figures of a folder."""
-    page = restore(saved).page()
-
-    def write(staged: Path) -> None:
-        page.write(staged)
-
-    update_folder(saved, write)
+    restore(saved).page().replace_in(saved)
 
 
 def restore(saved: Saved) -> CoverageResults:

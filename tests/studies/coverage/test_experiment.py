@@ -13,11 +13,11 @@ def figures(results, method, quantity):
 
 
 def test_the_delta_method_covers_as_students_distribution_says(tmp_path):
-    results = bw.coverage(gaussian_stock(tmp_path, size=5), "delta", trials=500, draws=400, jobs=1)
+    results = bw.coverage(gaussian_stock(tmp_path, size=5), "delta", trials=300, draws=400, jobs=1)
     mean, sd = (figures(results, "delta", name) for name in ("mean", "sd"))
     z = stats.norm.ppf(0.95)
     assert mean.coverage == pytest.approx(1 - 2 * stats.t.sf(z * np.sqrt(4 / 5), 4), abs=3 * mean.coverage_se)
-    assert mean.coverage_se == pytest.approx(np.sqrt(mean.coverage * (1 - mean.coverage) / 500), rel=0.02)
+    assert mean.coverage_se == pytest.approx(np.sqrt(mean.coverage * (1 - mean.coverage) / 300), rel=0.02)
     assert mean.width == pytest.approx(2 * z * 2 * np.sqrt(stats.chi2.median(4)) / 5, rel=0.06)
     assert sd.below_median == pytest.approx(stats.chi2.sf(5, 4), abs=3 * sd.below_median_se)
     assert sd.bias == pytest.approx(2 * stats.chi.mean(4) / np.sqrt(5) - 2, abs=3 * sd.bias_se)

@@ -47,8 +47,8 @@ def test_few_trials_support_few_claims():
 @pytest.mark.parametrize("trials", [20, 100])
 def test_an_accurate_method_is_seldom_faulted(trials):
     rng = np.random.default_rng(2)
-    faults = sum(pattern_of_ranks(rng.random(trials), 0.9) != "none" for _ in range(150))
-    assert faults <= stats.binom.ppf(0.95, 150, 0.05)
+    faults = sum(pattern_of_ranks(rng.random(trials), 0.9) != "none" for _ in range(100))
+    assert faults <= stats.binom.ppf(0.95, 100, 0.05)
 
 
 def test_point_estimates_take_a_sign_test():

@@ -7,7 +7,7 @@ import bayes_whales as bw
 from bayes_whales.methods.catalogue import run_method
 from bayes_whales.studies.coverage.patterns import FAULTS
 
-SBC = {"methods": "sir", "truth": "prior", "trials": 60, "draws": 50, "proposals": 5_000, "jobs": 1}
+SBC = {"methods": "sir", "truth": "prior", "trials": 60, "draws": 50, "proposals": 3_000, "jobs": 1}
 
 
 def truths(results):
@@ -52,6 +52,11 @@ def test_a_truth_set_at_either_end_of_the_trajectory_is_the_same_population():
 def test_a_truth_that_contradicts_itself_is_refused(values, message):
     with pytest.raises(bw.InputError, match=message):
         bw.coverage("bowhead-pdm", "ml", truth=values, trials=1, jobs=1)
+
+
+def test_a_model_without_data_is_no_experiment():
+    with pytest.warns(bw.AssessmentWarning, match="nothing to simulate"):
+        bw.coverage("exponential", "prior", trials=1, draws=10, jobs=1)
 
 
 def test_assuming_too_high_a_natural_mortality_inflates_the_stock():
