@@ -1,7 +1,9 @@
 """One bootstrap refit of `simulated-fish`, against SciPy's `least_squares` with finite differences.
 
-The baseline is given every other advantage: the same compiled VPA with nothing allocated in a call,
-catchabilities in closed form, MINPACK's Levenberg-Marquardt, warm starts, and tolerances no tighter than ours.
+The baseline has every other advantage: the same compiled VPA, catchabilities in closed form, MINPACK's
+Levenberg-Marquardt, and warm starts. Like ADAPT's usual implementations it reweights and fits again until the
+variances settle, stopping each inner fit early. Run by itself, this file also times a less usual baseline
+that folds the variances into the residuals, so that one call of `least_squares` does it all.
 """
 
 import time
@@ -11,57 +13,67 @@ from numba import njit
 from scipy.optimize import least_squares
 
 import bayes_whales as bw
-from bayes_whales.dynamics.fish.adapt import predict
-from bayes_whales.dynamics.fish.vpa import new_population
+from bayes_whales.dynamics.fish.adapt import Model, predict
+from bayes_whales.dynamics.fish.indices import Design
+from bayes_whales.dynamics.fish.vpa import Closure, Population, new_population
 
 OUR_REFITS = 1_000
 BASELINE_REFITS = 50
-AGREEMENT = 1e-4  # on log survivors, whose standard errors are above 0.1
+AGREEMENT = 5e-4  # on log survivors, whose standard errors are above 0.1
 
 
-def scipy_refitter(stock):
+@njit
+def weighted_residuals(log_survivors, log_index, sd, series, sizes, *arrays):
+    """The model comes as plain arrays, which Numba takes from Python much faster than nested tuples."""
+    model = Model(*arrays[:5], Closure(arrays[5], 1.0, False), Design(*arrays[6:12]))
+    predict(log_survivors, model, False, Population(*arrays[12:17]), arrays[17], arrays[18])
+    log_q, errors = np.zeros(len(sd)), log_index - arrays[17]
+    for i, s in enumerate(series):
+        log_q[s] += errors[i] / sizes[s]
+    for i, s in enumerate(series):
+        errors[i] = (errors[i] - log_q[s]) / sd[s]
+    return errors
+
+
+@njit
+def folded_residuals(log_survivors, log_index, min_sd, series, sizes, *arrays):
+    """Scaled so that their sum of squares rises with the negative log likelihood."""
+    errors = weighted_residuals(log_survivors, log_index, np.ones(len(sizes)), series, sizes, *arrays)
+    variances = np.bincount(series, errors**2) / sizes
+    sd = np.maximum(np.sqrt(variances), min_sd)
+    mean_square = (sizes * variances / sd**2).sum() / len(series)
+    scale = np.exp((sizes * np.log(sd)).sum() / len(series) + mean_square / 2) / np.sqrt(mean_square)
+    return errors * (scale / sd)[series]
+
+
+def scipy_refitter(stock, folded):
     """A function from one set of log indices to its log survivors."""
     model, series, sizes = stock.formulation.model, stock.observations.series, stock.observations.sizes
-    start, start_sd = stock.formulation.log_survivors(stock.estimate), stock.estimate["sigma"][0]
     work = (*new_population(model.m, 0), np.empty(len(series)), np.empty((len(series), 0)))
-    catch, m, estimated, ties, recruitment, closure, design = model
-    Model, Closure, Design, Population = type(model), type(closure), type(design), type(new_population(m, 0))
+    fixed = (series, sizes, *model[:5], model.closure.weights, *model.design, *work)
+    start, min_sd = stock.formulation.log_survivors(stock.estimate), stock.settings.adapt.min_sd
 
-    @njit
-    def residuals(log_survivors, log_index, sd, *arrays):
-        own = Model(*arrays[:5], Closure(arrays[5], 1.0, False), Design(*arrays[6:12]))
-        log_seen = arrays[17]
-        predict(log_survivors, own, False, Population(*arrays[12:17]), log_seen, arrays[18])
-        log_q, errors = np.zeros(len(sd)), log_index - log_seen
-        for i, s in enumerate(series):
-            log_q[s] += errors[i] / sizes[s]
-        for i, s in enumerate(series):
-            errors[i] = (errors[i] - log_q[s]) / sd[s]
-        return errors
+    def in_one_call(log_index):
+        return least_squares(folded_residuals, start, method="lm", args=(log_index, min_sd, *fixed)).x
 
-    arrays = (catch, m, estimated, ties, recruitment, closure.weights, *design, *work)
-
-    def refit(log_index):
-        log_survivors, sd = start, start_sd
+    def by_reweighting(log_index):
+        point, sd = start, stock.estimate["sigma"][0]
         while True:
             fit = least_squares(
-                residuals, log_survivors, method="lm", ftol=1e-9, args=(log_index, sd, *arrays)
+                weighted_residuals, point, method="lm", ftol=0.1, args=(log_index, sd, *fixed)
             )
-            sd = np.maximum(
-                sd * np.sqrt(np.bincount(series, fit.fun**2) / sizes), stock.settings.adapt.min_sd
-            )
-            if np.abs(fit.x - log_survivors).max() < AGREEMENT:
+            if np.abs(fit.x - point).max() < AGREEMENT:
                 return fit.x
-            log_survivors = fit.x
+            point, sd = fit.x, np.maximum(sd * np.sqrt(np.bincount(series, fit.fun**2) / sizes), min_sd)
 
-    return refit
+    return in_one_call if folded else by_reweighting
 
 
-def measure() -> tuple[float, float]:
+def measure(folded: bool = False) -> tuple[float, float]:
     """Our CPU seconds for one refit, and the baseline's."""
     stock = bw.load("simulated-fish")
     rngs = np.random.default_rng(8).spawn(OUR_REFITS)
-    data, refit = stock.simulate(stock.estimate, rngs), scipy_refitter(stock)
+    data, refit = stock.simulate(stock.estimate, rngs), scipy_refitter(stock, folded)
     refit(np.log(data["index"][0]))  # compiles it
 
     began = time.process_time()
@@ -77,5 +89,8 @@ def measure() -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    ours, baseline = measure()
-    print(f"ours {ours * 1e3:.3f} ms, baseline {baseline * 1e3:.2f} ms, ratio {baseline / ours:.1f}")
+    for name, folded in (("reweighting", False), ("one call", True)):
+        ours, baseline = measure(folded)
+        print(
+            f"{name}: ours {ours * 1e3:.2f} ms, baseline {baseline * 1e3:.1f} ms, {baseline / ours:.0f} times"
+        )

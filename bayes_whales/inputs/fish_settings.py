@@ -95,7 +95,7 @@ class Recruitment(Section):
 
 
 class OperatingModel(Section):
-    """The truth behind simulated data. Its biology and the layout of its surveys are those of the data files."""
+    """The truth behind simulated data. Its biology and the layout of its surveys come from the data files."""
 
     seed: int = Field(ge=0)
     selectivity: tuple[PositiveFloat, ...]  # by age

@@ -35,7 +35,7 @@ def predict(
     log_seen: np.ndarray,
     tangent: np.ndarray,
 ) -> None:
-    """Fill in the population and the log abundance seen, with tangents along the log `survivors` if there is room."""
+    """Fill in the population and the log abundance seen, with any tangents, along the log `survivors`."""
     catch, m, estimated, ties, recruitment, closure, design = model
     numbers, log_numbers, f, d_log_numbers, d_f = population
     last, ages, directions = len(catch) - 1, catch.shape[1], tangent.shape[1]

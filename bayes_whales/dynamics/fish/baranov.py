@@ -1,4 +1,4 @@
-"""Baranov's catch equation, C = N F / Z (1 - exp(-Z)) with Z = F + M, read in each direction. M is positive."""
+"""Baranov's catch equation, C = N F / Z (1 - exp(-Z)) with Z = F + M and M > 0, read both ways."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def catch_per_survivor(f: float, m: float) -> float:
 
 @kernel
 def steepness(z: float, growth: float) -> float:
-    """The derivative of log((exp(Z) - 1) / Z), given `growth` = exp(Z). Every tangent of the equation needs it."""
+    """The derivative of log((exp(Z) - 1) / Z), given `growth` = exp(Z), which every tangent needs."""
     return (growth * (z - 1) + 1) / (z * (growth - 1))
 
 
@@ -50,7 +50,7 @@ def solve_f(ratio: float, m: float) -> tuple[float, float]:
 
 @kernel
 def seen_fraction(z: float, start: float, end: float) -> tuple[float, float]:
-    """The log of the mean share of a cohort alive between two fractions of the year, and its derivative in Z."""
+    """The log of the mean share alive between two fractions of the year, and its derivative in Z."""
     span = (end - start) * z
     if span < 1e-3:
         return -start * z - span / 2 + span * span / 24, -start - (end - start) * (1 / 2 - span / 12)

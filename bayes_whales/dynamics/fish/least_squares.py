@@ -1,7 +1,7 @@
 """ADAPT's fit: Gauss-Newton over the log survivors, with catchabilities and variances solved at every step.
 
 Both have closed forms given the survivors, so one loop reaches the point at which iterated reweighting stops:
-the maximum of the likelihood.
+the maximum of the likelihood. Close to it, BFGS updates learn the curvature that Gauss-Newton leaves out.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,7 @@ CONVERGED, AT_MAX_F, UNBOUNDED, UNDETERMINED, NOT_CONVERGED = range(5)
 
 _MAX_STEPS = 200
 _LONGEST_STEP = 1.5  # in log numbers
+_NEAR = 1.0  # after a step shorter than this, in standard errors, BFGS takes over from Gauss-Newton
 _TOLERANCE = 1e-7  # on the last step's squared length, in standard errors
 _HEADROOM = 14.0  # a cohort a million times the largest catch is as good as infinite
 
@@ -121,8 +122,8 @@ def _minimise(
 ) -> tuple[float, int]:
     """Leaves the best point in `work`."""
     free = len(survivors)
-    trial, step = survivors.copy(), np.zeros(free)
-    best, length, done = np.inf, 1.0, False
+    trial, step, descent, curvature = survivors.copy(), np.zeros(free), np.zeros(free), np.eye(free)
+    best, gain, length, done = np.inf, np.inf, 1.0, False
     for _ in range(_MAX_STEPS):
         predict(trial, model, np.bool_(False), work.population, work.log_seen, work.tangent)
         objective = _score(errors, values, used, fixed_sd, work)
@@ -134,13 +135,15 @@ def _minimise(
                     return objective, AT_MAX_F
             return objective, CONVERGED
         if objective <= best + 1e-9:
-            best = objective
-            curvature, descent = _normal_equations(errors, values, used, work)
+            best, earlier, descent = objective, descent, _descent(errors, values, used, work)
+            if not (gain < _NEAR and _update(curvature, trial, survivors, earlier, descent)):
+                curvature = _curvature(errors, values, used, work)
+            held = curvature.copy()
             for p in range(free):
                 survivors[p] = trial[p]
                 if (trial[p] <= lower[p] and descent[p] < 0) or (trial[p] >= upper and descent[p] > 0):
-                    curvature[p, p], descent[p] = 1e30, 0.0  # hold it on its bound
-            gain = _solve(curvature, descent, step)
+                    held[p, p] = 1e30  # stays on its bound
+            gain = _solve(held, descent, step)
             if np.isnan(gain):
                 return objective, UNDETERMINED
             done, length = gain < _TOLERANCE, 1.0
@@ -181,10 +184,21 @@ def _score(errors: Errors, values: np.ndarray, used: np.ndarray, fixed_sd: np.nd
 
 
 @kernel
-def _normal_equations(
-    errors: Errors, values: np.ndarray, used: np.ndarray, work: _Work
-) -> tuple[np.ndarray, np.ndarray]:
-    """J'J and J'r, where J is the Jacobian of standardised predictions with catchability projected out."""
+def _descent(errors: Errors, values: np.ndarray, used: np.ndarray, work: _Work) -> np.ndarray:
+    """Minus the gradient. Catchabilities and variances are at their best, so their changes add nothing."""
+    series, group, lognormal, _ = errors
+    _, _, tangent, residuals, _, sd = work
+    pull = np.empty(len(series))
+    for i, s in enumerate(series):
+        pull[i] = (
+            used[s] * residuals[i] / sd[group[s]] ** 2 * (1.0 if lognormal else values[i] - residuals[i])
+        )
+    return pull @ tangent
+
+
+@kernel
+def _curvature(errors: Errors, values: np.ndarray, used: np.ndarray, work: _Work) -> np.ndarray:
+    """J'J for the standardised predictions, with catchability projected out. Overwrites the tangents."""
     series, group, lognormal, _ = errors
     _, _, tangent, residuals, _, sd = work
     free = tangent.shape[1]
@@ -194,20 +208,35 @@ def _normal_equations(
         totals[s] += weight
         for k in range(free):
             centres[s, k] += weight * tangent[i, k]
-    descent = np.zeros(free)
     for i, s in enumerate(series):
-        precision, per_total = used[s] / sd[group[s]], 1 / totals[s]
-        scale = precision if lognormal else precision * (values[i] - residuals[i])
-        standardised = precision * residuals[i]
+        scale, per_total = (
+            used[s] / sd[group[s]] * (1.0 if lognormal else values[i] - residuals[i]),
+            1 / totals[s],
+        )
         for k in range(free):
             tangent[i, k] = scale * (tangent[i, k] - centres[s, k] * per_total)
-            descent[k] += tangent[i, k] * standardised
-    return tangent.T @ tangent, descent
+    return tangent.T @ tangent
+
+
+@kernel
+def _update(
+    curvature: np.ndarray, here: np.ndarray, there: np.ndarray, descent_there: np.ndarray, descent: np.ndarray
+) -> bool:
+    """The BFGS update, in place. False if the last step showed no upward curvature."""
+    moved, turned = here - there, descent_there - descent
+    expected = curvature @ moved
+    found, foreseen = turned @ moved, expected @ moved
+    if not found > 0.1 * foreseen:
+        return False
+    for i in range(len(moved)):
+        for j in range(len(moved)):
+            curvature[i, j] += turned[i] * turned[j] / found - expected[i] * expected[j] / foreseen
+    return True
 
 
 @kernel
 def _solve(matrix: np.ndarray, vector: np.ndarray, solution: np.ndarray) -> float:
-    """By Cholesky factors, in place. Returns vector . solution, or NaN if singular, where LAPACK would raise."""
+    """By Cholesky factors, in place. Returns vector . solution, or NaN where LAPACK would raise."""
     size, product = len(vector), 0.0
     for i in range(size):
         for j in range(i + 1):

@@ -33,7 +33,7 @@ def _yield(
 def _level_at_slope(
     target: float, low: float, selectivity: np.ndarray, m: np.ndarray, weights: np.ndarray, plus_group: bool
 ) -> float:
-    """The first level above `low` at which the slope falls to `target`, by the Illinois method; NaN if none."""
+    """The first level above `low` whose slope is `target`, by the Illinois method; NaN if none."""
     high, at_high = low, _yield(low, selectivity, m, weights, plus_group)[1] - target
     at_low = at_high
     while at_high > 0 and high < MAX_F:

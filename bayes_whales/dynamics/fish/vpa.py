@@ -117,7 +117,7 @@ def _close_year(
 def _solve_linked_f(
     target: float, catch: np.ndarray, m: np.ndarray, ratio: float
 ) -> tuple[float, float, float]:
-    """The F at which the last two ages leave exp(target) fish, and d target / d log F and d target / d log M."""
+    """The F at which the last two ages leave exp(target) fish, and the target's slopes in log F and log M."""
     f = solve_f((catch[0] + catch[1] / ratio) * np.exp(-target), m[1])[0]
     for _ in range(50):
         total = by_f = by_m = 0.0

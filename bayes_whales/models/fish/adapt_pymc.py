@@ -1,8 +1,8 @@
 """ADAPT as a PyMC model.
 
-The coverage paper's priors are flat in the log survivors, the log catchabilities and the log SDs. They give no
-proper posterior, because the likelihood levels off as the stock grows without limit. These are proper, and
-so wide that they are flat where the likelihood matters.
+The coverage paper's priors are flat in the log survivors, the log catchabilities and the log SDs. They give
+no proper posterior, because the likelihood levels off as the stock grows without limit. These are proper,
+and so wide that they are nearly flat where the likelihood matters.
 """
 
 from __future__ import annotations
@@ -50,7 +50,7 @@ def build_model(stock: Adapt) -> pm.Model:
         sigma = pm.Deterministic("sigma", pt.exp(log_sigma), dims="variance_group")
 
         vpa = KernelOp(predict_draws, seen + len(fishery.ages) + 1)
-        outputs = vpa(inputs, catch, m, *flatten(formulation.model)[2:])
+        outputs = pt.as_tensor(vpa(inputs, catch, m, *flatten(formulation.model)[2:]))
         pm.Deterministic("terminal_f", outputs[seen:-1], dims="age")
         if stock.recruits_estimated:
             pm.Deterministic("recruits", pt.exp(outputs[-1]))

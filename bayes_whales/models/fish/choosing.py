@@ -21,6 +21,7 @@ _WEAK_SE = 1.0  # of log survivors: a 90% interval from a fifth to five times th
 _LARGE_PLUS_GROUP = 0.25  # of the catch in weight
 _RECENT = 5  # years from which a selectivity is taken
 _ROUNDS = 30
+_F_GRID = np.geomspace(1e-12, 2, 2000)
 
 
 def choose(estimator: Estimator, structure: Structure, section: str) -> tuple[Formulation, list[str]]:
@@ -33,7 +34,7 @@ def choose(estimator: Estimator, structure: Structure, section: str) -> tuple[Fo
     ):
         return _Chooser(estimator, structure, section, structure.oldest_f == "ratio").choose()
 
-    # Under the mean rule each year's plus group is found afresh from its catch, which a large one cannot bear.
+    # The mean rule finds each year's plus group afresh from its catch: too crude for a large one.
     landed = (fishery.data.catch_numbers * fishery.data.catch_weights).sum(axis=0)
     share = landed[-1] / landed.sum()
     linked, why = bool(share > _LARGE_PLUS_GROUP), f"the plus group makes {share:.0%} of the catch in weight"
@@ -143,22 +144,29 @@ class _Chooser:
         return formulation, params, int(fits.outcome[best])
 
     def _selectivity(self, formulation: Formulation, params: Values) -> dict[int, float]:
-        """The recent ratio of F; or, where a young age's numbers have been the steadier, average numbers."""
-        fishery = self.fishery
-        tables = reconstruct(params["terminal_f"], *fishery.catch_and_m({}), self.closure)
-        numbers, f = (table[0, :-2][-2 * _RECENT :] for table in tables)
+        """The recent ratio of F, or the one that gives a young cohort average numbers.
+
+        The second serves where numbers have been steadier than the ratio, or where the ratio would give a
+        year class unlike any before.
+        """
+        fishery, last_f = self.fishery, params["terminal_f"][0]
+        numbers, f = (x[0, :-2] for x in reconstruct(last_f[None], *fishery.catch_and_m({}), self.closure))
         selectivity, self._average = {}, set()
         for age, reference in formulation.tied_to.items():
-            fished = (f[:, age] > 0) & (f[:, reference] > 0)
-            ratios, sizes = np.log(f[fished, age] / f[fished, reference]), np.log(numbers[:, age])
-            has_ratio = len(ratios) > 1 and fishery.data.catch_numbers[-1, age] > 0
-            if has_ratio and (age > reference or ratios.std() <= sizes.std()):
-                selectivity[age] = np.exp(ratios[-_RECENT:].mean())
-                continue
-            levels = np.geomspace(1e-12, 2, 2000)
-            shares = caught_fraction(levels, np.full(len(levels), fishery.m[-2, age]))
-            own_f = np.interp(fishery.catch[-1, age] / np.exp(sizes.mean()), shares, levels)
-            selectivity[age] = own_f / params["terminal_f"][0, reference]
+            own, theirs = f[-2 * _RECENT :, [age, reference]].T
+            fished = (own > 0) & (theirs > 0)
+            ratios, sizes = np.log(own[fished] / theirs[fished]), np.log(numbers[-2 * _RECENT :, age])
+            shares = caught_fraction(_F_GRID, np.full(len(_F_GRID), fishery.m[-2, age]))
+            landmarks = [np.exp(sizes.mean()), numbers[:, age].max(), numbers[:, age].min()]
+            average, least, most = (
+                np.interp(fishery.catch[-1, age] / landmarks, shares, _F_GRID) / last_f[reference]
+            )
+            if len(ratios) > 1 and fishery.data.catch_numbers[-1, age] > 0:
+                recent = np.exp(ratios[-_RECENT:].mean())
+                if age > reference or (ratios.std() <= sizes.std() and least / 2 < recent < 2 * most):
+                    selectivity[age] = recent
+                    continue
+            selectivity[age] = average
             self._average.add(age)
         return {age: float(f"{ratio:.4g}") for age, ratio in selectivity.items()}
 

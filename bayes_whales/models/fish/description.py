@@ -26,8 +26,8 @@ def notes(fishery: Fishery) -> list[str]:
     data, found = fishery.data, []
     if data.f_before_spawning[-1].any() or data.m_before_spawning[-1].any():
         found.append(
-            f"The quantity ssb is for the start of {fishery.years[-1] + 1}. The yearly series is for the time of "
-            "spawning, and so is lower; its last year assumes that F stays as it was."
+            f"The quantity ssb is for the start of {fishery.years[-1] + 1}. The yearly series and "
+            "projections are for the time of spawning, and so are lower."
         )
     at_plus = [i.name for i in data.indices if i.kind == "by-age" and fishery.ages[-1] in i.ages]
     if fishery.plus_group and at_plus:
@@ -35,7 +35,7 @@ def notes(fishery: Fishery) -> list[str]:
     return found
 
 
-def stock_rows(fishery: Fishery, priors: Mapping[str, Prior]) -> Rows:
+def data_rows(fishery: Fishery, priors: Mapping[str, Prior]) -> Rows:
     data, settings = fishery.data, fishery.settings
     landed = (data.catch_numbers * data.catch_weights).sum(axis=1)
     prior = priors.get("natural_mortality")
@@ -43,6 +43,7 @@ def stock_rows(fishery: Fishery, priors: Mapping[str, Prior]) -> Rows:
         ("Catch years", spans(fishery.years)),
         ("Ages", fishery.age_span(slice(None)) + ("" if fishery.plus_group else ", no plus group")),
         ("Catch in weight", f"{_extent(landed)} a year; {_extent(landed[-1:])} in {fishery.years[-1]}"),
+        ("Catch in numbers", f"{_extent(data.catch_numbers.sum(axis=1))} a year"),
         ("Zero catches", f"{np.count_nonzero(data.catch_numbers == 0)} of {data.catch_numbers.size:,} cells"),
         ("Stock weights", _extent(data.stock_weights)),
         ("Maturity", _extent(data.maturity)),

@@ -88,7 +88,7 @@ class Estimator:
             cases.start.get("recruits", np.ones(1)),
         )
         # Writable C arrays, so that the kernel is compiled for one signature only.
-        batch = Batch(*(np.require(array, requirements="CW") for array in arrays))
+        batch = Batch(*(np.require(array, requirements=["C", "W"]) for array in arrays))
         return fit_batch(cases.size, batch, model, self.errors)
 
     def params(self, estimates: Estimates) -> Values:

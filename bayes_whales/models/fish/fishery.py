@@ -14,7 +14,7 @@ _BULK = 0.8  # of the recent catch in weight, made by the ages over which F is a
 
 @dataclass(frozen=True)
 class History:
-    """Draws of the stock's past, by draw, year and age. All but the catch run to the year after the last catch."""
+    """The stock's past, by draw, year and age. All but the catch run to the year after the last catch."""
 
     numbers: Array
     f: Array  # the last row repeats the one before
@@ -41,7 +41,7 @@ class Fishery:
         caught = np.where(self.data.catch_numbers > 0, self.data.catch_numbers, np.inf)
         self.stand_in = np.where(np.isfinite(caught).any(axis=0), caught.min(axis=0), caught.min()) / 2
         self.catch = self.fill_zeros(self.data.catch_numbers)
-        if filled := np.count_nonzero(self.catch != self.data.catch_numbers):
+        if filled := int(np.sum(self.catch != self.data.catch_numbers)):
             self.notes.append(
                 f"A VPA cannot start a cohort from a zero catch, so in {counted(filled, 'cell')} of the last "
                 "year or the oldest ages a zero is replaced by half the smallest catch at that age."

@@ -80,7 +80,8 @@ class Formulation:
                     f"{self.selectivity[age]:.3g} x F at age {ages[reference]} in {last}",
                 )
             )
-        rule = f"{closure.weights.sum():.3g} x mean F at ages {fishery.age_span(np.flatnonzero(closure.weights))}"
+        followed = fishery.age_span(np.flatnonzero(closure.weights))
+        rule = f"{closure.weights.sum():.3g} x mean F at ages {followed}"
         if closure.linked:
             terminal = "estimated" if fishery.oldest in self.estimated else rule
             rule = f"such that it and the plus group leave the next year's plus group; in {last}, {terminal}"

@@ -9,7 +9,7 @@ from bayes_whales.dynamics.fish.per_recruit import alive_per_recruit, reference_
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.protocol import Array, Quantity, Status, Values
 
-F_LEVELS = np.linspace(0, 1.5, 76)
+F_LEVELS = np.arange(81) ** 2 / 3200  # up to 2, and closest where the curves of long-lived fish bend
 
 SPAWNING_BIOMASS = Quantity("ssb", "Spawning biomass")
 SERIES = (

@@ -1,4 +1,4 @@
-"""The pseudo-data of the swordfish paper's Monte Carlo: each draw has the observation as its expected value."""
+"""The pseudo-data of the swordfish paper's Monte Carlo."""
 
 import numpy as np
 
@@ -12,8 +12,10 @@ def standard_normals(rngs: Generators, size: int) -> Array:
     return np.stack([rng.standard_normal(size) for rng in rngs])
 
 
-def lognormal_about(values: Array, sd: Array | float, rngs: Generators) -> Array:
-    return values * np.exp(sd * standard_normals(rngs, len(values)) - np.square(sd) / 2)
+def lognormal_about(values: Array, cv: float, rngs: Generators) -> Array:
+    """Draws whose expected values are the `values`."""
+    sd = lognormal_sd(cv)
+    return values * np.exp(sd * standard_normals(rngs, len(values)) - sd**2 / 2)
 
 
 def aged_samples(fishery: Fishery) -> np.ndarray | None:
@@ -35,5 +37,5 @@ def draw_catches(fishery: Fishery, rngs: Generators) -> Array:
     shares = fishery.data.catch_numbers / totals[:, None]
     if (samples := aged_samples(fishery)) is not None:
         shares = np.stack([rng.multinomial(samples, shares) for rng in rngs]) / samples[:, None]
-    drawn = lognormal_about(totals, lognormal_sd(fishery.settings.mca.catch_cv), rngs)
+    drawn = lognormal_about(totals, fishery.settings.mca.catch_cv, rngs)
     return fishery.fill_zeros(drawn[:, :, None] * shares)

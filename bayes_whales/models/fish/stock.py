@@ -14,7 +14,7 @@ from bayes_whales.inputs.fish_inputs import PRIORS, FishInputs, read_fish
 from bayes_whales.models.fish import description, outputs, projection
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
-from bayes_whales.models.fish.operating_model import Truth, lognormal_sd, run_operating_model
+from bayes_whales.models.fish.operating_model import Truth, run_operating_model
 from bayes_whales.models.fish.pseudo_data import aged_samples, draw_catches, lognormal_about, standard_normals
 from bayes_whales.models.priors import split_priors
 from bayes_whales.models.protocol import Array, Future, Generators, Peel, Policy, Status, Stock, Values
@@ -27,7 +27,7 @@ _BLOCK = 1_000  # draws whose histories are held at once
 
 
 class FishStock(Stock):
-    """A data set is `index`, by observation. A draw may carry its own `natural_mortality` and `catch_numbers`."""
+    """A data set is `index`, by observation. A draw may hold its own natural mortality and catches."""
 
     series = outputs.SERIES
     estimate: Values  # the fit to the data of the model file, from which other fits start
@@ -89,7 +89,7 @@ class FishStock(Stock):
         return History(numbers, f, m, catch)
 
     def _recent_history(self, params: Values) -> History:
-        """Enough for the quantities. A VPA runs backwards, so only mean recruitment needs the earlier years."""
+        """Enough for the quantities. A VPA runs backwards, so only mean recruitment needs early years."""
         recruits_count = self.settings.tac_includes_recruits or self.fishery.data.maturity[-1, 0] > 0
         if recruits_count and "recruits" not in params:
             return self.history(params)
@@ -141,9 +141,12 @@ class FishStock(Stock):
 
     def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
         mca = self.settings.mca
-        fitted_sd = self._series_sd(self.estimate)[0, self.observations.series]
-        sd = fitted_sd if mca.index_cv is None else lognormal_sd(mca.index_cv)
-        data = {"index": lognormal_about(self.observed["index"][0], sd, rngs)}
+        observed = self.observed["index"][0]
+        if mca.index_cv is None:  # errors like those of the fit, which are centred on the log scale
+            sd = self._series_sd(self.estimate)[0, self.observations.series]
+            data = {"index": observed * np.exp(sd * standard_normals(rngs, len(sd)))}
+        else:
+            data = {"index": lognormal_about(observed, mca.index_cv, rngs)}
         fixed = {name: prior.quantile([rng.random() for rng in rngs]) for name, prior in self.priors.items()}
         if mca.catch_cv or mca.aged_fraction:
             fixed["catch_numbers"] = draw_catches(self.fishery, rngs)
@@ -208,7 +211,7 @@ class FishStock(Stock):
         return Peel(past, last_year, self.surveys()[rows], predict, notes)
 
     def _settings_until(self, last_year: int) -> dict[str, object]:
-        """Only a survey that is now in hand for the year after the last catch is taken to have been so then."""
+        """A survey runs a year past the catch in the peel only if it does so now."""
         fishery = self.fishery
         indices = {
             name: choice.model_dump(exclude_unset=True) for name, choice in self.settings.indices.items()
@@ -223,7 +226,7 @@ class FishStock(Stock):
 
     def describe(self) -> dict[str, list[tuple[str, str]]]:
         return {
-            "Stock": description.stock_rows(self.fishery, self.priors),
+            "Data": description.data_rows(self.fishery, self.priors),
             "Indices": description.index_rows(self.fishery),
             **self._describe_estimator(),
             "Monte Carlo assessment": description.mca_rows(self.fishery, self.priors),

@@ -1,4 +1,4 @@
-"""The fitting procedure of the 1989 swordfish assessment, as Restrepo et al. (1992) repeat it in each replicate.
+"""The fitting procedure of the 1989 swordfish assessment, as Restrepo et al. (1992) give it.
 
 A separable VPA gives the selectivity of the young ages. Each index alone then calibrates the last year's full
 F, and the mean squared errors of those fits weigh the indices in the joint one.
@@ -18,7 +18,7 @@ from bayes_whales.models.protocol import Array
 
 
 def separable_selectivity(fishery: Fishery, catch: Array, m: Array) -> Array:
-    """Pope and Shepherd's (1982) selectivity by draw and true age: least squares on log catch ratios of cohorts.
+    """Pope and Shepherd's (1982) selectivity by draw and true age, fitted to log catch ratios.
 
     F is the product of a year's effect and an age's. The catches cannot determine the last year's effect or
     the oldest age's, so those are given. NaN where the fit does not converge.
@@ -102,7 +102,7 @@ def solve(estimator: Estimator, formulation: Formulation, cases: Cases) -> Estim
     )
     sd, ties = np.empty((cases.size, len(estimator.groups))), single.ties(alone)
     for number, only in enumerate(np.eye(len(observations.index_names), dtype=bool)):
-        # An index that cannot fix F by itself still has a least mean squared error, which is all that is needed.
+        # An index that cannot fix F by itself still has a least mean squared error, so no check here.
         groups = estimator.errors.group[observations.series_index == number]
         sd[:, groups] = estimator.solve(single, replace(cases, used=only[None]), ties=ties).sd[:, groups]
     return estimator.solve(formulation, cases, sd, formulation.ties(tied))

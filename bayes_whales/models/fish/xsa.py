@@ -53,8 +53,8 @@ class Xsa(FishStock):
         fit = self._fit(self.observed, 1, {}, {"log_survivors": start[None]})
         if not fit.converged[0]:
             raise InputError(
-                f"XSA cannot fit this stock. {fit.notes[0]} Check the data, or shrink more strongly (xsa.shrink_se, "
-                "xsa.shrink_years, xsa.shrink_ages)",
+                f"XSA cannot fit this stock. {fit.notes[0]} Check the data, or shrink more strongly "
+                "(xsa.shrink_se, xsa.shrink_years, xsa.shrink_ages)",
                 self.source.label,
             )
         self.estimate = fit.params
@@ -94,15 +94,17 @@ class Xsa(FishStock):
         age, index = age[usable], index[usable]
         level = (index[:, None] == index) & (age[:, None] >= self.plateau_age) & (age >= self.plateau_age)
         plateau = np.where(level.any(axis=1), level.argmax(axis=1), np.arange(len(age)))
-        cells = (x[self._rows] for x in (design.year, design.first_age, design.start, design.end))
+        year, first_age, _, start, end, _ = (field[self._rows] for field in design)
         series = np.searchsorted(self._series, observations.series[self._rows])
-        self.tuning = Tuning(*cells, series, plateau, power[usable], taper, settings.min_se)
+        self.tuning = Tuning(
+            year, first_age, start, end, series, plateau, power[usable], taper, settings.min_se
+        )
 
         if unused := np.array(observations.labels)[~usable].tolist():
             self.notes += (
                 f"XSA uses only numbers at a true age within its taper, and so leaves out {listed(unused)}.",
             )
-        if late := np.count_nonzero(usable[observations.series] & (design.year == years)):
+        if late := int(np.sum(usable[observations.series] & (design.year == years))):
             self.notes += (f"XSA leaves out {counted(late, 'index value')} from after the last catch year.",)
 
     def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
@@ -190,9 +192,10 @@ class Xsa(FishStock):
         oldest = f"at age {ages[self.fishery.oldest]}" + (
             "" if settings.shrink_last_year else " before the last year"
         )
+        younger = counted(min(settings.shrink_ages, self.fishery.oldest), "younger age")
         shrinkage = (
-            f"SE {settings.shrink_se:g}; to the mean of {counted(settings.shrink_years, 'earlier year')}, and "
-            f"{oldest} to that of {counted(min(settings.shrink_ages, self.fishery.oldest), 'younger age')}"
+            f"SE {settings.shrink_se:g}; to the mean of {counted(settings.shrink_years, 'earlier year')}, "
+            f"and {oldest} to that of {younger}"
         )
         taper = (
             f"power {settings.taper_power:g} over {settings.taper_years} years"

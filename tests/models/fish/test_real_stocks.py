@@ -30,3 +30,9 @@ def test_adapt_fits_the_minimal_model_file_and_its_bootstrap(tmp_path, name):
     assert stock.formulation.closure.linked == (name == "bluefin-tuna")
     assert all(np.isfinite(values).all() for values in stock.evaluate(stock.estimate).values())
     assert stock.fit(stock.simulate(stock.estimate, rngs), rngs, start=stock.estimate).converged.all()
+
+
+def test_on_plaice_they_differ_in_the_last_years_only_by_xsas_shrinkage_to_earlier_f(tmp_path):
+    path = real_model_file("north-sea-plaice", tmp_path)
+    adapt, unshrunk = load(path), load(path, model="xsa", xsa__shrink_years=0)
+    np.testing.assert_allclose(outputs(adapt)["ssb_by_year"], outputs(unshrunk)["ssb_by_year"], rtol=0.05)

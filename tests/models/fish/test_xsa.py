@@ -18,7 +18,7 @@ def path(tmp_path_factory):
 
 
 def plain_estimates(stock, age, power=False, plateau=99):
-    """The estimates of log survivors, and their weights, that the indices give for one age of the last year."""
+    """The estimates of log survivors, and their weights, for one age of the last year."""
     history, table = stock.history(stock.estimate), stock.surveys()
     numbers, f, z = history.numbers[0, :-1], history.f[0, :-1], (history.f + history.m)[0, :-1]
     index = table[table["index"] == "a"].pivot(index="year", columns="age", values="observed").to_numpy()
