@@ -44,8 +44,8 @@ Bounds = Annotated[tuple[float, float], BeforeValidator(_as_pair), AfterValidato
 class Bias(Section):
     """The abundance estimates over the true abundance: one lognormal factor that all of them share."""
 
-    median: float = Field(1.0, gt=0)
-    cv: float = Field(0.0, ge=0, le=2)
+    median: float = Field(default=1.0, gt=0)
+    cv: float = Field(default=0.0, ge=0, le=2)
 
 
 class Share(Section):
@@ -61,14 +61,14 @@ class Proportions(Section):
     years: YearSpan
     calves: Share | None = None
     mature: Share | None = None
-    degrees_of_freedom: float = Field(5.0, gt=0)
+    degrees_of_freedom: float = Field(default=5.0, gt=0)
 
 
 class CarryingCapacity(Section):
     """Lognormal variation of each year's K about its mean."""
 
-    cv: float = Field(0.0, ge=0, le=2)
-    autocorrelation: float = Field(0.0, gt=-1, lt=1)
+    cv: float = Field(default=0.0, ge=0, le=2)
+    autocorrelation: float = Field(default=0.0, gt=-1, lt=1)
 
 
 class Mca(Section):
@@ -86,7 +86,7 @@ class WhaleSettings(StockSettings):
     last_survey_year: int | None = None
     last_biased_catch_year: int | None = None
     abundance_error: Literal["lognormal", "normal"] = "lognormal"
-    cv_multiplier: float = Field(1.0, gt=0, le=100)
+    cv_multiplier: float = Field(default=1.0, gt=0, le=100)
     data: WhaleFiles
     bias: Bias = Bias()
     bounds: dict[str, Bounds] = Field(default_factory=dict)
@@ -105,7 +105,7 @@ class Baleen2Settings(WhaleSettings):
     schedules: Literal["logistic", "knife-edge"] = "logistic"
     whole_ages: bool = False
     solve_for: Literal["s_juv", "c_min"] = "s_juv"
-    calf_mortality_share: float = Field(0.0, ge=0, le=1)
+    calf_mortality_share: float = Field(default=0.0, ge=0, le=1)
     proportions: Proportions | None = None
 
     @property
@@ -172,7 +172,7 @@ def _check_years(file: ModelFile, settings: WhaleSettings, data: WhaleData) -> N
             if not first <= year <= last:
                 raise file.error(
                     key,
-                    f"{year} is outside the modelled years, {first} to {last} (the year after the last catch)",
+                    f"{year} is outside the modelled years, {first} to {last} (the last catch year + 1)",
                 )
     if settings.slope_years and settings.slope_years[0] == settings.slope_years[1]:
         raise file.error("slope_years", "a slope needs at least two years")

@@ -1,4 +1,4 @@
-"""Bounded least squares for many small problems at once: Levenberg-Marquardt, with the batch as an array axis.
+"""Bounded least squares for many small problems at once: Levenberg-Marquardt over an array axis.
 
 SciPy's solvers take one problem at a time, and their overhead would be many times a kernel's cost.
 """
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from bayes_whales.models.protocol import Array, Mask
 
-type Residuals = Callable[[Array, NDArray[np.intp]], tuple[Array, Array]]
+type Problems = NDArray[np.intp]  # positions in the batch
+type Residuals = Callable[[Array, Problems], tuple[Array, Array]]
 
 MAX_STEPS = 300
 TOLERANCE = 1e-6  # in half the sum of squares, which is a log likelihood
@@ -30,7 +31,7 @@ class Minima:
 
 
 def minimise(residuals: Residuals, start: Array, lower: Array, upper: Array) -> Minima:
-    """`residuals(x, problems)` gives those problems' residuals and Jacobians, or NaN where x is impossible."""
+    """`residuals(x, problems)` gives those problems' residuals and Jacobians, NaN at an impossible x."""
     count, size = start.shape
     x, running = np.clip(start, lower, upper), np.arange(count)
     cost, gradient, curvature = _linearise(*residuals(x, running))
@@ -100,7 +101,7 @@ def _positive(hessian: Array) -> Array:
 
 
 def _bounded_step(gradient: Array, hessian: Array, damping: Array, least: Array, most: Array) -> Array:
-    """The damped Newton step. A coordinate that meets its bound stops there, and the rest are solved again."""
+    """The damped Newton step. A coordinate that meets its bound stops, and the rest are solved again."""
     identity = np.eye(gradient.shape[1])
     damped = hessian + damping[:, None, None] * identity
     held = ((least == 0) & (gradient > 0)) | ((most == 0) & (gradient < 0))

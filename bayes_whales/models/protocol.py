@@ -152,7 +152,7 @@ class Surface:
     covariance: Array
     to_params: Callable[[Array], Values]
     objective: Callable[[Array], tuple[Array, Array]] | None = None  # negative log likelihood, and gradient
-    jacobian: Callable[[Array], Array] | None = None  # of predictions over their SDs: point, datum, coordinate
+    jacobian: Callable[[Array], Array] | None = None  # of predictions over SDs: point, datum, coordinate
     linearise: bool = True  # False: the delta method runs its draws through the model, as XSA's does
 
 
@@ -177,7 +177,7 @@ class Surveyed(Protocol):
     """Is fitted to surveys. With `detail`, `evaluate` predicts them as `fitted`, along `observation`."""
 
     def surveys(self) -> pd.DataFrame:
-        """A row per observation: index, year, age (NaN if none), observed, cv (NaN if estimated), absolute."""
+        """A row each: index, year, age (NaN if none), observed, cv (NaN if estimated), absolute."""
 
     def peel(self, years: int) -> Peel:
         """The assessment as it would have been that many years earlier."""
@@ -200,7 +200,7 @@ class Policy:
 
     catch: float | None = None
     rule: Literal["status-quo", "f01", "fmax"] | None = None
-    multiplier: float = 1.0
+    multiplier: float | Array = 1.0  # one for all draws, or one each
 
 
 @dataclass(frozen=True)

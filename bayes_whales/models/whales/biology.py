@@ -1,7 +1,8 @@
 """The joint prior of BALEEN II's biology as a PyMC distribution: the stated priors, less the excluded draws.
 
-It is one vector because exclusion ties its elements together. Its `random` rejects draws as the backwards method
-does, and its transform maps the real line onto just the admitted ones, so that NUTS never meets the wall.
+It is one vector because exclusion ties its elements together. Its `random` rejects draws as the backwards
+method does, and its transform maps the real line onto just the admitted ones, so that NUTS never meets the
+wall.
 """
 
 from collections.abc import Sequence
@@ -53,7 +54,7 @@ class Admissible(Transform):
         point = np.r_[np.full(row.BIOLOGY, 0.5), self._ends]
         return from_cube(point[None], False, *self._constants)[0][0, self._columns]
 
-    def _map(self, kernel: Any, value: TensorVariable) -> TensorVariable:
+    def _map(self, kernel: Any, value: TensorVariable) -> Any:
         template = np.r_[self._ends[: row.BIOLOGY], self._ends]
         points = pt.broadcast_to(template, (*value.shape[:-1], len(template)))
         return KernelOp(kernel, row.BIOLOGY + 1)(points[..., self._columns].set(value), *self._constants)
@@ -108,7 +109,7 @@ class Biology:
         given = {name: pt.full(value.shape[:-1], number) for name, number in stated.fixed.items()} | elements
         draw = pt.stack([given.get(name, pt.ones(value.shape[:-1])) for name in COLUMNS], axis=-1)
         picks = self._equilibrium.picks(("survived", "s_juv", "log_exchange"))
-        solved = KernelOp(whale_outputs, len(picks))(draw, *self._equilibrium.constants(picks))
+        solved: Any = KernelOp(whale_outputs, len(picks))(draw, *self._equilibrium.constants(picks))
 
         terms = [
             pm.logp(prior.dist(), elements[name] if prior.discrete else value[..., i])

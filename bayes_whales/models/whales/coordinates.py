@@ -5,6 +5,7 @@ import numpy as np
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.admissible import MORE_IS_GOOD, from_cube, to_cube
 from bayes_whales.inputs.whale_settings import BIOLOGY
+from bayes_whales.models.least_squares import Problems
 from bayes_whales.models.protocol import Array, Values
 from bayes_whales.models.whales.parameters import Parameters
 from bayes_whales.models.whales.population import COLUMNS, Population
@@ -39,9 +40,9 @@ class Coordinates:
             (0, 1) if name in self._cube else self._scaled(name, np.array(self.limits[name]))
             for name in self.names
         ]
-        self.lower, self.upper = np.reshape(box, (-1, 2)).T.astype(float)
+        self.lower, self.upper = np.array(box, dtype=float).reshape(-1, 2).T
 
-    def draws(self, x: Array, problems: Array | None = None) -> tuple[Array, Array]:
+    def draws(self, x: Array, problems: Problems | None = None) -> tuple[Array, Array]:
         """The kernel's input for each point, and the derivatives of its first columns by the coordinates."""
         shared = problems is None or len(self._draws) == 1
         draws = np.repeat(self._draws[:1], len(x), axis=0) if shared else self._draws[problems]

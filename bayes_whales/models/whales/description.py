@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_whales.inputs.whale_settings import Baleen2Settings
+from bayes_whales.inputs.wording import counted
 from bayes_whales.models.protocol import Mask, Values
 from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.fitting import Objective
@@ -101,12 +102,10 @@ def fit_notes(stock: WhaleStock, objective: Objective, params: Values, admitted:
         )
     if "catch_bias" in stock.priors or stock.population.capacity_sd:
         notes.append(
-            "A likelihood fit holds the catch bias at its median and K constant; only Bayes and MCA vary them."
+            "A likelihood fit holds the catch bias at its median and K constant; Bayes and MCA vary them."
         )
     if stock.population.settings.knife_edge:
-        notes.append(
-            "Knife-edge ages have no gradient, so they are the best of the starting points, not an optimum."
-        )
+        notes.append("Knife-edge ages have no gradient, so they are only the best of the starting points.")
     return tuple(notes)
 
 
@@ -138,7 +137,8 @@ def _model(stock: WhaleStock) -> Rows:
         *rows,
         (
             "Years",
-            f"at K in {stock.years[0]}; p_ref is for {settings.reference_year}; reported for {settings.report_year}",
+            f"at K in {stock.years[0]}; p_ref is for {settings.reference_year}; "
+            f"reported for {settings.report_year}",
         ),
     ]
 
@@ -161,7 +161,7 @@ def _data(stock: WhaleStock) -> Rows:
         rows.append(
             (
                 str(seen.names[at[0]]),
-                f"{len(at)} {'estimate' if len(at) == 1 else 'estimates'} ({kind}), {_span(seen.years[at], 'd')}: "
+                f"{counted(len(at), 'estimate')} ({kind}), {_span(seen.years[at], 'd')}: "
                 f"{_span(values[at], ',.6g')}, CV {_span(seen.cv[at], '.3g')}",
             )
         )
@@ -169,7 +169,7 @@ def _data(stock: WhaleStock) -> Rows:
     if unused := sum(len(survey.years) for survey in surveys) - len(seen.years):
         rows.append(("Left out", f"{unused} after {settings.last_survey_year} (last_survey_year)"))
     if missing := sum(survey.missing for survey in surveys):
-        rows.append(("Missing", f"{missing} survey values"))
+        rows.append(("Missing", counted(missing, "survey value")))
     if seen.absolute > 1 and (between := data.correlation[np.triu_indices(seen.absolute, 1)]).any():
         rows.append(("Correlations", _span(between, ".3g")))
     if settings.bias.cv or settings.bias.median != 1:

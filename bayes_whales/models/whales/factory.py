@@ -47,7 +47,9 @@ def whale_model(stock: WhaleStock) -> pm.Model:
 
 def _inputs(stock: WhaleStock) -> dict[str, TensorVariable]:
     stated = stock.stated
-    inputs = {name: pt.constant(value, dtype="float64") for name, value in stated.fixed.items()}
+    inputs: dict[str, Any] = {
+        name: pt.constant(value, dtype="float64") for name, value in stated.fixed.items()
+    }
     joint: tuple[str, ...] = ()
     if stated.age_structured:
         inputs |= Biology(stated, stock.population).register()
@@ -63,7 +65,7 @@ def _dynamics(stock: WhaleStock, inputs: dict[str, TensorVariable]) -> dict[str,
         draw = pt.concatenate([draw, population.log_capacity(pm.Normal(NOISE, dims=stock.dims[NOISE]))])
     names = ["survived", "z", *(quantity.name for quantity in stock.quantities), *stock.observations.classes]
     picks = population.picks(names, stock.years)
-    outputs = KernelOp(whale_outputs, len(picks))(draw, *population.constants(picks))
+    outputs: Any = KernelOp(whale_outputs, len(picks))(draw, *population.constants(picks))
     return {name: outputs[i] for i, name in enumerate(names)} | {"population": outputs[len(names) :]}
 
 

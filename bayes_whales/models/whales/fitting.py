@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.batch import whale_outputs
-from bayes_whales.models.least_squares import Minima, minimise
+from bayes_whales.models.least_squares import Minima, Problems, minimise
 from bayes_whales.models.protocol import Array, Generators, Surface, Values
 from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.observations import Observations
@@ -26,7 +26,7 @@ class Objective:
     coordinates: Coordinates
     data: Array
 
-    def residuals(self, x: Array, problems: Array | None = None) -> tuple[Array, Array]:
+    def residuals(self, x: Array, problems: Problems | None = None) -> tuple[Array, Array]:
         """With their Jacobian. Both are NaN where the model excludes the point."""
         draws, slopes = self.coordinates.draws(x, problems)
         seen, population = self.observations, self.population.backwards()
@@ -66,7 +66,7 @@ class Objective:
         converged = (found.converged.reshape(count, starts) & level).any(axis=1)
         return Minima(found.x[best], found.cost[best] - self._constant(), converged)
 
-    def inputs(self, x: Array, problems: Array | None = None) -> Values:
+    def inputs(self, x: Array, problems: Problems | None = None) -> Values:
         """By name, the held ones included."""
         draws, _ = self.coordinates.draws(x, problems)
         return self.coordinates.held | {name: draws[:, COLUMNS[name]] for name in self.coordinates.names}

@@ -20,6 +20,7 @@ def true_catch(population: Population, params: Values) -> Array:
 
 def status(population: Population, params: Values) -> Status:
     """The harvest rate is that of the year before the report year."""
+    report_year = population.first_year + int(population.settings.report_year)
     last = max(int(population.settings.report_year) - 1, 0)
     run = population.run(params, ("relative_to_msyl", "msyl"), [population.first_year + last])
     harvest_rate = true_catch(population, params)[:, last] / run["population"][:, 0]
@@ -27,7 +28,7 @@ def status(population: Population, params: Values) -> Status:
         size=run["relative_to_msyl"],
         harvest=harvest_rate / params["msyr"],
         reference_size=run["msyl"] * params["K"],
-        size_label=f"Population in {population.first_year + int(population.settings.report_year)} / MSY level",
+        size_label=f"Population in {report_year} / MSY level",
         harvest_label=f"Harvest rate in {population.first_year + last} / MSY rate",
         reference_label="the MSY level",
     )

@@ -25,7 +25,7 @@ def draw_nuisance(stock: WhaleStock, rngs: Generators) -> Values:
     for _ in range(_ROUNDS):
         if not waiting.size:
             break
-        levels = np.concatenate([rngs[i].random((_CANDIDATES, len(priors))) for i in waiting])
+        levels = np.concatenate([rngs[i].random((_CANDIDATES, len(priors))) for i in waiting.tolist()])
         candidates = {
             name: prior.quantile(level) for (name, prior), level in zip(priors.items(), levels.T, strict=True)
         }

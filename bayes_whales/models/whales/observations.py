@@ -1,7 +1,7 @@
 """What is observed of a whale stock, and with what error.
 
-Predictions and data are rows of one layout: the abundance estimates, each relative index in turn, and then the
-age-class proportions.
+Predictions and data are rows of one layout: the abundance estimates, each relative index in turn, and then
+the age-class proportions.
 """
 
 from dataclasses import dataclass
@@ -92,7 +92,7 @@ class Observations:
         return np.hstack([data[name] for name in self.observed])
 
     def expected(self, outputs: Array, log_catchability: Array | None = None) -> Array:
-        """From the population in each survey's year followed by the shares; catchabilities are one by default."""
+        """From the population in each survey's year, then the shares. Catchabilities default to one."""
         factor = np.ones((len(outputs), outputs.shape[1]))
         factor[:, : self.absolute] = self.bias
         if log_catchability is not None:
@@ -123,7 +123,7 @@ class Observations:
         return np.hstack([gaussian, heavy]), slopes
 
     def log_likelihood(self, data: Array, outputs: Array) -> Array:
-        """The density of the data on their own scale, with each log catchability integrated over a flat prior."""
+        """The density of the data on their own scale, with each log catchability integrated out."""
         surveys = len(self.years)
         squares = ((self._errors(data, self.expected(outputs)) @ self._whiten.T) ** 2).sum(axis=1)
         shares = stats.t.logpdf(

@@ -51,7 +51,7 @@ class Parameters:
         tails = prior.quantile([_NEGLIGIBLE, 1 - _NEGLIGIBLE])
         least, most = RANGES[name]
         lower, upper = (
-            float(tail if end in (least, most) and prior.truncated or math.isinf(end) else end)
+            float(tail if (end in (least, most) and prior.truncated) or math.isinf(end) else end)
             for end, tail in zip(ends, tails, strict=True)
         )
         return max(lower, min(_LEAST_FITTED.get(name, lower), float(tails[0]))), upper
@@ -94,7 +94,7 @@ class Parameters:
         given = prior.spec.model_dump() | {end: value for end, value in ends.items() if math.isfinite(value)}
         if prior.spec.dist == "Triangular":
             raise prior.error(f"must be {possible_values(prior.name)}, and so must the ends of {prior}")
-        return Prior(prior.name, PriorSpec(**given), self._file)
+        return Prior(prior.name, PriorSpec.model_validate(given), self._file)
 
     def _check_biology(self) -> None:
         for name in (*BIOLOGY, "s_juv_ratio"):

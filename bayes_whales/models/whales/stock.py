@@ -59,7 +59,7 @@ class WhaleStock(Stock):
         self.quantities = management_quantities(settings.report_year, slope_years, self.stated.age_structured)
         self.notes = (*settings.notes, *inputs.data.notes, *self.stated.notes)
 
-        last_shown = max(settings.report_year, settings.reference_year, self.observations.years.max())
+        last_shown = max(settings.report_year, settings.reference_year, int(self.observations.years.max()))
         self.years = np.arange(self.population.first_year, last_shown + 1)
         self._solved = ("K", "p_ref", "z", *(("s_juv", "c_min") if self.stated.age_structured else ()))
         extra = ((NOISE, self.population.capacity_sd), (CATCHABILITY, self.observations.index_names))
@@ -220,7 +220,7 @@ class WhaleStock(Stock):
 
     def _unsuited(self) -> dict[str, str]:
         free = Coordinates(self.stated, self.population, {}).names
-        unsuited = {}
+        unsuited: dict[str, str] = {}
         if self.stated.age_structured and len(free) > 2:
             reason = "BALEEN II's likelihood is nearly flat, and its peak lies on the bounds of the biology"
             unsuited |= dict.fromkeys(("delta", "delta-bc"), reason)

@@ -1,0 +1,68 @@
+"""BALEEN II for 150 years and 100,000 draws: our kernel against JAX with jit, vmap and scan."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from timing import best_of
+
+import bayes_whales as bw
+from bayes_whales.dynamics.whales.batch import whale_outputs
+from bayes_whales.methods.parallel import available_cores
+from bayes_whales.models.values import take
+
+DRAWS, YEARS = 100_000, 150
+BLOCK = 500  # both sides share out blocks among the same threads; XLA is also fastest on what fits in cache
+INPUTS = ("a_m", "a_T", "s_juv", "s_adult", "c_min", "z", "K")
+
+
+def jax_trajectories(catch: np.ndarray, plus_group: int):
+    ages = jnp.arange(plus_group + 1)
+    steepness = np.log(19) / 0.5
+
+    def one_draw(a_m, a_t, s_juv, s_adult, c_min, z, k):
+        maturity = jax.nn.sigmoid(steepness * (ages[1:] - a_m))
+        survival = s_juv + (s_adult - s_juv) * jax.nn.sigmoid(steepness * (ages - a_t))
+        per_calf = jnp.cumprod(survival[:-1]).at[-1].divide(1 - survival[-1])
+        f_zero = 2 / (maturity * per_calf).sum()
+
+        def year(numbers, caught):
+            population = numbers.sum()
+            room = 1 - jnp.exp(z * jnp.log(population / k))
+            calves = 0.5 * (maturity * numbers).sum() * jnp.maximum(0, f_zero + (1 / c_min - f_zero) * room)
+            alive = numbers * survival[1:] * (1 - caught / population)
+            return jnp.concatenate(
+                [(calves * survival[0])[None], alive[:-2], alive[-2:-1] + alive[-1:]]
+            ), None
+
+        return jax.lax.scan(year, per_calf * k / per_calf.sum(), catch)[0].sum()
+
+    return jax.jit(jax.vmap(one_draw))
+
+
+def measure() -> tuple[float, float]:
+    """Seconds for all the draws: ours, and JAX's."""
+    jax.config.update("jax_enable_x64", True)
+    # Below this MSYR no stock is chaotic, so the two sides can be held to the same answers.
+    stock = bw.load("bowhead", {"priors.msyr.upper": 0.03})
+    params = take(stock.complete(stock.draw_inputs(4 * DRAWS, np.random.default_rng(0)))[0], slice(DRAWS))
+    model = replace(stock.population, catch=stock.population.catch[:YEARS])
+    draws, constants = model.draws(params), model.constants(model.picks(years=[model.first_year + YEARS]))
+    baseline = jax_trajectories(model.catch, int(model.settings.plus_group))
+    blocks = [slice(first, first + BLOCK) for first in range(0, DRAWS, BLOCK)]
+    on_device = [[jnp.asarray(params[name][block]) for name in INPUTS] for block in blocks]
+
+    with ThreadPoolExecutor(available_cores()) as pool:
+
+        def ours() -> np.ndarray:
+            return np.concatenate(
+                list(pool.map(lambda rows: whale_outputs(draws[rows], False, *constants)[0], blocks))
+            )
+
+        def theirs() -> np.ndarray:
+            return np.concatenate(list(pool.map(lambda block: np.asarray(baseline(*block)), on_device)))
+
+        np.testing.assert_allclose(ours()[:, 0], theirs(), rtol=1e-9)
+        return best_of(5, ours, theirs)
