@@ -32,6 +32,8 @@ app.command()(advice.average)
 app.command()(inputs.check)
 app.command()(inputs.init)
 app.command()(report.report)
+for _command in app.registered_commands:  # whole, where Typer would cut it to fit one line
+    _command.short_help = (_command.callback.__doc__ or "").partition("\n")[0]
 
 
 def _print_version(asked: bool) -> None:

@@ -79,17 +79,20 @@ def _run(
     how_many: int | None = None,
     **settings: Any,
 ) -> None:
+    # Each check comes before the imports that only the next one needs.
     from bayes_whales.inputs.model_file import read_model_file
-    from bayes_whales.methods.catalogue import method_info
     from bayes_whales.models.registry import check_inputs, load_stock
+
+    file = read_model_file(stock, overrides or ())
+    folder = common.destination(out, stock, "assessment")
+    check_inputs(file)
+
+    from bayes_whales.methods.catalogue import method_info
 
     options = common.make_options(quiet, **settings)
     names = common.split_list(methods)
     for method in names or ():
         method_info(method)
-    file = read_model_file(stock, overrides or ())
-    check_inputs(file)
-    folder = common.destination(out, stock, "assessment")
 
     from bayes_whales.api import default_methods, run_comparison
 

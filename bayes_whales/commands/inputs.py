@@ -13,10 +13,14 @@ from bayes_whales.reporting.tables import Table
 
 def check(stock: StockArgument, overrides: Overrides = None) -> None:
     """Read and validate the inputs, print what was understood, and fit nothing."""
-    from bayes_whales.api import default_methods, load
+    from bayes_whales.inputs.model_file import read_model_file
+    from bayes_whales.models.registry import load_stock
+
+    loaded = load_stock(read_model_file(stock, overrides or ()))
+
+    from bayes_whales.api import default_methods
     from bayes_whales.methods.catalogue import suitable_methods
 
-    loaded = load(stock, overrides or ())
     rows = [("Name", loaded.name), ("Model file", loaded.source.label)]
     print_table(Table([], [*rows, ("Data", "simulated")] if loaded.simulated else rows, "Stock"))
     for heading, rows in loaded.describe().items():
