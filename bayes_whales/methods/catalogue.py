@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.limits import check_memory
+from bayes_whales.methods.interrupts import safe_interrupts
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.parallel import single_threaded_blas
 from bayes_whales.models.protocol import HasResiduals, Perturbable, Smooth, Stock, Weighable
@@ -243,7 +244,7 @@ def run_method(stock: Stock, name: str, options: Options | None = None) -> DataT
         raise InputError(f"{name} would ignore an edited PyMC model; only {samplers} can sample one")
     _check_memory(stock, options)
     function = resolve_name(f"{__package__}.{info.function}")
-    with single_threaded_blas():
+    with single_threaded_blas(), safe_interrupts():
         if name in METHODS:
             return function(stock, options)
         return function(stock, name.removesuffix(CALIBRATED), options)

@@ -1,7 +1,7 @@
 """A PyMC model as functions of one flat point on its transformed scales, compiled once for any data.
 
 `nutpie.compile_pymc_model` wraps the log density in a C function that Numba cannot cache, and that takes
-twenty seconds to build around a large kernel. Here PyTensor's own function is called, which is cached on disk.
+twenty seconds to build around a large kernel. PyTensor's own function, called here, is cached on disk.
 """
 
 import hashlib

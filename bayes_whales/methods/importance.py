@@ -128,6 +128,8 @@ def pareto_k(log_weights: Array) -> float:
 
     # ArviZ 1.3 accepts `log_weights=True` here, but then fits the tail of the logarithms.
     weights = np.exp(log_weights - log_weights.max())
+    # Weights that together carry under 0.1% would only lengthen the tail until it held the whole posterior.
+    weights = weights[weights > 1e-3 * weights.mean()]
     try:
         with np.errstate(all="ignore"):
             return float(array_stats.pareto_khat(weights[None], r_eff=1, tail="right"))

@@ -107,8 +107,16 @@ def _walk_all(stock: Stock, landscape: Landscape, names: list[str], options: Opt
     if not varying:
         return {}
     tasks = [(ridges[name], direction) for name in varying for direction in (-1, 1)]
-    with options.task("profile: walking", len(tasks)) as advance:
-        done = map_blocks(lambda rows: Ridge.walk(*tasks[rows.start]), len(tasks), 1, options.jobs, advance)
+
+    def climb(rows: range) -> list[Array]:
+        return Ridge.climb(*tasks[rows.start])
+
+    def walk(rows: range) -> Walk:
+        return Ridge.walk(*tasks[rows.start], np.roll(paths, -rows.start, axis=0))
+
+    with options.task("profile: walking", 2 * len(tasks)) as advance:
+        paths = np.array(map_blocks(climb, len(tasks), 1, options.jobs, advance))
+        done = map_blocks(walk, len(tasks), 1, options.jobs, advance)
     return {name: (done[2 * i], done[2 * i + 1]) for i, name in enumerate(varying)}
 
 

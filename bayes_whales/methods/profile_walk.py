@@ -19,7 +19,7 @@ LADDER = (0.15, 0.4, 0.7, 1.0, 1.28, 1.645, 1.96, 2.3, 2.6, 3.0, 3.4)  # roots o
 HORIZON = 100.0  # standard errors; a coordinate that gets this far is taken to have no limit
 DIFFERENCE = 1e-5
 WALL = 1e4  # stands for an impossible point, from which the optimiser can back away
-SOLVER = {"ftol": 1e-5, "maxiter": 60}
+SOLVER = {"ftol": 1e-4, "maxiter": 50}
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,21 @@ class Ridge:
         self._unit = float(np.linalg.norm(self._gradient(landscape.origin)))
         self.varies = bool(np.isfinite(self._estimate) and self._unit > 1e-8 * abs(self._estimate))
 
-    def walk(self, direction: int) -> Walk:
-        """Upwards for a direction of 1, downwards for -1."""
+    def climb(self, direction: int) -> list[Array]:
+        """The centre, and the furthest point at each rung: upwards for a direction of 1, downwards for -1."""
         path = [self._land.origin]
         for root in LADDER:
-            path.append(self._push(direction, root, path[-1], path[-1]))
-        # Coming back from further out can find a better ridge than the way there did.
-        for rung in range(len(LADDER) - 1, 0, -1):
-            if not np.array_equal(path[rung + 1], path[rung]):
-                path[rung] = self._push(direction, LADDER[rung - 1], path[rung + 1], path[rung])
+            path.append(self._push(direction, root, path[-1]))
+        return path
+
+    def walk(self, direction: int, paths: Array) -> Walk:
+        """Its own path is the first of `paths`. Where another has found a better ridge, it moves to that."""
+        path = [self._land.origin]
+        for rung, root in enumerate(LADDER, start=1):
+            rivals = np.vstack([paths[0, rung], path[-1], paths[1:, rung]])
+            reach = np.nan_to_num(direction * self._target(self._land.unscaled(rivals)), nan=-np.inf)
+            beaten = reach.max() > reach[0] + 0.01 * self._unit
+            path.append(self._push(direction, root, rivals[reach.argmax()]) if beaten else rivals[0])
 
         values = np.array([self._value(point) for point in path])
         furthest = np.maximum.accumulate(direction * values)
@@ -89,10 +95,10 @@ class Ridge:
             self._land.unscaled(points), values[gains], objective, np.abs(points).max() > 0.99 * HORIZON
         )
 
-    def _push(self, direction: int, root: float, start: Array, incumbent: Array) -> Array:
-        """The furthest point within the deviance: the one found from `start`, or else the incumbent."""
+    def _push(self, direction: int, root: float, start: Array) -> Array:
+        """The furthest point within the deviance that can be found from `start`, which is within it."""
         allowed = root**2 / 2
-        best, furthest = incumbent, direction * self._value(incumbent)
+        best, furthest = start, direction * self._value(start)
         rises: dict[bytes, tuple[float, Array]] = {}
 
         def rise(point: Array) -> tuple[float, Array]:

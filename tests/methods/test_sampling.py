@@ -1,0 +1,137 @@
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from scipy import stats
+
+import bayes_whales as bw
+from bayes_whales.inputs.shipped import shipped_stocks
+from bayes_whales.methods import flat_model
+from bayes_whales.methods.sampling import convergence
+from bayes_whales.methods.tree import diagnostics_of, problems_of
+from tests.methods.level_stock import quantiles, run
+
+LEVELS = [0.05, 0.5, 0.95]
+SAMPLE = np.array([[48.0, 61, 39, 55, 52, 44, 66, 47]])
+
+
+@pytest.fixture(scope="module")
+def stock(tmp_path_factory):
+    """With its mean known, the variance has an inverse gamma posterior."""
+    table = tmp_path_factory.mktemp("normal") / "sample.csv"
+    np.savetxt(table, SAMPLE[0], header="x", comments="")
+    return bw.load("normal", {"priors.mu": 50, "data.table": table})
+
+
+def exact(sample):
+    return stats.invgamma(1 + sample.size / 2, scale=100 + ((sample - 50) ** 2).sum() / 2)
+
+
+@pytest.mark.parametrize("method", ["nuts", "smc"])
+def test_a_sampler_finds_the_posterior_and_fills_every_group(stock, method, tmp_path):
+    tree = run(method, stock)
+    np.testing.assert_allclose(exact(SAMPLE).cdf(quantiles(tree, "variance")), LEVELS, atol=0.025)
+    assert not problems_of(tree)
+    assert tree["posterior_predictive"]["x"].dims == ("chain", "draw", "observation")
+    sd = np.sqrt(tree["posterior"]["variance"].values[..., None])
+    np.testing.assert_allclose(tree["log_likelihood"]["x"], stats.norm.logpdf(SAMPLE, 50, sd))
+    tree.to_netcdf(tmp_path / "tree.nc", engine="h5netcdf")
+    assert {"sample_stats", "observed_data"} <= set(xr.load_datatree(tmp_path / "tree.nc").children)
+
+
+def test_smc_finds_the_evidence(stock):
+    evidence = stats.multivariate_t(np.full(8, 50), 100 * np.eye(8), df=2).logpdf(SAMPLE[0])
+    found = diagnostics_of(run("smc", stock, detail=False))
+    assert found["log_marginal_likelihood"] == pytest.approx(evidence, abs=0.06)
+
+
+def test_nuts_gives_the_same_draws_on_any_number_of_threads(stock):
+    one, two = (run("nuts", stock, jobs=jobs, draws=200, tune=100, detail=False) for jobs in (1, 2))
+    xr.testing.assert_equal(one["posterior"].to_dataset(), two["posterior"].to_dataset())
+    assert "independent draws" in problems_of(one)[-1]
+
+
+def test_other_data_are_sampled_without_compiling_again(stock, monkeypatch):
+    run("nuts", stock, draws=40, tune=20, detail=False)
+    monkeypatch.delattr(flat_model.FlatModel, "_compile")
+    tree = run("nuts", stock.with_data({"x": 2 * SAMPLE}), detail=False)
+    np.testing.assert_allclose(exact(2 * SAMPLE).cdf(quantiles(tree, "variance")), LEVELS, atol=0.025)
+
+
+def test_an_edited_model_is_the_one_sampled(stock):
+    with stock.pymc_model() as model:
+        sd = pm.Deterministic("sd", pm.math.sqrt(model["variance"]))
+        pm.Normal("more", 50, sd, observed=[90.0, 5.0])
+    tree = run("nuts", stock, model=model, detail=False)
+    np.testing.assert_allclose(
+        exact(np.append(SAMPLE, [90, 5])).cdf(quantiles(tree, "sd") ** 2), LEVELS, atol=0.025
+    )
+
+
+def test_divergences_are_a_problem(stock):
+    with stock.pymc_model() as model:
+        pm.Potential("wall", pm.math.switch(model["variance"] < 100, 0, -np.inf))
+    assert any(
+        "diverged" in problem for problem in problems_of(run("nuts", stock, model=model, detail=False))
+    )
+
+
+def test_a_model_that_cannot_be_sampled_is_refused(stock):
+    with pm.Model() as stranger:
+        pm.Normal("other")
+    with pytest.raises(bw.InputError, match="lacks variance"):
+        run("nuts", stock, model=stranger)
+    with stock.pymc_model() as model:
+        pm.Potential("wall", pm.math.switch(model["variance"] < 0, 0, -np.inf))
+    for method in ("nuts", "smc"):
+        with pytest.raises(bw.InputError, match="possible under"):
+            run(method, stock, model=model)
+
+
+def test_convergence_overlooks_constants_but_not_a_stray_chain():
+    good = np.random.default_rng(0).normal(size=4_000)
+    gaps = {"fixed": np.ones(4_000), "none": np.full(4_000, np.nan), "some": np.where(good > 2, np.nan, good)}
+    assert convergence({"good": good} | gaps, 4)[1] == []
+    assert "for stray" in convergence({"good": good, "stray": good + (np.arange(4_000) < 1_000)}, 4)[1][0]
+    assert convergence({"fixed": gaps["fixed"]}, 4)[1] == ["The chains never moved."]
+
+
+def test_nuts_agrees_with_sir_on_the_bowhead():
+    bowhead = bw.load("bowhead")
+    reference = run("sir", bowhead, detail=False)
+    tree = run("nuts", bowhead, detail=False)
+    assert not problems_of(tree)
+    for name in ("K", "Q0", "RY", "depletion", "msyr", "msyl", "slope", "s_juv"):
+        error = np.abs(quantiles(tree, name) / quantiles(reference, name) - 1)
+        assert (error < [0.06, 0.03, 0.06]).all(), name
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", sorted(set(shipped_stocks()) - {"bowhead-2003"}))
+def test_pymc_works_on_every_shipped_model(name):
+    # Without compiling: a few draws through NumPy and the kernels are quicker.
+    python = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
+    with bw.load(name).pymc_model() as model:
+        prior = pm.sample_prior_predictive(3, random_seed=0, **python)
+        step = pm.NUTS(max_treedepth=2, **python)
+        trace = pm.sample(
+            3,
+            tune=3,
+            chains=1,
+            step=step,
+            random_seed=0,
+            progressbar=False,
+            compute_convergence_checks=False,
+            **python,
+        )
+        assert all(np.isfinite(trace["posterior"][variable.name]).all() for variable in model.free_RVs)
+        if not model.observed_RVs:
+            return
+        predicted = pm.sample_posterior_predictive(trace, random_seed=0, progressbar=False, **python)
+        pm.compute_log_likelihood(trace, progressbar=False, **python)
+    for variable in model.observed_RVs:
+        assert np.isfinite(trace["log_likelihood"][variable.name]).all()
+        assert np.isfinite(predicted["posterior_predictive"][variable.name]).all()
+        assert (
+            prior["prior_predictive"][variable.name].shape[2:] == trace["observed_data"][variable.name].shape
+        )

@@ -1,0 +1,52 @@
+"""The code of the tutorial and of the page on adding a model, run as printed."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bayes_whales.methods.tree import problems_of
+
+
+def blocks(page, language):
+    text = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
+
+
+def run(page):
+    names = {"__name__": "example"}
+    exec(compile(blocks(page, "python"), page, "exec"), names)
+    return names
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run("tutorial.md")
+    assert not problems_of(names["with_trend"])
+    assert "trend" in names["with_trend"]["log_likelihood"]
+    capacity = names["summary"].query("quantity == 'K'").set_index("method")
+    assert capacity["estimate"]["with-trend"] < 0.95 * capacity["estimate"]["mca"]
+    widths = capacity["upper"] - capacity["lower"]
+    assert widths["with-trend"] < 0.6 * widths["mca"]
+    assert (tmp_path / "tutorial-results" / "report.html").is_file()
+
+
+def test_a_model_added_by_one_factory_matches_linear_regression(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("counts.csv").write_text(blocks("adding-a-model.md", "csv"))
+    Path("colony.toml").write_text(blocks("adding-a-model.md", "toml"))
+    names = run("adding-a-model.md")
+    assert not names["results"].problems
+
+    columns = names["stock"].columns
+    line = stats.linregress(columns["year"], np.log(columns["count"]))
+    rate = names["results"].summary().query("quantity == 'rate'").set_index("method")
+    error = line.stderr * np.sqrt(8 / 10)  # maximum likelihood divides by n, not n - 2
+    assert rate["estimate"]["delta"] == pytest.approx(line.slope, rel=1e-5)
+    assert rate["upper"]["delta"] - line.slope == pytest.approx(1.645 * error, rel=0.01)
+    assert rate["upper"]["profile"] - line.slope == pytest.approx(
+        error * np.sqrt(10 * np.expm1(0.2706)), rel=0.01
+    )
+    np.testing.assert_allclose(rate["estimate"], line.slope, atol=error / 2)
