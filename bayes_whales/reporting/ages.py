@@ -38,7 +38,7 @@ def _curves_figure(results: Results) -> Figure | None:
         if not (by_method := trajectories.summaries(results, name)):
             continue
         shown |= by_method
-        x = np.asarray(results.stock.coords[dim])
+        x = trajectories.labels(results, dim)
         with style.plot("half", title, xlabel) as ax:
             trajectories.draw_bands(ax, x, by_method, results.lead)
             trajectories.fit_scale(ax, by_method)
@@ -82,7 +82,7 @@ def _surfaces_figure(results: Results) -> Figure | None:
     }
     if not surfaces:
         return None
-    years, ages = (np.asarray(results.stock.coords[dim]) for dim in ("year", "age"))
+    years, ages = (trajectories.labels(results, dim) for dim in ("year", "age"))
     top = min(max(np.nanmax(cv, initial=0.01) for cv in surfaces.values()), _HIGHEST_CV)
     panels = []
     for title, cv in surfaces.items():

@@ -43,7 +43,8 @@ class Finding:
 
     @property
     def has_interval(self) -> bool:
-        return self.lower < self.upper
+        """Not for a point estimate, or a fixed quantity whose draws differ only by rounding."""
+        return self.lower < self.upper and not math.isclose(self.lower, self.upper)
 
     @property
     def digits(self) -> int:

@@ -36,7 +36,7 @@ def density_panel(quantity: Quantity, curves: Mapping[Key, Array], backdrop: Con
         if stepped:
             style.label_years(ax.xaxis)
         else:
-            style.label_values(ax.xaxis, quantity, ticks=4)
+            style.label_values(ax.xaxis, quantity, ticks=5)
     return Panel(ax, f"Densities of {quantity.label}: {formats.listed(key.label for key in curves)}.")
 
 

@@ -28,7 +28,7 @@ def trajectories_section(results: Results) -> Section | None:
     series = [each for each in stock.series if holding(results.trees, each.name)]
     if not series:
         return None
-    years = np.asarray(stock.coords["year"])
+    years = labels(results, "year")
     surveys = _absolute_surveys(results)
     size = series[0]
     by_method = summaries(results, size.name)
@@ -53,6 +53,12 @@ def summaries(results: Results, name: str) -> dict[str, Summary]:
     trees = holding(results.trees, name)
     informed = {method: tree for method, tree in trees.items() if tree.attrs["kind"] != "prior"}
     return {method: summarise(tree, name, results.prob) for method, tree in (informed or trees).items()}
+
+
+def labels(results: Results, dim: str) -> Array:
+    """Of a dimension. From the draws, which an earlier version may have saved on another grid."""
+    groups = (tree["posterior"] for tree in results.trees.values())
+    return next(np.asarray(group[dim]) for group in groups if dim in group.dims)
 
 
 def method_key(results: Results, by_method: Mapping[str, Summary]) -> list[Key]:

@@ -34,6 +34,12 @@ def test_chains_profiles_and_failed_fits_each_bring_their_figures(herd, tmp_path
     assert figure_files(bw.compare(herd, "ml"), tmp_path / "ml") == {"trajectories"}
 
 
+def test_saved_draws_are_drawn_on_their_own_grid(herd):
+    results = bw.compare(herd, "ml")
+    herd.coords = {"year": range(1990, 2020)}
+    assert "by year from 2000 to 2002" in results.page().html()
+
+
 @pytest.fixture
 def axes_of(monkeypatch):
     monkeypatch.setattr(density_panel, "Panel", lambda ax, alt: ax)
