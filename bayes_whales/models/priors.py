@@ -112,34 +112,30 @@ class Prior:
 
     def dist(self, **options: Any) -> TensorVariable:
         """An unnamed PyMC distribution, as from `pm.Normal.dist`."""
-        family, inputs, arguments = self._in_pymc()
-        return family.dist(*inputs, **arguments, **options)
+        family, arguments = self._in_pymc()
+        return family.dist(**arguments, **options)
 
     def register(self, name: str | None = None, **options: Any) -> TensorVariable:
         """A variable of the current PyMC model, which samplers move over the whole of its support."""
         from pymc.distributions.transforms import Interval
 
-        family, inputs, arguments = self._in_pymc()
-        if "logp" in arguments and not self.discrete:
+        family, arguments = self._in_pymc()
+        if self.truncated and not self.discrete:
             ends = (end if math.isfinite(end) else None for end in (self.lower, self.upper))
             options = {"default_transform": Interval(*ends)} | options
-        return family(name or self.name, *inputs, **arguments, **options)
+        return family(name or self.name, **arguments, **options)
 
-    def _in_pymc(self) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
-        """A PyMC distribution class, and its positional and keyword arguments."""
+    def _in_pymc(self) -> tuple[Any, dict[str, Any]]:
+        """A PyMC distribution class, and its arguments."""
         import pymc as pm
 
         arguments = {key: np.asarray(value, dtype=float) for key, value in self.spec.arguments.items()}
-        # With both ends of the support given, a sampler meets no wall at the end that was not truncated.
-        ends = {"lower": self.lower, "upper": self.upper}
-        bounds = {end: np.float64(value) for end, value in ends.items() if math.isfinite(value)}
-        if self.spec.dist in ("Normal", "TruncatedNormal"):
-            return pm.TruncatedNormal if self.truncated else pm.Normal, (), arguments | bounds
-        family = getattr(pm, self.spec.dist)
+        family = pm.Normal if self.spec.dist == "TruncatedNormal" else getattr(pm, self.spec.dist)
         if not self.truncated:
-            return family, (), arguments
+            return family, arguments
 
-        # pm.Truncated needs a log CDF, which many distributions lack, and the mass is known here already.
+        # Not pm.Truncated: it needs a log CDF, which many distributions lack, and it starts samplers one
+        # unit from a bound, so that a population truncated at zero would start as one whale.
         def logp(value: TensorVariable) -> TensorVariable:
             inside = (value >= self.lower) & (value <= self.upper)
             density = pm.logp(family.dist(**arguments), value) - np.log(self._mass)
@@ -152,7 +148,7 @@ class Prior:
             return pm.math.full_like(variable, self.median)
 
         custom = {"logp": logp, "random": random, "support_point": support_point}
-        return pm.CustomDist, (), custom | {"dtype": "int64" if self.discrete else "float64"}
+        return pm.CustomDist, custom | {"dtype": "int64" if self.discrete else "float64"}
 
     def _outside(self, x: Array) -> Any:
         return (x < self.lower) | (x > self.upper)

@@ -139,6 +139,12 @@ def test_a_sampler_meets_no_wall_and_sees_the_whole_mass(dist, arguments):
     assert ours.lower <= pm.draw(variable, random_seed=1) <= ours.upper
 
 
+def test_a_sampler_starts_at_the_median_of_a_truncated_prior():
+    with pm.Model() as model:
+        prior("Normal", mu=7800, sigma=1300, lower=0).register("x")
+    assert np.exp(model.initial_point()["x_interval__"]) == pytest.approx(7800)
+
+
 def split(text, **names):
     file = model_file(f'model = "any"\n[priors]\n{text}')
     return split_priors(file, file.validate(StockSettings).priors, **names)
