@@ -30,6 +30,8 @@ class FishStock(Stock):
     """A data set is `index`, by observation. A draw may hold its own natural mortality and catches."""
 
     series = outputs.SERIES
+    coords: dict[str, Sequence[object]]
+    dims: dict[str, tuple[str, ...]]
     estimate: Values  # the fit to the data of the model file, from which other fits start
     recruits_estimated = False  # the year class that enters after the last catch
 
@@ -77,7 +79,7 @@ class FishStock(Stock):
         """The parameters that give an operating model's population."""
 
     @abstractmethod
-    def _describe_estimator(self) -> dict[str, list[tuple[str, str]]]: ...
+    def _describe_estimator(self) -> dict[str, description.Rows]: ...
 
     def history(self, params: Values) -> History:
         """Recruits after the last catch that a draw does not hold are the recent geometric mean."""
@@ -224,7 +226,7 @@ class FishStock(Stock):
         fbar_ages = fishery.ages[fishery.fbar][[0, -1]]
         return {"data.years": [fishery.years[0], last_year], "fbar_ages": fbar_ages, "indices": indices}
 
-    def describe(self) -> dict[str, list[tuple[str, str]]]:
+    def describe(self) -> dict[str, description.Rows]:
         return {
             "Data": description.data_rows(self.fishery, self.priors),
             "Indices": description.index_rows(self.fishery),

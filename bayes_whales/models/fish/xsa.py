@@ -8,6 +8,7 @@ from bayes_whales.dynamics.fish.xsa import Shrinkage, Tuning, fit_batch, reconst
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish_inputs import FishInputs
 from bayes_whales.inputs.wording import counted, listed
+from bayes_whales.models.fish.description import Rows
 from bayes_whales.models.fish.operating_model import Truth
 from bayes_whales.models.fish.stock import FishStock
 from bayes_whales.models.protocol import Array, Fits, Generators, Surface, Values
@@ -41,12 +42,8 @@ class Xsa(FishStock):
 
         by_cohort, by_series = ("log_survivors", "internal_se", "external_se"), ("log_q", "power", "sigma")
         self.parameters = (*by_cohort, *by_series, "natural_mortality", "catch_numbers")
-        self.coords = {**self.coords, "cohort": (fishery.years[0] - fishery.ages[oldest] + cohorts).tolist()}
-        self.dims = {
-            **self.dims,
-            **dict.fromkeys(by_cohort, ("cohort",)),
-            **dict.fromkeys(by_series, ("series",)),
-        }
+        self.coords["cohort"] = (fishery.years[0] - fishery.ages[oldest] + cohorts).tolist()
+        self.dims |= dict.fromkeys(by_cohort, ("cohort",)) | dict.fromkeys(by_series, ("series",))
 
         catch, m = fishery.catch[self._ends], fishery.m[self._ends]
         start = np.log(catch / [catch_per_survivor(_START_F, own) for own in m])
@@ -183,7 +180,7 @@ class Xsa(FishStock):
         unbounded = np.full(len(centre), np.inf)
         return Surface(centre, -unbounded, unbounded, np.diag(errors**2), to_params, linearise=False)
 
-    def _describe_estimator(self) -> dict[str, list[tuple[str, str]]]:
+    def _describe_estimator(self) -> dict[str, Rows]:
         settings, ages = self.settings.xsa, self.fishery.ages
 
         def up_to(age: int | None) -> str:

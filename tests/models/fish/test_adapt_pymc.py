@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_whales as bw
+from bayes_whales.methods.tree import problems_of
 from bayes_whales.models.values import take
 from tests.fish_stocks import shipped
 
@@ -16,11 +17,12 @@ def stock():
 
 @pytest.fixture(scope="module")
 def posterior(stock):
-    return bw.assess(stock, "nuts", draws=2000, tune=400, jobs=1)
+    return bw.assess(stock, "nuts", draws=4000, tune=500, jobs=1)
 
 
-def test_nuts_holds_the_truth_and_learns_about_natural_mortality(stock, posterior):
+def test_nuts_holds_the_truth_and_carries_the_doubt_about_natural_mortality(stock, posterior):
     draws, truth = posterior["posterior"], stock.evaluate(stock.true_params())
+    assert not problems_of(posterior)
     for name in ("ssb", "fbar", "tac"):
         low, high = draws[name].quantile([0.005, 0.995])
         assert low < truth[name][0] < high
