@@ -12,7 +12,7 @@ from bayes_whales.models.protocol import Surveyed
 from bayes_whales.reporting import answer, formats, style, trajectories
 from bayes_whales.reporting.page import Block, Details, Figure, Key, Panel, Section, Table
 from bayes_whales.reporting.predictive import predictive_figure
-from bayes_whales.studies.summaries import Summary
+from bayes_whales.studies.summaries import Summary, has_best_fit
 
 if TYPE_CHECKING:
     from bayes_whales.reporting.results import Results
@@ -50,7 +50,11 @@ def _survey_blocks(results: Results) -> list[Block]:
     ]
     stems = [_stems_panel(name, rows, size) for name, rows in indices.items() if name not in by_age]
     bubbles = [_bubbles_panel(name, rows) for name, rows in by_age.items()]
-    whose = answer.mention(results, method)
+    whose = (
+        "the best fit"
+        if has_best_fit(results[method])
+        else f"the median of {answer.mention(results, method)}"
+    )
     residual_caption = f"Residuals of {whose}: the log of observed over fitted."
 
     blocks: list[Block] = []
