@@ -89,8 +89,8 @@ def normal_example(draws: int) -> Findings:
     text = (
         "Each row estimates the variance, 100, of its own simulated sample of 1,000 with mean 50. MCA never "
         "lets the data correct the prior on the mean, so it adds that prior's variance and its squared error "
-        "to the estimate. The paper's samples are not printed: ours differ from them by sampling error, which "
-        "is about 4.5 for the MLE and up to 13 for MCA."
+        "to the estimate. The paper's samples are not printed: ours differ from them by sampling error, "
+        "which is about 4.5 for the MLE and up to 13 for MCA."
     )
     table = report.Table(["Prior on the mean", *ESTIMATORS], rows)
     return report.Section("A point estimate: the normal example (Table 1)", [text, table]), published
@@ -114,9 +114,10 @@ def uniform_example(draws: int) -> Findings:
     bayes = np.quantile(draws_of(stock, "sir", "theta"), LIMITS)
     rows.append(("full Bayes", "{:.2f} to {:.2f}".format(*bayes), ""))
     text = (
-        f"From a simulated sample of 100 with theta = 4, the MLE is {float(fit['theta']):.2f} (published, from "
-        f"another sample: {UNIFORM_ESTIMATES['theta']}). MCA divides by draws of gamma close to zero that the "
-        "data rule out. The ad hoc method draws gamma only from above its estimate, and so falls short."
+        f"From a simulated sample of 100 with theta = 4, the MLE is {float(fit['theta']):.2f} "
+        f"(published, from another sample: {UNIFORM_ESTIMATES['theta']}). MCA divides by draws of gamma "
+        "close to zero that the data rule out. The ad hoc method draws gamma only from above its estimate, "
+        "so its interval lies wholly below the MLE."
     )
     table = report.Table(["95% interval for theta", "Ours", "Published"], rows)
     return report.Section("An interval: the uniform example", [text, table, twist_figure(draws)]), published

@@ -7,6 +7,7 @@ twenty seconds to build around a large kernel. PyTensor's own function, called h
 import hashlib
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -37,10 +38,15 @@ class FlatModel:
         self.size = sum(value.size for value in self._example.values())
 
     def initial_point(self, seed: int) -> Array:
-        """PyMC's, jittered."""
+        """PyMC's, jittered; or, where the data rule that out, a draw from the prior if it has any."""
         with _lock:
-            return np.concatenate([np.ravel(value) for value in self._jittered(seed).values()], dtype=float)
+            point = _flat(self._jittered(seed))
+        if not np.isfinite(self.log_density(point)[0]):
+            with _lock, suppress(NotImplementedError):
+                point = _flat(self._from_prior(seed))
+        return point
 
+    @cached_property
     def log_density(self) -> Callable[[Array], tuple[float, Array]]:
         """With its gradient. Threads can run it side by side."""
 
@@ -62,7 +68,6 @@ class FlatModel:
                 return -np.inf, np.zeros(self.size)
             return float(value), gradient
 
-        log_density(self.initial_point(0))  # Numba compiles, or loads its cache, at the first call
         return log_density
 
     def variables(self, names: Sequence[str], points: Array) -> xr.Dataset:
@@ -80,6 +85,10 @@ class FlatModel:
     @cached_property
     def _jittered(self) -> Any:
         return make_initial_point_fn(model=self.model, jitter_rvs=set(self.model.free_RVs))
+
+    @cached_property
+    def _from_prior(self) -> Any:
+        return make_initial_point_fn(model=self.model, default_strategy="prior")
 
     def _compiled(self, purpose: str, graph: Callable[[], list[Any]]) -> Callable[[Array], Any]:
         with _lock:
@@ -101,6 +110,10 @@ class FlatModel:
             function = compile([flat], outputs, mode="NUMBA", on_unused_input="ignore")
         function.vm.jit_fn.targetoptions["nogil"] = True
         return function
+
+
+def _flat(point: dict[str, Array]) -> Array:
+    return np.concatenate([np.ravel(value) for value in point.values()], dtype=float)
 
 
 def _fingerprint(stock: Stock, model: pm.Model) -> str:

@@ -50,10 +50,10 @@ def nuts(stock: Stock, options: Options) -> DataTree:
 
 
 def _for_nutpie(flat: FlatModel) -> Any:
-    log_density = flat.log_density()
+    flat.initial_point(0)  # Numba compiles, or loads its cache, at the first call
     return from_pyfunc(
         ndim=flat.size,
-        make_logp_fn=lambda: log_density,
+        make_logp_fn=lambda: flat.log_density,
         make_expand_fn=lambda *seeds_and_chain: lambda point: {"point": point},
         make_initial_point_fn=flat.initial_point,
         expanded_names=["point"],
