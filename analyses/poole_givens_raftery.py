@@ -173,7 +173,9 @@ def bowhead_case(stock: bw.Stock, case: tuple, replicates: int, rng: np.random.G
     found = {"MSYR": msyr, "K": capacity, "estimate": estimate, "our K": own_truth}
     found["K at MSYR 0.02"] = draws_of(stock, "ml", "K")[0]
     for (name, (lower, median, upper)), method in zip(quantiles.items(), ("mca", "sir"), strict=True):
-        general = np.quantile(draws_of(stock, method, "K", draws=10 * replicates), (0.025, 0.5, 0.975))
+        general = np.quantile(
+            draws_of(stock, method, "K", draws=10 * replicates, seed=estimate), (0.025, 0.5, 0.975)
+        )
         for level, values, check in zip(
             ("2.5%", "50%", "97.5%"), (lower, median, upper), general, strict=True
         ):
@@ -209,8 +211,8 @@ def bowhead_example(replicates: int) -> tuple[Findings, pd.DataFrame]:
         "which Monte Carlo error leaves the true K inside the interval.",
         report.Table(["True MSYR and 1993 estimate", *COLUMNS], rows),
         "The second and third truths lie at the very ends of the intervals, where a few dozen whales decide "
-        "the coverage. The paper's true K is rounded, and our catch series gives a slightly different one "
-        "for the same MSYR and 1993 population. Against that K:",
+        "the coverage. The printed truths are rounded, and our model gives a slightly different K for the "
+        "printed MSYR and 1993 population. Against that K:",
         report.Table(["Case", "Published K", "Our K", "MCA coverage", "Bayes coverage"], truths),
         "The repeats follow the paper's steps, running the model backwards. The package's general methods, "
         "which refit and reweigh instead, give the same 95% intervals within Monte Carlo error:",

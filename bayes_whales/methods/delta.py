@@ -15,12 +15,14 @@ from bayes_whales.errors import InputError
 from bayes_whales.methods.ml import BestFit, best_fit
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
+from bayes_whales.methods.parallel import split
 from bayes_whales.methods.tree import make_tree, normal_scores, rank_levels
 from bayes_whales.models.protocol import Array, Mask, Smooth, Stock, Surface, Values
 from bayes_whales.models.values import spread
 
 DEFAULT_DRAWS = 2_000
 STEP = 0.01  # standard errors
+MOST_CELLS = 5_000_000  # of the Jacobians held at once
 REMEDY = "Use the bootstrap or a Bayesian method, or fix the parameters that the data do not determine."
 
 
@@ -148,9 +150,13 @@ def _stencil(surface: Surface, axes: Array) -> _Stencil:
 def _box_bias(surface: Surface, stencil: _Stencil) -> Array:
     """Along the axes: -(J'J)^-1 J' d / 2, where d[i] is the trace of covariance times datum i's Hessian."""
     assert surface.jacobian is not None
-    jacobians = surface.jacobian(stencil.points)
-    traces = np.einsum("adc,ac->d", stencil.slopes(jacobians), stencil.axes)
-    return -np.linalg.lstsq(jacobians[0] @ stencil.axes.T, traces)[0] / 2
+    jacobian = surface.jacobian(surface.centre[None])[0]
+    traces = np.zeros(len(jacobian))
+    for rows in split(range(len(stencil.axes)), max(1, MOST_CELLS // jacobian.size)):
+        axes, steps = stencil.axes[rows], stencil.steps[rows, None]
+        ahead, behind = (surface.jacobian(surface.centre + sign * steps * axes) for sign in (1, -1))
+        traces += np.einsum("adc,ac->d", ahead - behind, axes / (2 * steps))
+    return -np.linalg.lstsq(jacobian @ stencil.axes.T, traces)[0] / 2
 
 
 def _normal_errors(scores: Array, slopes: Array) -> Array:

@@ -60,10 +60,11 @@ def profile(stock: Stock, options: Options) -> xr.DataTree:
     lead = next((each.name for each in stock.quantities if each.role == "size" and each.name in walks), None)
     lead = lead or next(iter(walks))
     problems, notes = _doubts(walks, improvement, least, options.prob)
-    notes.append(
-        "Each quantity has its own profile. Bands over time are the envelope of those profiles, so they may "
-        f"be too narrow, and a projection follows the profile of {lead} alone."
-    )
+    if stock.series:
+        notes.append(
+            "Each quantity has its own profile. Bands over time are the envelope of those profiles, so they "
+            f"may be too narrow, and a projection follows the profile of {lead} alone."
+        )
     return make_tree(
         stock,
         "profile",
