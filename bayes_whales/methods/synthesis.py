@@ -123,7 +123,7 @@ def melding(stock: Stock, options: Options) -> DataTree:
 
 def _sized(stock: Stock, options: Options) -> Options:
     """A model without yearly series is so cheap to run and to keep that it gets ten times the usual draws."""
-    if stock.series or options.proposals:
+    if stock.series or options.proposals or not options.detail:
         return options
     draws = options.draws or 10 * importance.DEFAULT_DRAWS
     return replace(options, draws=draws, proposals=10 * importance.DEFAULT_PROPOSALS)

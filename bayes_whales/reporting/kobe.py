@@ -46,8 +46,9 @@ def kobe_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> Se
         "the axes is shown at their edge. High means above the reference level, and low below it."
     )
     chances = (
-        "The share of each method's draws in each quadrant. Only a posterior's shares are probabilities, and "
-        "the draws of a bias-corrected or calibrated method are shown before its adjustment."
+        "The share of each method's draws in each quadrant. Only a posterior's shares are probabilities. "
+        "Bias-corrected and calibrated methods are shown before their adjustment, and a profile follows "
+        "one quantity alone."
     )
     header = ["Method", *(key.label for key in QUADRANTS.values()), "Undefined"]
     shown = len(header) - all(len(points[method]) == len(status.size) for method, status in found.items())

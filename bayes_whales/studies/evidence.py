@@ -40,7 +40,8 @@ def candidate(name: str, stock: Stock, trees: Mapping[str, xr.DataTree], method:
         )
     if not isinstance(stock, Weighable):
         raise InputError(
-            "this model has improper priors built in, or no likelihood, so its Bayes factor is meaningless",
+            "this model has no likelihood, or has wide priors built in that stand for improper ones. "
+            "Its Bayes factor would depend on their width, and mean nothing",
             name,
         )
     bayesian = {key: tree for key, tree in trees.items() if tree.attrs["kind"] == "posterior"}

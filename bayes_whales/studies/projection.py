@@ -189,7 +189,11 @@ def _caveats(method: str, tree: xr.DataTree) -> list[str]:
         "mca": "its chances are shares of replicates, not posterior probabilities",
     }
     found = [caveats[kind]] if (kind := tree.attrs["kind"]) in caveats else []
-    if tree.attrs["method"].endswith(("-bc", "-cal")) or "parameters" in tree.children:
+    if tree.attrs["method"].startswith("profile"):
+        found.append(
+            "its draws follow the profile of one quantity, so they understate the other uncertainties"
+        )
+    elif tree.attrs["method"].endswith(("-bc", "-cal")) or "parameters" in tree.children:
         found.append("the draws are projected whole, without any adjustment made to one quantity at a time")
     if failed := tree.attrs.get("failed"):
         found.append(f"{failed:,} of its {tree.attrs['attempted']:,} fits failed, and have no future here")

@@ -82,7 +82,7 @@ def test_improper_priors_are_refused(models):
     )
     with pytest.raises(bw.InputError, match="prior of mu is improper"):
         bw.average([models["near"], flat])
-    with pytest.raises(bw.InputError, match="improper priors built in"):
+    with pytest.raises(bw.InputError, match="stand for improper ones"):
         bw.average([bw.compare("simulated-fish", ["ml"])] * 2)
 
 
