@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.model.core import ValueGradFunction
 from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.graph import graph_replace
 from pytensor.scan.utils import until
@@ -94,7 +95,8 @@ def scan_model(stock):
 
 
 def logp_and_gradient(model):
-    function = model.logp_dlogp_function(ravel_inputs=True)
+    values = [model.rvs_to_values[model[name]] for name in ("biology", "p_ref")]
+    function = ValueGradFunction([model.logp()], values, {}, model=model, ravel_inputs=True)
     function.set_extra_values({})
     return function
 

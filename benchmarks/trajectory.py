@@ -45,9 +45,10 @@ def jax_trajectories(catch: np.ndarray, plus_group: int):
 def measure() -> tuple[float, float]:
     """Seconds for all the draws: ours, and JAX's."""
     jax.config.update("jax_enable_x64", True)
-    # Below this MSYR no stock is chaotic, so the two sides can be held to the same answers.
-    stock = bw.load("bowhead", {"priors.msyr.upper": 0.03})
-    params = take(stock.complete(stock.draw_inputs(4 * DRAWS, np.random.default_rng(0)))[0], slice(DRAWS))
+    stock = bw.load("bowhead")
+    params, _ = stock.complete(stock.draw_inputs(6 * DRAWS, np.random.default_rng(0)))
+    # A stock that is back at K may be chaotic, and then no two programs give the same answer.
+    params = take(params, np.flatnonzero(stock.evaluate(params)["depletion"] < 0.9)[:DRAWS])
     model = replace(stock.population, catch=stock.population.catch[:YEARS])
     draws, constants = model.draws(params), model.constants(model.picks(years=[model.first_year + YEARS]))
     baseline = jax_trajectories(model.catch, int(model.settings.plus_group))

@@ -1,9 +1,7 @@
 """The PyTensor Op through which PyMC reaches a kernel."""
 
 import hashlib
-import inspect
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,8 @@ from pytensor.graph import Apply, FunctionGraph, Op, Variable
 from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayes_whales.dynamics.compiling import source_digest
 
 
 class KernelOp(Op):
@@ -73,10 +73,10 @@ def _over_leading_axes(kernel: Any, size: int, differentiate: bool) -> Any:
 @register_funcify_and_cache_key(KernelOp)
 def _compile_kernel_op(op: KernelOp, **kwargs: Any) -> tuple[Any, str]:
     # PyTensor's cache holds a copy of the kernel, so the key follows the kernel's source.
-    source = Path(inspect.getfile(op.kernel.py_func))
-    key = hashlib.sha256(f"{source.name} {op} {op.size} {op.differentiate}".encode())
-    for path in (Path(__file__), *sorted(source.parent.glob("*.py"))):
-        key.update(path.read_bytes())
+    function = op.kernel.py_func
+    key = hashlib.sha256(
+        f"{function.__module__} {op} {op.size} {op.differentiate} {source_digest(function)}".encode()
+    )
     return numba_njit(_over_leading_axes(op.kernel, op.size, op.differentiate)), key.hexdigest()
 
 

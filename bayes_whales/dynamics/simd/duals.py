@@ -86,6 +86,7 @@ for _operator, _symbol in interface.COMPARISONS.items():
     )
 
 _lower(interface.dual_zero, [()], lambda rules: _Parts(DOUBLE(0.0)))
+_lower(interface.any_lane, [(types.Boolean,)], lambda rules, condition: condition.value)
 _lower(interface.exp, [(Dual,)], _Rules.exp)
 _lower(interface.log, [(Dual,)], _Rules.log)
 _lower(interface.nearest, [(Dual,)], lambda rules, x: _Parts(rules.scalar.nearest(x.value)))

@@ -1,7 +1,8 @@
 """LLVM instructions on doubles and on vectors of them.
 
 LLVM has no vector exp or log unless Intel's SVML is installed, and the power function is most of a year's
-work, so both are built here from arithmetic and bit operations. They are good to a few units in the last place.
+work, so both are built here from arithmetic and bit operations. They are good to a few units in the last
+place.
 """
 
 import math

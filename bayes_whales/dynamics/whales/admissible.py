@@ -1,9 +1,9 @@
 """A smooth map from the unit cube onto exactly the biology that BALEEN II admits.
 
 A draw is admitted if its MSYL can be reached with s_juv at most s_adult. Each input has a good end, at which
-that is easiest. The inputs are placed one after another, each between its good end and the point past which not
-even the good ends of all the later ones could save the draw. So no point of the cube is excluded, every admitted
-draw has a point, and the map's Jacobian is triangular.
+that is easiest. The inputs are placed one after another, each between its good end and the point past which
+not even the good ends of all the later ones could save the draw. So no point of the cube is excluded, every
+admitted draw has a point, and the map's Jacobian is triangular.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The backwards method: solve for the biology that gives an MSYL, and the K that gives a recent population."""
+"""The backwards method: the biology that gives an MSYL, and the K that gives a recent population."""
 
 from bayes_whales.dynamics.compiling import kernel
 from bayes_whales.dynamics.simd import Number, load, store, where
@@ -8,8 +8,8 @@ from bayes_whales.dynamics.whales.layout import Blocks, Settings, Table
 from bayes_whales.dynamics.whales.year import taken
 
 _TOLERANCE = 1e-11
-# Strong compensation makes a stock at K fluctuate chaotically by a few percent, and then no double may hit the
-# target. A search that ends further off than this has found the jump at extinction.
+# Strong compensation makes a stock at K fluctuate chaotically by a few percent, and then no double may hit
+# the target. A search that ends further off than this has found the jump at extinction.
 _HIT = 0.05
 _LEAST_S_JUV_RATIO = 1e-4
 

@@ -3,7 +3,16 @@
 import numpy as np
 
 from bayes_whales.dynamics.compiling import kernel
-from bayes_whales.dynamics.simd import TANGENTS, WIDTH, dual_zero, first_lane_zero, lanes_zero, load, store, where
+from bayes_whales.dynamics.simd import (
+    TANGENTS,
+    WIDTH,
+    dual_zero,
+    first_lane_zero,
+    lanes_zero,
+    load,
+    store,
+    where,
+)
 from bayes_whales.dynamics.whales import backwards, forwards
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.layout import Blocks, Rows, Settings, Table
@@ -48,6 +57,8 @@ def _outputs(
 
     # Most draws from a prior fail here. Dropping them now keeps every lane busy in the costly part.
     admitted = _solve_biology(draws, table, settings, blocks, c_min_range)
+    # Draws that mature alike share their loops over the ages.
+    admitted = admitted[np.argsort(draws[admitted, row.A_M])]
     for first in range(0, len(admitted), WIDTH):
         members = admitted[first : first + WIDTH]
         row.fill_lanes(table, rows, draws, members)
@@ -137,7 +148,7 @@ def _differentiate(
 
 @kernel
 def _is_chaotic(table: Table, settings: Settings, blocks: Blocks, years: int) -> bool:
-    """Whether, once the stock has overshot K, its size swings wildly with MSYR. K and MSYR are tangents 0 and 1."""
+    """Whether the stock overshoots K and then swings wildly with MSYR. Those are tangents 0 and 1."""
     reference = table[blocks.population + int(settings.reference_year)]
     k_by_msyr, overshot = -reference[1] / reference[0], False
     for population in table[blocks.population + 1 : blocks.population + years + 1]:
@@ -150,7 +161,7 @@ def _is_chaotic(table: Table, settings: Settings, blocks: Blocks, years: int) ->
 
 @kernel
 def _exchange(jacobian: Table, target: Table, solved: int, given: int) -> None:
-    """The implicit function theorem: `solved` moves so that the output with derivatives `target` is `given`."""
+    """The implicit function theorem: `solved` moves so that an output with slopes `target` is `given`."""
     for output in range(len(jacobian)):
         through = jacobian[output, solved] / target[solved]
         for column in range(len(target)):

@@ -23,7 +23,7 @@ def _passed(zero: Number, age: int, midpoint: Number, odds: Number, settings: Se
 
 @kernel
 def schedules(zero: Number, table: Table, settings: Settings, blocks: Blocks) -> None:
-    """Survivorship l[a] from birth, maturity b[a], and their product."""
+    """Survivorship l[a] from birth, and its product with maturity b[a]."""
     a_m, a_t = load(zero, table, row.A_M), load(zero, table, row.A_T)
     s_juv, s_adult = load(zero, table, row.S_JUV), load(zero, table, row.S_ADULT)
     immature_odds, juvenile_odds = exp(STEEPNESS * a_m), exp(STEEPNESS * a_t)
@@ -32,7 +32,6 @@ def schedules(zero: Number, table: Table, settings: Settings, blocks: Blocks) ->
         maturity = _passed(zero, age, a_m, immature_odds, settings)
         store(table, blocks.survivorship + age, survivorship)
         store(table, blocks.spawning + age, survivorship * maturity)
-        store(table, blocks.maturity + age, maturity)
         survival = s_juv + (s_adult - s_juv) * _passed(zero, age, a_t, juvenile_odds, settings)
         survivorship = survivorship * survival
         immature_odds, juvenile_odds = immature_odds * _ODDS_PER_YEAR, juvenile_odds * _ODDS_PER_YEAR
@@ -43,7 +42,7 @@ def schedules(zero: Number, table: Table, settings: Settings, blocks: Blocks) ->
 def per_calf(
     zero: Number, table: Table, first: int, plus_group: int, escape: Number
 ) -> tuple[Number, Number]:
-    """sum(w[a] u^(a-1)) over ages 1 and up, and its derivative in u, for a schedule w that starts at `first`."""
+    """sum(w[a] u^(a-1)) over ages 1 and up, and its derivative in u, for a schedule w from row `first`."""
     s_plus = load(zero, table, row.S_PLUS)
     lifetime = 1.0 / (1.0 - s_plus * escape)
     total = load(zero, table, first + plus_group) * lifetime
@@ -86,10 +85,10 @@ def excess(zero: Number, table: Table, settings: Settings, blocks: Blocks, at_be
 def solve(
     zero: Number, table: Table, settings: Settings, blocks: Blocks, unknown: int, good: Number, bad: Number
 ) -> Number:
-    """Move one input from its `good` end towards its `bad` one until the excess is zero, or as far as it goes.
+    """Move one input from its `good` end until the excess is zero, or it reaches its `bad` end.
 
-    If `settings.solve_biology` is zero, s_juv follows s_adult. Returns the excess at the good end: where that is
-    positive, there is no root.
+    If `settings.solve_biology` is zero, s_juv follows s_adult. Returns the excess at the good end: where that
+    is positive, there is no root.
     """
     at_best = settings.solve_biology == 0
     store(table, unknown, bad)

@@ -14,6 +14,7 @@ def prepare(zero: Number, table: Table, settings: Settings, blocks: Blocks) -> N
         if settings.with_exchange:
             store(table, row.LOG_EXCHANGE, equilibrium.log_exchange(zero, table, settings, blocks))
         log_msyl = equilibrium.log_msyl(zero, table, settings, blocks)
+        baleen2.prepare(zero, table, settings, blocks)
     else:
         log_msyl = production.log_msyl(zero, table)
     store(table, row.MSYL, exp(log_msyl))

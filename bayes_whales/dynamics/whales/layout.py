@@ -54,9 +54,10 @@ class Blocks(NamedTuple):
     capacity: int
     calves: int
     mature: int
-    survivorship: int  # by age, as are the next two
-    maturity: int
+    survivorship: int  # by age, as are the next three
     spawning: int
+    joining: int
+    maturing: int
     births: int  # by year, after one for each age
     end: int
 
@@ -80,7 +81,8 @@ def lay_out(settings: Settings, years: int) -> Blocks:
         by_age + ages,
         by_age + 2 * ages,
         by_age + 3 * ages,
-        by_age + 4 * ages + span,
+        by_age + 4 * ages,
+        by_age + 5 * ages + span,
     )
 
 

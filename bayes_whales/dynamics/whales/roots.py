@@ -1,4 +1,4 @@
-"""An interpolating search for the root of an increasing function, kept inside a bracket, in every lane at once.
+"""A bracketed search for the root of an increasing function, in every lane at once.
 
 The caller owns the loop, because Numba cannot cache a function that takes another as an argument. A lane that
 has finished stays where it is, so its root does not depend on the draws beside it.

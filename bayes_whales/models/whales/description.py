@@ -97,12 +97,12 @@ def fit_notes(stock: WhaleStock, objective: Objective, params: Values, admitted:
         notes.append(f"The best fit lies on the bounds {', '.join(reached)}, which limits its intervals.")
     if len(free) > stock.observations.independent_data:
         notes.append(
-            f"There are fewer data than parameters ({', '.join(free)}), so many fits are equally good and this "
-            "one is arbitrary. Hold a parameter with a single number under [bounds]."
+            f"There are fewer data than parameters ({', '.join(free)}), so many fits are equally good and "
+            "this one is arbitrary. Hold a parameter with a single number under [bounds]."
         )
     if "catch_bias" in stock.priors or stock.population.capacity_sd:
         notes.append(
-            "A likelihood fit holds the catch bias at its median and K constant; Bayes and MCA vary them."
+            "A likelihood fit holds the catch bias at its median, and K constant."
         )
     if stock.population.settings.knife_edge:
         notes.append("Knife-edge ages have no gradient, so they are only the best of the starting points.")
