@@ -59,7 +59,8 @@ def compare(folder: Path, methods: str) -> str:
     command = [sys.executable, "-m", "bayes_whales", "compare", str(folder / "stock.toml"), *options]
     silence = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
     _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ, file_actions=silence), 0)
-    return f"{os.waitstatus_to_exitcode(status)},{usage.ru_utime + usage.ru_stime:.0f},{usage.ru_maxrss / 1e3:.0f}"
+    seconds = usage.ru_utime + usage.ru_stime
+    return f"{os.waitstatus_to_exitcode(status)},{seconds:.0f},{usage.ru_maxrss / 1e3:.0f}"
 
 
 if __name__ == "__main__":
