@@ -1,6 +1,7 @@
 """A fish model file's data, cut to the years, ages and indices that it asks to assess."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,10 +48,11 @@ def read_fish(file: ModelFile) -> FishInputs:
     check_prior_names(file, settings.priors, optional=PRIORS)
     data = read_fish_data(file, settings.data, settings.format)
     names = [index.name for index in data.indices]
-    for name in settings.indices:
-        # An index may have had no value in the chosen years.
-        if name not in names and settings.data.years is None:
+    for name in (name for name in settings.indices if name not in names):
+        # An index that has no value in the chosen years is gone already, and may still be turned off.
+        if settings.indices[name].use or settings.data.years is None:
             raise file.error(("indices", name), f"there is no index {quoted(name)}; {suggest(name, names)}")
+        data = replace(data, notes=(*data.notes, f"These years have no index {quoted(name)} to leave out."))
     if settings.plus_group_age is not None:
         data = _form_plus_group(file, settings, data)
     inputs = FishInputs(file, settings, _keep_indices(file, settings, data))
@@ -71,7 +73,9 @@ def _form_plus_group(file: ModelFile, settings: FishSettings, data: FishData) ->
     older = data.catch_numbers[:, plus:]
     shares = np.where(older.any(axis=1, keepdims=True), older, 1.0)
     shares = np.vstack([shares, shares[-1]])
-    tables = {"catch_numbers": np.column_stack([data.catch_numbers[:, :plus], older.sum(axis=1)])}
+    tables: dict[str, Any] = {
+        "catch_numbers": np.column_stack([data.catch_numbers[:, :plus], older.sum(axis=1)])
+    }
     for name in ("catch_weights", *_OF_THE_STOCK):
         table = getattr(data, name)
         mean = np.average(table[:, plus:], axis=1, weights=shares[: len(table)])

@@ -144,6 +144,7 @@ class Adapt(FishStock):
             *self.formulation.describe(),
             ("Index errors", "lognormal" if estimator.lognormal else "normal"),
             ("Variances", f"{len(estimator.groups)}, {weights}; no SD below {settings.min_sd:g}"),
+            ("Priors for Bayes", "very wide normals on log survivors and log index levels; flat log SDs"),
         ]
         if self.screens:
             rows.append(("Screening", f"an index must correlate {settings.min_correlation:g} with its fit"))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_whales.inputs.fish_inputs import PRIORS, FishInputs, read_fish
+from bayes_whales.inputs.fish_settings import IndexSettings
 from bayes_whales.models.fish import description, outputs, projection
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
@@ -215,14 +216,13 @@ class FishStock(Stock):
     def _settings_until(self, last_year: int) -> dict[str, object]:
         """A survey runs a year past the catch in the peel only if it does so now."""
         fishery = self.fishery
-        indices = {
-            name: choice.model_dump(exclude_unset=True) for name, choice in self.settings.indices.items()
-        }
+        indices: dict[str, dict[str, object]] = {name: {"use": False} for name in self.settings.indices}
         for index in fishery.data.indices:
             years = index.years[np.isfinite(index.values).any(axis=1)]
             end = min(years[-1], last_year + (years[-1] > fishery.years[-1]))
             span = {"years": [years[0], end]} if end >= years[0] else {"use": False}
-            indices[index.name] = indices.get(index.name, {}) | span
+            choice = self.settings.indices.get(index.name, IndexSettings())
+            indices[index.name] = choice.model_dump(exclude_unset=True) | span
         fbar_ages = fishery.ages[fishery.fbar][[0, -1]]
         return {"data.years": [fishery.years[0], last_year], "fbar_ages": fbar_ages, "indices": indices}
 

@@ -30,6 +30,7 @@ class Xsa(FishStock):
         cohorts = np.arange(years + oldest)
         self._ends = (np.minimum(cohorts, years - 1), np.minimum(oldest, years - 1 + oldest - cohorts))
         self._tune(inputs)
+        self.unsuited = dict.fromkeys(("profile", "delta-bc"), "XSA has no likelihood or sum of squares")
         recruit_ages = self._ages_up_to("shrink_population_to_age", settings.shrink_population_to_age)
         self.shrinkage = Shrinkage(
             settings.shrink_se,

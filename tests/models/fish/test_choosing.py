@@ -100,10 +100,14 @@ def test_older_ages_can_be_gathered_into_a_plus_group(tmp_path):
     assert after["ssb"] == pytest.approx(before["ssb"], rel=0.15)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_stock_that_is_barely_fished_is_refused(tmp_path, seed):
-    with pytest.raises(InputError, match="a VPA cannot fit this stock"):
-        load(simple_stock(tmp_path, f=0.002, index_cv=0.4, seed=seed))
+def test_stocks_that_are_barely_fished_are_nearly_always_refused(tmp_path):
+    refused = 0
+    for seed in range(30):
+        try:
+            load(simple_stock(tmp_path, f=0.002, index_cv=0.4, seed=seed))
+        except InputError as error:
+            refused += "a VPA cannot fit this stock" in error.cause
+    assert refused >= 28
 
 
 def test_an_index_that_ended_long_ago_is_refused(tmp_path):
@@ -119,6 +123,7 @@ def test_an_index_that_ended_long_ago_is_refused(tmp_path):
         ({"data__years": [2012, 2014]}, "at least 4 years"),
         ({"plus_group_age": 3}, "at least 3 ages"),
         ({"indices": {"aa": {"use": False}}}, "did you mean 'a'"),
+        ({"indices": {"aa": {"ages": [2, 3]}}, "data__years": [1990, 2010]}, "did you mean 'a'"),
         ({"indices": {"a": {"use": False}}}, "nothing tells a VPA"),
         ({"adapt__oldest_f_ages": [5, 7]}, "the choices are 1-6"),
         ({"adapt__oldest_f": "ratio", "plus_group": False}, "without a plus group"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from bayes_whales.errors import InputError
+from bayes_whales.methods.catalogue import suitable_methods
 from tests import reference_fish as plain
 from tests.fish_stocks import Survey, generators, load, made_up, shipped
 
@@ -89,6 +90,11 @@ def test_residuals_are_resampled_within_series_and_within_the_taper():
     table = stock.surveys().assign(group=stock.residuals(stock.estimate)[1])
     assert (table.groupby([table["age"], table["year"] > 5])["group"].nunique() == 1).all()
     assert table["group"].nunique() == 30
+
+
+def test_methods_that_need_a_likelihood_are_not_offered():
+    methods = suitable_methods(shipped("simulated-fish", model="xsa"))
+    assert methods == ["ml", "delta", "bootstrap", "npb", "npb-bc", "mca"]
 
 
 def test_a_stock_with_no_index_by_age_is_refused(path):
