@@ -172,10 +172,9 @@ def bowhead_case(stock: bw.Stock, case: tuple, replicates: int, rng: np.random.G
     own_truth = run_backwards(stock, np.array([msyr]), np.array([float(population)]))[0]
     found = {"MSYR": msyr, "K": capacity, "estimate": estimate, "our K": own_truth}
     found["K at MSYR 0.02"] = draws_of(stock, "ml", "K")[0]
+    settings = {"draws": 10 * replicates, "proposals": 400 * replicates, "seed": estimate}
     for (name, (lower, median, upper)), method in zip(quantiles.items(), ("mca", "sir"), strict=True):
-        general = np.quantile(
-            draws_of(stock, method, "K", draws=10 * replicates, seed=estimate), (0.025, 0.5, 0.975)
-        )
+        general = np.quantile(draws_of(stock, method, "K", **settings), (0.025, 0.5, 0.975))
         for level, values, check in zip(
             ("2.5%", "50%", "97.5%"), (lower, median, upper), general, strict=True
         ):

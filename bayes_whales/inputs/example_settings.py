@@ -1,5 +1,6 @@
 """The model files of Poole, Givens and Raftery's two small examples."""
 
+from dataclasses import replace
 from typing import Literal
 
 from bayes_whales.inputs.factory_inputs import FactoryInputs, TableFiles, TableSettings, read_factory_inputs
@@ -35,6 +36,7 @@ def read_uniform(file: ModelFile) -> FactoryInputs:
 
 def _read_sample(file: ModelFile, schema: type[TableSettings]) -> FactoryInputs:
     inputs = read_factory_inputs(file, schema)
+    inputs = replace(inputs, columns={name.lower(): column for name, column in inputs.columns.items()})
     if "x" not in inputs.columns:
         raise file.error("data.table", f"needs a column x, but has {', '.join(inputs.columns)}")
     if len(set(inputs.columns["x"])) < 2:

@@ -45,7 +45,7 @@ def nuts(stock: Stock, options: Options) -> DataTree:
         "gradients_per_draw": float(stats["n_steps"].mean()),
     }
     remedy = "Raise --draws and --tune, or give the parameters that the data do not determine firmer priors."
-    posterior = flat.variables(names, trace["posterior"]["point"].values)
+    posterior = flat.variables(names, np.asarray(trace["posterior"]["point"]))
     return posterior_tree(stock, "nuts", options, flat.model, posterior, stats, diagnostics, problems, remedy)
 
 

@@ -112,6 +112,13 @@ def test_data_outside_pm_data_are_refused(tmp_path):
         build(tmp_path, Bare)
 
 
+def test_a_title_comments_and_remarks_are_passed_over(tmp_path):
+    rows = "".join(f"{count:g};checked\n" for count in COUNTS)
+    stock = build(tmp_path, table=f"Counts\nn;remarks\n# first visit\n{rows}")
+    np.testing.assert_array_equal(stock.columns["n"], COUNTS)
+    assert "remarks" in stock.notes[0]
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
@@ -120,6 +127,8 @@ def test_data_outside_pm_data_are_refused(tmp_path):
         ("n\n3\nfive\n", "line 3, n: .* is not a number"),
         ("n,m\n3,1\n5,\n", "line 3, m: a value is missing"),
         ("n,m\n3,1\n5,1,2\n", "line 3: has more values"),
+        ("n\nNA\n3\n", "line 2, n: a value is missing"),
+        ("n\n3\n#DIV/0!\n", "line 3, n"),
         ("n,n\n3,1\n", "line 1: two columns"),
     ],
 )
