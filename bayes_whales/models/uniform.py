@@ -15,7 +15,7 @@ class Uniform(SampleStock):
 
     prior_names = ("theta", "gamma")
     nuisance = ("gamma",)
-    quantities = (Quantity("theta", "Spread, theta"), Quantity("gamma", "Centre, gamma"))
+    quantities = (Quantity("theta", "Relative spread"), Quantity("gamma", "Centre"))
     default_methods = ("sir", "bootstrap", "mca")
     unsuited = MappingProxyType(
         dict.fromkeys(("nuts", "profile", "delta", "delta-bc"), "the likelihood drops to zero at its peak")
