@@ -28,7 +28,8 @@ def inlined(function: Callable[..., Any]) -> Any:
     It cannot allocate, and in return does not count references to its arrays, which takes locked
     instructions.
     """
-    return njit(error_model="numpy", fastmath=False, forceinline=True, _nrt=False)(function)
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "forceinline": True, "_nrt": False}
+    return njit(**options)(function)
 
 
 def source_digest(function: Callable[..., Any]) -> str:

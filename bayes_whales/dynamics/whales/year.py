@@ -18,7 +18,8 @@ def room(
     crowding = log(where(depletion > 1e-300, depletion, 1e-300))
     if settings.varying_k:
         crowding = crowding - load(zero, table, blocks.capacity + year)
-    return 1.0 - exp(z * crowding)
+    # At a high z the equilibrium at K is unstable: rounding alone would set an unfished stock oscillating.
+    return where(crowding * crowding < 1e-24, 0.0, 1.0 - exp(z * crowding))
 
 
 @inlined

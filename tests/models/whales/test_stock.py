@@ -166,9 +166,7 @@ def test_a_year_at_the_replacement_yield_leaves_the_population_unchanged(name):
 
 @pytest.mark.parametrize("name", ["bowhead", "bowhead-schaefer"])
 def test_a_stock_at_k_stays_there_and_an_impossible_catch_collapses_it(name):
-    stock = bw.load(
-        name, {"report_year": 1848, "priors.msyl": 0.6} if name == "bowhead" else {"report_year": 1848}
-    )
+    stock = bw.load(name, {"report_year": 1848})
     params = take(prior_draws(stock), slice(5))
     untouched = stock.project(params, [Policy(catch=0)] * 50, generators(5))
     np.testing.assert_allclose(untouched.size / params["K"][:, None], 1, rtol=1e-10)
