@@ -88,9 +88,6 @@ def measure(folded: bool = False) -> tuple[float, float]:
     return (middle - began) / OUR_REFITS, (ended - middle) / BASELINE_REFITS
 
 
-if __name__ == "__main__":
-    for name, folded in (("reweighting", False), ("one call", True)):
-        ours, baseline = measure(folded)
-        print(
-            f"{name}: ours {ours * 1e3:.2f} ms, baseline {baseline * 1e3:.1f} ms, {baseline / ours:.0f} times"
-        )
+def measure_folded() -> tuple[float, float]:
+    """Against the cleverer baseline, which needs one call of `least_squares`."""
+    return measure(folded=True)

@@ -85,7 +85,7 @@ def scan_model(stock):
     by_x, by_s = by_x - by_k * miss_x / miss_k, by_s - by_k * miss_s / miss_k
     gradient = by_x - by_s * excess_x / excess_s
 
-    # It is handed starts within 1% and 0.1% of the roots, which saves it a bracket.
+    # It is handed starts within 0.01% of the roots, which saves it a bracket.
     near_s, near_k = pt.scalar("near_s"), pt.scalar("near_k")
     s_root = secant(lambda s: equilibrium(s)[-1], near_s, near_s * 1.001)
     at_root = equilibrium(s_root)[:-1]
@@ -109,7 +109,7 @@ def measure() -> tuple[float, float]:
     # A stock that is back at K may have several roots, or be chaotic.
     rows = np.flatnonzero(draws["depletion"] < 0.9)[:POINTS]
     natural = np.column_stack([draws[name][rows] for name in (*BIOLOGY, "p_ref")])
-    starts = [(np.array(1.01 * draws["s_juv"][row]), np.array(1.001 * draws["K"][row])) for row in rows]
+    starts = [(np.array(1.0001 * draws["s_juv"][row]), np.array(1.0001 * draws["K"][row])) for row in rows]
 
     model = stock.pymc_model()
     unconstrained = model.rvs_to_transforms[model["biology"]].forward(pt.as_tensor(natural[:, :6]))

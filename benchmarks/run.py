@@ -11,8 +11,10 @@ from pkgutil import resolve_name
 # Each function checks that both sides agree, leaves compilation out, and returns both times.
 ROWS = {
     "trajectory": "trajectory:measure",
+    "trajectory-one-batch": "trajectory:measure_one_batch",
     "gradient": "gradient:measure",
     "adapt-refit": "adapt_refit:measure",
+    "adapt-refit-folded": "adapt_refit:measure_folded",
     "two-cores": "two_cores:measure",
     "two-cores-command": "two_cores:measure_command",
     "tenfold-proposals": "growth:proposals",
@@ -27,14 +29,14 @@ def main() -> None:
     rows = parser.parse_args().rows or list(ROWS)
     if unknown := [row for row in rows if row not in ROWS]:
         parser.error(f"there is no row {unknown[0]!r}")
-    missing_jax = "trajectory" in rows and find_spec("jax") is None
+    missing_jax = [row for row in rows if row.startswith("trajectory") and find_spec("jax") is None]
     print("benchmark,ours_seconds,baseline_seconds,ratio")
     for row in rows:
-        if row != "trajectory" or not missing_jax:
+        if row not in missing_jax:
             ours, baseline = resolve_name(ROWS[row])()
             print(f"{row},{ours:.4g},{baseline:.4g},{baseline / ours:.2f}", flush=True)
     if missing_jax:
-        sys.exit('The trajectory row was left out, because it needs JAX: pip install ".[benchmarks]"')
+        sys.exit('The trajectory rows were left out, because they need JAX: pip install ".[benchmarks]"')
 
 
 if __name__ == "__main__":

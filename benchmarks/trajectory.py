@@ -42,7 +42,7 @@ def jax_trajectories(catch: np.ndarray, plus_group: int):
     return jax.jit(jax.vmap(one_draw))
 
 
-def measure() -> tuple[float, float]:
+def measure(jax_block: int = BLOCK) -> tuple[float, float]:
     """Seconds for all the draws: ours, and JAX's."""
     jax.config.update("jax_enable_x64", True)
     stock = bw.load("bowhead")
@@ -53,7 +53,10 @@ def measure() -> tuple[float, float]:
     draws, constants = model.draws(params), model.constants(model.picks(years=[model.first_year + YEARS]))
     baseline = jax_trajectories(model.catch, int(model.settings.plus_group))
     blocks = [slice(first, first + BLOCK) for first in range(0, DRAWS, BLOCK)]
-    on_device = [[jnp.asarray(params[name][block]) for name in INPUTS] for block in blocks]
+    on_device = [
+        [jnp.asarray(part) for part in parts]
+        for parts in zip(*(np.split(params[name], DRAWS // jax_block) for name in INPUTS), strict=True)
+    ]
 
     with ThreadPoolExecutor(available_cores()) as pool:
 
@@ -67,3 +70,8 @@ def measure() -> tuple[float, float]:
 
         np.testing.assert_allclose(ours()[:, 0], theirs(), rtol=1e-9)
         return best_of(5, ours, theirs)
+
+
+def measure_one_batch() -> tuple[float, float]:
+    """Against JAX given all the draws in one call, as most would write it."""
+    return measure(jax_block=DRAWS)
