@@ -3,10 +3,8 @@
 python analyses/borel_paradox.py --out borel
 """
 
-import argparse
-import sys
-
 import numpy as np
+from script import run_script
 
 import bayes_whales as bw
 from bayes_whales import report
@@ -72,14 +70,8 @@ def shift_figure(draws: dict) -> report.Figure:
     return report.Figure("shift", ax, caption, key=[report.Key.of(method) for method in METHODS])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--out", default="borel-paradox-results", help="the folder to write")
-    parser.add_argument("--quick", action="store_true", help="fewer draws")
-    arguments = parser.parse_args()
-    report.check_analysis_folder(arguments.out)
-
-    proposals = 400_000 if arguments.quick else 4_000_000
+def analyse(quick: bool) -> tuple:
+    proposals = 400_000 if quick else 4_000_000
     draws = run(proposals)
     published = published_rows(draws)
     compared = [(*names, float(old), new, f"{new / old - 1:+.1%}") for *names, old, new in published]
@@ -93,13 +85,8 @@ def main() -> None:
         report.Section("One model on two scales", [example, shift_figure(draws), scales_table(draws)]),
         report.Section("Against the published table", [source, report.Table(header, compared)]),
     ]
-    folder = report.save_analysis(arguments.out, report.Page("The Borel paradox", sections), published)
-    print(f"Saved in {folder}")
+    return report.Page("The Borel paradox", sections), published
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except bw.InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    run_script(analyse, __doc__, "borel-paradox-results")

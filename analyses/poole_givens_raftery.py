@@ -3,11 +3,9 @@
 python analyses/poole_givens_raftery.py --out poole
 """
 
-import argparse
-import sys
-
 import numpy as np
 import pandas as pd
+from script import run_script
 
 import bayes_whales as bw
 from bayes_whales import report
@@ -220,24 +218,14 @@ def bowhead_example(replicates: int) -> tuple[Findings, pd.DataFrame]:
     return (report.Section("The bowhead (Table 2)", blocks), published), pd.DataFrame(cases)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--out", default="poole-givens-raftery-results", help="the folder to write")
-    parser.add_argument("--quick", action="store_true", help="fewer replicates")
-    arguments = parser.parse_args()
-    report.check_analysis_folder(arguments.out)
-
-    draws, replicates = (2_000, 30) if arguments.quick else (10_000, 500)
+def analyse(quick: bool) -> tuple:
+    draws, replicates = (2_000, 30) if quick else (10_000, 500)
     bowhead, cases = bowhead_example(replicates)
     sections, published = zip(normal_example(draws), uniform_example(draws), bowhead, strict=True)
     page = report.Page("Monte Carlo assessment against Bayes", sections, simulated=True)
     rows = [row for part in published for row in part]
-    print(f"Saved in {report.save_analysis(arguments.out, page, rows, {'table_2.csv': cases})}")
+    return page, rows, {"table_2.csv": cases}
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except bw.InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    run_script(analyse, __doc__, "poole-givens-raftery-results")

@@ -3,14 +3,13 @@
 python analyses/punt_butterworth.py --out punt-butterworth
 """
 
-import argparse
 import json
-import sys
 
 import numpy as np
 from punt_butterworth_figures import correlations, ogives, profiles, trajectories
 from punt_butterworth_tables import GROWTH_BOUNDS, TABLES
 from scipy.optimize import brentq
+from script import run_script
 
 import bayes_whales as bw
 from bayes_whales import report
@@ -149,15 +148,9 @@ def exclusion_section(trees: dict) -> report.Section:
     return report.Section("The other way to exclude draws", [text, report.Table(header, rows)])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--out", default="punt-butterworth-results", help="the folder to write")
-    parser.add_argument("--quick", action="store_true", help="fewer draws and replicates")
-    arguments = parser.parse_args()
-    report.check_analysis_folder(arguments.out)
-
+def analyse(quick: bool) -> tuple:
     stock = bw.load("bowhead")
-    trees = {column: run(column, arguments.quick) for column in RUNS}
+    trees = {column: run(column, quick) for column in RUNS}
     profile = bw.assess(stock, "profile", progress=True)
     both = {"sir": trees["Bayes"], "bootstrap": trees["ML"]}
     reading = (
@@ -190,12 +183,8 @@ def main() -> None:
     ]
     title = "Why do Bayesian and maximum likelihood assessments of the bowhead differ?"
     page = report.Page(title, sections, "Punt and Butterworth's analysis, run again", problems)
-    print(f"Saved in {report.save_analysis(arguments.out, page, published_rows(trees))}")
+    return page, published_rows(trees)
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except bw.InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    run_script(analyse, __doc__, "punt-butterworth-results")

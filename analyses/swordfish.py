@@ -3,10 +3,8 @@
 python analyses/swordfish.py --out swordfish
 """
 
-import argparse
-import sys
-
 import numpy as np
+from script import run_script
 
 import bayes_whales as bw
 from bayes_whales import report
@@ -89,14 +87,8 @@ def project_two_years(stock, draws):
     return stock.project(params, policies, np.random.default_rng(1992).spawn(len(half_way))).catch
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--out", default="swordfish-results", help="the folder to write")
-    parser.add_argument("--quick", action="store_true", help="fewer replicates")
-    arguments = parser.parse_args()
-    report.check_analysis_folder(arguments.out)
-
-    stock, replicates = bw.load("simulated-swordfish"), 200 if arguments.quick else 1_000
+def analyse(quick: bool) -> tuple:
+    stock, replicates = bw.load("simulated-swordfish"), 200 if quick else 1_000
     results = bw.compare(stock, ["mca", "delta"], draws=replicates)
     draws, delta = (results[method]["posterior"].to_dataset().isel(chain=0) for method in ("mca", "delta"))
     past, delta = (dataset.isel(year=slice(None, -1)) for dataset in (draws, delta))
@@ -151,12 +143,8 @@ def main() -> None:
         ),
     ]
     page = report.Page("The swordfish Monte Carlo", sections, problems=results.problems, simulated=True)
-    print(f"Saved in {report.save_analysis(arguments.out, page, published)}")
+    return page, published
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except bw.InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    run_script(analyse, __doc__, "swordfish-results")

@@ -2,7 +2,7 @@
 
 The baseline has every other advantage: the same compiled VPA, catchabilities in closed form, MINPACK's
 Levenberg-Marquardt, and warm starts. Like ADAPT's usual implementations it reweights and fits again until the
-variances settle, stopping each inner fit early. Run by itself, this file also times a less usual baseline
+variances settle, stopping each inner fit early. `measure_folded` times a less usual baseline
 that folds the variances into the residuals, so that one call of `least_squares` does it all.
 """
 

@@ -40,6 +40,7 @@ class Quantity:
     unit: str = ""
     percent: bool = False  # stored as a fraction, shown as a percentage
     role: Literal["size", "status", "harvest", "catch"] | None = None  # its part in the plain-words answer
+    negligible: float = 0.0  # a smaller value is shown as 0
 
 
 @dataclass(frozen=True)

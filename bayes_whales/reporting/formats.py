@@ -28,6 +28,8 @@ def number(value: float, digits: int = 3) -> str:
 
 def amount(value: float, quantity: Quantity, digits: int = 3) -> str:
     """A value of a quantity, as a percentage if it is shown as one."""
+    if abs(value) < quantity.negligible:
+        value = 0.0
     if quantity.percent and math.isfinite(value):
         return f"{number(100 * value, digits)}%"
     return number(value, digits)

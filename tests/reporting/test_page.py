@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+import bayes_whales as bw
 from bayes_whales import report
 from bayes_whales.methods.catalogue import METHODS
 from bayes_whales.models.protocol import Quantity
@@ -108,3 +109,8 @@ def test_prose_rounds_and_never_overstates_a_share():
         ">99.9%",
         "100%",
     ]
+
+
+def test_a_negligible_amount_is_shown_as_zero():
+    whales = bw.Quantity("RY", "Replacement yield", negligible=0.01)
+    assert [formats.amount(value, whales) for value in (2.5e-8, -2.5e-8, 0.25)] == ["0", "0", "0.250"]

@@ -13,7 +13,7 @@ def management_quantities(
     shared = (
         Quantity("p_report", f"Population in {year}", "whales", role="size"),
         Quantity("depletion", f"Population in {year} relative to K", percent=True, role="status"),
-        Quantity("RY", f"Replacement yield in {year}", "whales", role="catch"),
+        Quantity("RY", f"Replacement yield in {year}", "whales", role="catch", negligible=0.01),
         Quantity("Q0", f"Catch limit Q0 for {year}", "whales", role="catch"),
         Quantity("K", "Carrying capacity K", "whales"),
         Quantity("msy", "Maximum sustainable yield", "whales"),
