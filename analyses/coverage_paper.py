@@ -32,8 +32,8 @@ DIFFERENCES = [
     "parabola between the stated limits, so the true SSB and TAC differ, and so does every simulated survey.",
     "A count out of 100 trials has a standard error of 5, in the paper and here. Two such counts can "
     "differ by 14 through chance alone.",
-    "The paper judged patterns by eye. Here a pattern is named only if a test supports it, which 100 trials "
-    "seldom do. Where no fault is found, the paper writes + and we write none.",
+    "The paper judged patterns by eye. Here a pattern is named only if a test supports it, which at 100 "
+    "trials takes a large fault. Where no fault is found, the paper writes + and we write none.",
     "The paper gave PB-ADAPT the true CVs. Here it uses those that it estimates, as it must with real data.",
 ]
 

@@ -6,9 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from scipy.stats import binom
 
-from bayes_whales.methods.catalogue import method_info
 from bayes_whales.reporting.formats import listed, share
 from bayes_whales.reporting.tables import Cell, Table
 from bayes_whales.studies.coverage.patterns import EXACT, FAULTS, FEWEST_TRIALS, NO_FAULT, PATTERNS, TOO_FEW
@@ -58,9 +56,8 @@ def finding(results: CoverageResults, method: str) -> str:
         text = "; ".join(faults)
         sentences.append(f"{text[0].upper()}{text[1:]}.")
     if NO_FAULT in names:
-        clean = rows[rows["pattern"] == NO_FAULT]
-        trials = int((clean["trials"] - clean["failed"]).min())
-        sentences.append(f"No fault found for {names[NO_FAULT]}{_blind_spot(method, trials, results)}.")
+        precision = _precision(rows[rows["pattern"] == NO_FAULT])
+        sentences.append(f"No fault found for {names[NO_FAULT]}{precision}.")
     if TOO_FEW in names:
         sentences.append(
             f"Too few trials to judge {names[TOO_FEW]}: it takes at least {FEWEST_TRIALS} that do not fail."
@@ -70,13 +67,14 @@ def finding(results: CoverageResults, method: str) -> str:
     return " ".join(sentences)
 
 
-def _blind_spot(method: str, trials: int, results: CoverageResults) -> str:
-    """No fault found is not proof that there is none."""
-    if method_info(method).kind == "point":
-        return f" in {trials:,} trials"
-    prob = results.settings["prob"]
-    low, high = (count / trials for count in binom.interval(0.95, trials, prob))
-    return f" ({trials:,} trials cannot tell a coverage of {low:.0%} to {high:.0%} from {share(prob)})"
+def _precision(rows: pd.DataFrame) -> str:
+    """No fault found is not proof that there is none, so say what was seen and how precisely."""
+    trials = f"{(rows['trials'] - rows['failed']).min():,} trials"
+    if rows["coverage"].isna().all():
+        return f" in {trials}"
+    seen = " to ".join(dict.fromkeys(f"{value:.0%}" for value in rows["coverage"].agg(["min", "max"])))
+    margin = 2 * rows["coverage_se"].max()
+    return f" (coverage {seen}, give or take {100 * margin:.1f} points in {trials})"
 
 
 def share_with_error(value: float, error: float) -> str:
