@@ -13,14 +13,14 @@ if sys.version_info < (3, 12):  # noqa: UP036 - the other modules would fail wit
 
 if TYPE_CHECKING:
     from bayes_whales import report as report
-    from bayes_whales.advice_api import average as average
-    from bayes_whales.advice_api import project as project
-    from bayes_whales.advice_api import retro as retro
-    from bayes_whales.advice_api import sensitivity as sensitivity
-    from bayes_whales.api import assess as assess
-    from bayes_whales.api import compare as compare
-    from bayes_whales.api import load as load
-    from bayes_whales.coverage_api import coverage as coverage
+    from bayes_whales.api.advice import average as average
+    from bayes_whales.api.advice import project as project
+    from bayes_whales.api.advice import retro as retro
+    from bayes_whales.api.advice import sensitivity as sensitivity
+    from bayes_whales.api.assessment import assess as assess
+    from bayes_whales.api.assessment import compare as compare
+    from bayes_whales.api.assessment import load as load
+    from bayes_whales.api.coverage import coverage as coverage
     from bayes_whales.errors import AssessmentWarning as AssessmentWarning
     from bayes_whales.errors import InputError as InputError
     from bayes_whales.methods.catalogue import suitable_methods as suitable_methods
@@ -55,18 +55,18 @@ _EXPORTS = {
     "Retrospective": "reporting.advice",
     "Sensitivity": "reporting.advice",
     "Stock": "models.protocol",
-    "assess": "api",
-    "average": "advice_api",
-    "compare": "api",
-    "coverage": "coverage_api",
-    "load": "api",
+    "assess": "api.assessment",
+    "average": "api.advice",
+    "compare": "api.assessment",
+    "coverage": "api.coverage",
+    "load": "api.assessment",
     "open_coverage": "reporting.coverage.results",
     "open_results": "reporting.results",
-    "project": "advice_api",
+    "project": "api.advice",
     "redraw": "reporting.redraw",
     "register_model": "models.registry",
-    "retro": "advice_api",
-    "sensitivity": "advice_api",
+    "retro": "api.advice",
+    "sensitivity": "api.advice",
     "suitable_methods": "methods.catalogue",
 }
 __all__ = [*_EXPORTS, "report"]

@@ -11,7 +11,7 @@ from pkgutil import resolve_name
 # Each function checks that both sides agree, leaves compilation out, and returns both times.
 ROWS = {
     "trajectory": "trajectory:measure",
-    "trajectory-one-batch": "trajectory:measure_one_batch",
+    "trajectory-blocked": "trajectory:measure_blocked",
     "gradient": "gradient:measure",
     "adapt-refit": "adapt_refit:measure",
     "adapt-refit-folded": "adapt_refit:measure_folded",

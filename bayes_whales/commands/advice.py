@@ -91,7 +91,7 @@ def project(
     quiet: common.Quiet = False,
 ) -> None:
     """Project saved draws under each catch or F rule: fan charts and a decision table."""
-    from bayes_whales.inputs.policies import amount, read_options
+    from bayes_whales.studies.policies import amount, read_options
 
     catches = [amount(item, "a catch") for item in common.split_list(catch, "--catch") or ()]
     rules = common.split_list(f, "--f") or ()
@@ -192,7 +192,7 @@ def average(
     quiet: common.Quiet = False,
 ) -> None:
     """Weigh models of the same data: Bayes factors, and their posteriors averaged."""
-    from bayes_whales.inputs.policies import amount
+    from bayes_whales.studies.policies import amount
 
     odds = None if weights is None else [amount(item, "a weight") for item in weights.split(",")]
     progress = common.make_options(quiet, draws=draws, proposals=proposals, prob=prob).progress or False

@@ -94,7 +94,7 @@ def _run(
     for method in names or ():
         method_info(method)
 
-    from bayes_whales.api import default_methods, run_comparison
+    from bayes_whales.api.assessment import default_methods, run_comparison
 
     loaded = load_stock(file)
     common.print_notes(loaded.notes, quiet)

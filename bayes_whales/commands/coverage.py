@@ -73,7 +73,7 @@ def coverage(
         check_inputs(each)
     out = common.destination(out, stock, "coverage")
 
-    from bayes_whales.coverage_api import run_coverage
+    from bayes_whales.api.coverage import run_coverage
     from bayes_whales.reporting.coverage import words
 
     loaded, world = load_stock(file), None if truth_file is None else load_stock(truth_file)

@@ -18,7 +18,7 @@ def check(stock: StockArgument, overrides: Overrides = None) -> None:
 
     loaded = load_stock(read_model_file(stock, overrides or ()))
 
-    from bayes_whales.api import default_methods
+    from bayes_whales.api.assessment import default_methods
     from bayes_whales.methods.catalogue import suitable_methods
 
     rows = [("Name", loaded.name), ("Model file", loaded.source.label)]

@@ -5,7 +5,10 @@ from typing import Literal
 
 from bayes_whales.inputs.factory_inputs import FactoryInputs, TableFiles, TableSettings, read_factory_inputs
 from bayes_whales.inputs.model_file import ModelFile
-from bayes_whales.inputs.settings import Section
+from bayes_whales.inputs.settings import Section, check_prior_names
+
+NORMAL_PRIORS = ("variance", "mu")
+UNIFORM_PRIORS = ("theta", "gamma")
 
 
 class Mca(Section):
@@ -24,18 +27,19 @@ class UniformSettings(NormalSettings):
 
 
 def read_normal(file: ModelFile) -> FactoryInputs:
-    return _read_sample(file, NormalSettings)
+    return _read_sample(file, NormalSettings, NORMAL_PRIORS)
 
 
 def read_uniform(file: ModelFile) -> FactoryInputs:
-    inputs = _read_sample(file, UniformSettings)
+    inputs = _read_sample(file, UniformSettings, UNIFORM_PRIORS)
     if inputs.settings.power == 2 and inputs.settings.mca.nuisance != "prior":
         raise file.error("mca.nuisance", "the ad hoc variants are defined only for power = 1")
     return inputs
 
 
-def _read_sample(file: ModelFile, schema: type[TableSettings]) -> FactoryInputs:
+def _read_sample(file: ModelFile, schema: type[TableSettings], priors: tuple[str, ...]) -> FactoryInputs:
     inputs = read_factory_inputs(file, schema)
+    check_prior_names(file, inputs.settings.priors, priors)
     inputs = replace(inputs, columns={name.lower(): column for name, column in inputs.columns.items()})
     if "x" not in inputs.columns:
         raise file.error("data.table", f"needs a column x, but has {', '.join(inputs.columns)}")

@@ -11,7 +11,7 @@ from bayes_whales.models.protocol import Array, Fits, Generators, Quantity, Valu
 class Normal(SampleStock):
     """x ~ N(mu, variance). The closed forms below only save time."""
 
-    prior_names = ("variance", "mu")
+    prior_names = NORMAL_PRIORS
     nuisance = ("mu",)
     quantities = (Quantity("variance", "Variance"), Quantity("mu", "Mean"))
 

@@ -13,7 +13,7 @@ from bayes_whales.models.protocol import Array, Fits, Generators, Quantity, Valu
 class Uniform(SampleStock):
     """x ~ U(gamma - h, gamma + h), with h = theta gamma, or theta gamma^2 in the paper's twist."""
 
-    prior_names = ("theta", "gamma")
+    prior_names = UNIFORM_PRIORS
     nuisance = ("gamma",)
     quantities = (Quantity("theta", "Relative spread"), Quantity("gamma", "Centre"))
     default_methods = ("sir", "bootstrap", "mca")

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.inputs.policies import read_options
 from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.protocol import Policy, Status
 from bayes_whales.reporting.kobe import quadrant_shares
+from bayes_whales.studies.policies import read_options
 
 
 @pytest.fixture(scope="module", params=["bowhead", "bowhead-schaefer"])

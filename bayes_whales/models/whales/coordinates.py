@@ -1,11 +1,14 @@
 """The box in which a whale model is fitted, and the map from it to the kernel's inputs."""
 
-import numpy as np
+from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_whales.dynamics.descent.steps import Problems
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.admissible import MORE_IS_GOOD, from_cube, to_cube
 from bayes_whales.inputs.whale_settings import BIOLOGY
-from bayes_whales.models.least_squares import Problems
 from bayes_whales.models.protocol import Array, Values
 from bayes_whales.models.whales.parameters import Parameters
 from bayes_whales.models.whales.population import COLUMNS, Population
@@ -83,17 +86,19 @@ class Coordinates:
             x[..., i] = self._scaled(name, prior.quantile(level) if prior.proper else 2 * level * guess)
         return np.clip(x, self.lower, self.upper)
 
-    @property
-    def _cube_columns(self) -> list[int]:
-        return [COLUMNS[name] for name in self._cube]
+    @cached_property
+    def _cube_columns(self) -> NDArray[np.intp]:
+        return np.array([COLUMNS[name] for name in self._cube])
+
+    @cached_property
+    def _ends(self) -> Array:
+        """The columns of `from_cube`, with NaN for those that a draw fills in."""
+        limits = [self.limits[name] if name in self._cube else (np.nan, np.nan) for name in BIOLOGY]
+        return np.r_[np.full(row.BIOLOGY, np.nan), good_and_bad_ends(np.array(limits))]
 
     def _with_ends(self, draws: Array) -> Array:
         """Each draw's biology and its ends. Those of an input that is held are both at its value."""
-        points = np.tile(draws[:, : row.BIOLOGY], 3)
-        ends = good_and_bad_ends(np.array([self.limits[name] for name in BIOLOGY]))
-        free = np.tile([name in self._cube for name in BIOLOGY], 2)
-        points[:, row.BIOLOGY :][:, free] = ends[free]
-        return points
+        return np.where(np.isnan(self._ends), np.hstack([draws[:, : row.BIOLOGY]] * 3), self._ends)
 
     @staticmethod
     def _scaled(name: str, value: Array) -> Array:

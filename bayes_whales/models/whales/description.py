@@ -101,9 +101,7 @@ def fit_notes(stock: WhaleStock, objective: Objective, params: Values, admitted:
             "this one is arbitrary. Hold a parameter with a single number under [bounds]."
         )
     if "catch_bias" in stock.priors or stock.population.capacity_sd:
-        notes.append(
-            "A likelihood fit holds the catch bias at its median, and K constant."
-        )
+        notes.append("A likelihood fit holds the catch bias at its median, and K constant.")
     if stock.population.settings.knife_edge:
         notes.append("Knife-edge ages have no gradient, so they are only the best of the starting points.")
     return tuple(notes)

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from bayes_whales.dynamics.descent.steps import Problems
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.batch import whale_outputs
-from bayes_whales.models.least_squares import Minima, Problems, minimise
+from bayes_whales.models.least_squares import Minima, minimise
 from bayes_whales.models.protocol import Array, Generators, Surface, Values
 from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.observations import Observations
@@ -29,12 +32,10 @@ class Objective:
     def residuals(self, x: Array, problems: Problems | None = None) -> tuple[Array, Array]:
         """With their Jacobian. Both are NaN where the model excludes the point."""
         draws, slopes = self.coordinates.draws(x, problems)
-        seen, population = self.observations, self.population.backwards()
-        picks = np.r_[population.picks(years=seen.years), population.picks((*seen.classes, "survived"))]
-        outputs, jacobian = whale_outputs(draws, True, *population.constants(picks))
+        outputs, jacobian = whale_outputs(draws, True, *self._kernel_arguments)
         outputs = np.where(outputs[:, -1:] > 0, outputs[:, :-1], np.nan)
         data = self.data if problems is None or len(self.data) == 1 else self.data[problems]
-        residuals, by_output = seen.deviance_residuals(data, outputs)
+        residuals, by_output = self.observations.deviance_residuals(data, outputs)
         jacobian = by_output @ (jacobian[:, :-1, : row.INPUTS] @ slopes)
         if "msyl" not in self.coordinates.names:
             return residuals, jacobian
@@ -105,6 +106,12 @@ class Objective:
         if "s_juv" in params and np.isclose(params["s_juv"][0], params["s_adult"][0], rtol=1e-7):
             reached.append("s_juv = s_adult")
         return reached
+
+    @cached_property
+    def _kernel_arguments(self) -> tuple[Any, ...]:
+        seen, population = self.observations, self.population.backwards()
+        picks = np.r_[population.picks(years=seen.years), population.picks((*seen.classes, "survived"))]
+        return population.constants(picks)
 
     def _constant(self) -> Array:
         return self.observations.log_likelihood_at_perfect_fit(self.data)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Unpack
 
-from bayes_whales.api import Settings, StockLike, as_options, as_stock, default_methods, warn_of
+from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, default_methods, warn_of
 from bayes_whales.methods.options import Options
 from bayes_whales.models.protocol import Stock
 from bayes_whales.reporting.coverage.results import CoverageResults

@@ -9,10 +9,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from bayes_whales.api import Settings, StockLike, as_options, as_stock, warn_of
+from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, warn_of
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.model_file import Overrides
-from bayes_whales.inputs.policies import amount, read_options
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.progress import Progress
 from bayes_whales.models.protocol import Stock
@@ -22,6 +21,7 @@ from bayes_whales.reporting.folder import Location
 from bayes_whales.reporting.results import Results, open_results
 from bayes_whales.reporting.study import SaveInputs
 from bayes_whales.studies import evidence
+from bayes_whales.studies.policies import amount, read_options
 from bayes_whales.studies.projection import project_draws
 from bayes_whales.studies.retrospective import peel_and_refit
 from bayes_whales.studies.sensitivity import reweight

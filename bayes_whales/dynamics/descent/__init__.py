@@ -1,0 +1,1 @@
+"""The arithmetic of bounded least squares for small problems."""
