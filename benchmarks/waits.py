@@ -32,7 +32,7 @@ def main() -> None:
         }
         for name, command in COMMANDS.items():
             out = Path(scratch, name)
-            words = [*command.split(), "--quiet", "--out", str(out)]
+            words = command.split() + ([] if name == "help" else ["--quiet", "--out", str(out)])
             before, began = len(list(cache.rglob("*.nbc"))), time.perf_counter()
             child = subprocess.Popen(
                 [sys.executable, "-m", "bayes_whales", *words],

@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 
+from bayes_whales.inputs.example_settings import NORMAL_PRIORS
 from bayes_whales.inputs.factory_inputs import FactoryInputs
 from bayes_whales.models.ad_hoc import SampleStock
 from bayes_whales.models.protocol import Array, Fits, Generators, Quantity, Values
