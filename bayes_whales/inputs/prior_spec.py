@@ -113,7 +113,7 @@ _BOUNDS = ("lower", "upper")
 class PriorSpec(BaseModel):
     """A PyMC distribution's name and its own arguments. `lower` and `upper` truncate any that lacks them."""
 
-    model_config = ConfigDict(frozen=True, extra="allow")
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
     dist: str
 

@@ -18,7 +18,7 @@ def _takes_bool(annotation: Any) -> bool:
 class Section(BaseModel):
     """A table of a model file. It cannot be changed, and an unknown key is an error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @field_validator("*", mode="before")
     @classmethod
