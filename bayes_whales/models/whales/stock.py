@@ -227,6 +227,11 @@ class WhaleStock(Stock):
         if len(free) > self.observations.independent_data:
             reason = f"there are fewer data than parameters ({', '.join(free)}); hold some with [bounds]"
             unsuited |= dict.fromkeys(("delta", "delta-bc", "npb", "npb-bc"), reason)
+        if stepped := [name for name in self.stated.whole_ages if name in self.priors]:
+            # No step size is small enough for a jump, so the sampler would shrink it for ever.
+            unsuited["nuts"] = (
+                f"whole values of {' and '.join(stepped)} have no gradient; let the ages be continuous"
+            )
         if self.stated.solves_c_min and "s_juv_ratio" in self.stated.fixed:
             unsuited |= dict.fromkeys(("nuts", "smc"), "a fixed s_juv_ratio leaves c_min without a density")
         return unsuited

@@ -218,3 +218,19 @@ def test_a_prior_that_reaches_past_what_is_possible_is_cut_with_a_note():
     stock = bw.load("bowhead-schaefer", {"priors.msyr": {"dist": "Normal", "mu": 0.02, "sigma": 0.02}})
     assert stock.priors["msyr"].lower == 0
     assert any("15.87%" in note for note in stock.notes)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "suits"),
+    [
+        ({"whole_ages": True}, False),
+        ({"schedules": "knife-edge"}, False),
+        ({"priors.a_T": {"dist": "DiscreteUniform", "lower": 1, "upper": 9}}, False),
+        ({"schedules": "knife-edge", "priors.a_T": 4, "priors.a_m": 20}, True),
+    ],
+    ids=str,
+)
+def test_nuts_is_refused_where_whole_ages_put_steps_in_the_density(overrides, suits):
+    methods = bw.suitable_methods(bw.load("bowhead", overrides))
+    assert ("nuts" in methods) == suits
+    assert {"sir", "smc"} <= set(methods)
