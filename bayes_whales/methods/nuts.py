@@ -44,7 +44,10 @@ def nuts(stock: Stock, options: Options) -> DataTree:
         "divergent_share": share,
         "gradients_per_draw": float(stats["n_steps"].mean()),
     }
-    remedy = "Raise --draws and --tune, or give the parameters that the data do not determine firmer priors."
+    remedy = (
+        "Raise --draws and --tune, or give the parameters that the data do not determine firmer priors. "
+        "If the chains have settled on different peaks, use smc."
+    )
     posterior = flat.variables(names, np.asarray(trace["posterior"]["point"]))
     return posterior_tree(stock, "nuts", options, flat.model, posterior, stats, diagnostics, problems, remedy)
 
