@@ -26,6 +26,7 @@ from bayes_whales.methods.tree import (
     draws_of,
     make_tree,
     notes_of,
+    off_the_ends,
     params_of,
     problems_of,
     rank_levels,
@@ -86,8 +87,7 @@ def recalibrate(draws: Array, scores: Array) -> Array:
 
 def _normal_scores(draws: Array, scores: Array) -> Array:
     """A normal distribution has limits beyond its last draw, so calibration need not stop there."""
-    edge = 0.5 / (len(draws) + 1)
-    return _by_column(scores, np.clip(rank_levels(draws), edge, 1 - edge))
+    return _by_column(scores, off_the_ends(rank_levels(draws)))
 
 
 def _by_column(scores: Array, levels: Array) -> Array:

@@ -124,10 +124,15 @@ def rank_levels(draws: Array) -> Array:
     return np.where(known, ranks / np.maximum(known.sum(axis=0) - 1, 1), np.nan)
 
 
+def off_the_ends(levels: Array) -> Array:
+    """Levels from `rank_levels`, with 0 and 1 moved in by half a step."""
+    edge = 0.5 / (len(levels) + 1)
+    return np.clip(levels, edge, 1 - edge)
+
+
 def normal_scores(levels: Array) -> Array:
     """The normal quantiles at levels from `rank_levels`, with the two ends kept finite."""
-    edge = 0.5 / (len(levels) + 1)
-    return ndtri(np.clip(levels, edge, 1 - edge))
+    return ndtri(off_the_ends(levels))
 
 
 def remap(draws: Array, levels: Callable[[Array], Array]) -> Array:

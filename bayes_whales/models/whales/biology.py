@@ -144,8 +144,6 @@ class Biology:
         for name in (*BIOLOGY, "s_juv_ratio"):
             if prior := stated.drawn.get(name):
                 draws[name] = prior.draw(size, rng) + (rng.uniform(-0.5, 0.5, size) if prior.discrete else 0)
-        used = draws | {name: np.rint(draws[name]) for name in stated.whole_ages}
-        if stated.solves_c_min:
-            used["s_juv"] = used["s_juv_ratio"] * used["s_adult"]
+        used = stated.as_used(draws)
         run = self._equilibrium.backwards(solve_k=False, solve_c_min=stated.solves_c_min).run(used, ["c_min"])
         return np.column_stack([(run | draws)[name] for name in self.free])[run["survived"] > 0]

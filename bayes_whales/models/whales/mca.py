@@ -29,7 +29,7 @@ def draw_nuisance(stock: WhaleStock, rngs: Generators) -> Values:
         candidates = {
             name: prior.quantile(level) for (name, prior), level in zip(priors.items(), levels.T, strict=True)
         }
-        candidates |= {name: np.rint(candidates[name]) for name in stock.stated.whole_ages if name in priors}
+        candidates = stock.stated.as_used(candidates)
         admitted = _admitted(stock, candidates, len(levels)).reshape(-1, _CANDIDATES)
         first = np.arange(len(waiting)) * _CANDIDATES + admitted.argmax(axis=1)
         for name, values in candidates.items():

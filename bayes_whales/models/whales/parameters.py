@@ -8,6 +8,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs.prior_spec import PriorSpec
 from bayes_whales.inputs.whale_settings import BIOLOGY, RANGES, Baleen2Settings, WhaleInputs, possible_values
 from bayes_whales.models.priors import Prior, split_priors
+from bayes_whales.models.protocol import Values
 
 AGES = ("a_T", "a_m")
 _NEGLIGIBLE = 1e-9  # the mass that is given up to put an end on a prior that has none
@@ -41,6 +42,13 @@ class Parameters:
         return {
             name: prior for name, prior in self.priors.items() if not (self.solves_c_min and name == "c_min")
         }
+
+    def as_used(self, drawn: Values) -> Values:
+        """Draws as the dynamics take them: whole ages rounded, and s_juv made from its ratio."""
+        used = drawn | {name: np.rint(drawn[name]) for name in self.whole_ages if name in drawn}
+        if self.solves_c_min and "s_juv_ratio" in drawn:
+            used["s_juv"] = drawn["s_juv_ratio"] * drawn["s_adult"]
+        return used
 
     def support(self, name: str) -> tuple[float, float]:
         """Finite limits that hold all but a negligible part of a proper prior."""

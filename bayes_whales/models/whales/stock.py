@@ -95,9 +95,7 @@ class WhaleStock(Stock):
             for name, value in self.stated.fixed.items()
             if "K" not in inputs or name != "p_ref"
         } | inputs
-        inputs |= {name: np.rint(inputs[name]) for name in self.stated.whole_ages}
-        if self.stated.solves_c_min:
-            inputs["s_juv"] = inputs["s_juv_ratio"] * inputs["s_adult"]
+        inputs = self.stated.as_used(inputs)
         model = self.population.backwards(solve_k="p_ref" in inputs, solve_c_min=self.stated.solves_c_min)
         params, admitted = self._solve(model, inputs, self._data)
         return take(params, admitted), admitted
