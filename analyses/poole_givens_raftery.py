@@ -5,7 +5,7 @@ python analyses/poole_givens_raftery.py --out poole
 
 import numpy as np
 import pandas as pd
-from script import run_script
+from support.script import run_script
 
 import bayes_whales as bw
 from bayes_whales import report

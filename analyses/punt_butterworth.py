@@ -6,10 +6,10 @@ python analyses/punt_butterworth.py --out punt-butterworth
 import json
 
 import numpy as np
-from punt_butterworth_figures import correlations, ogives, profiles, trajectories
-from punt_butterworth_tables import GROWTH_BOUNDS, TABLES
 from scipy.optimize import brentq
-from script import run_script
+from support.punt_butterworth_figures import correlations, ogives, profiles, trajectories
+from support.punt_butterworth_tables import GROWTH_BOUNDS, TABLES
+from support.script import run_script
 
 import bayes_whales as bw
 from bayes_whales import report

@@ -4,7 +4,7 @@ python analyses/swordfish.py --out swordfish
 """
 
 import numpy as np
-from script import run_script
+from support.script import run_script
 
 import bayes_whales as bw
 from bayes_whales import report

@@ -13,60 +13,60 @@ if sys.version_info < (3, 12):  # noqa: UP036 - the other modules would fail wit
 
 if TYPE_CHECKING:
     from bayes_whales import report as report
-    from bayes_whales.api.advice import average as average
-    from bayes_whales.api.advice import project as project
-    from bayes_whales.api.advice import retro as retro
-    from bayes_whales.api.advice import sensitivity as sensitivity
     from bayes_whales.api.assessment import assess as assess
     from bayes_whales.api.assessment import compare as compare
     from bayes_whales.api.assessment import load as load
     from bayes_whales.api.coverage import coverage as coverage
+    from bayes_whales.api.coverage_results import CoverageResults as CoverageResults
+    from bayes_whales.api.coverage_results import open_coverage as open_coverage
+    from bayes_whales.api.redraw import redraw as redraw
+    from bayes_whales.api.results import Results as Results
+    from bayes_whales.api.results import open_results as open_results
+    from bayes_whales.api.studies import average as average
+    from bayes_whales.api.studies import project as project
+    from bayes_whales.api.studies import retro as retro
+    from bayes_whales.api.studies import sensitivity as sensitivity
+    from bayes_whales.api.study_results import ModelAverage as ModelAverage
+    from bayes_whales.api.study_results import Projection as Projection
+    from bayes_whales.api.study_results import Retrospective as Retrospective
+    from bayes_whales.api.study_results import Sensitivity as Sensitivity
     from bayes_whales.errors import AssessmentWarning as AssessmentWarning
     from bayes_whales.errors import InputError as InputError
     from bayes_whales.methods.catalogue import suitable_methods as suitable_methods
     from bayes_whales.methods.options import Options as Options
-    from bayes_whales.models.factory import FactoryStock as FactoryStock
+    from bayes_whales.models.factory.stock import FactoryStock as FactoryStock
     from bayes_whales.models.protocol import Policy as Policy
     from bayes_whales.models.protocol import Quantity as Quantity
     from bayes_whales.models.protocol import Stock as Stock
     from bayes_whales.models.registry import register_model as register_model
-    from bayes_whales.reporting.advice import ModelAverage as ModelAverage
-    from bayes_whales.reporting.advice import Projection as Projection
-    from bayes_whales.reporting.advice import Retrospective as Retrospective
-    from bayes_whales.reporting.advice import Sensitivity as Sensitivity
-    from bayes_whales.reporting.coverage.results import CoverageResults as CoverageResults
-    from bayes_whales.reporting.coverage.results import open_coverage as open_coverage
-    from bayes_whales.reporting.redraw import redraw as redraw
-    from bayes_whales.reporting.results import Results as Results
-    from bayes_whales.reporting.results import open_results as open_results
 
 # The module of each public name. It is imported on first use, so that the command line starts at once.
 _EXPORTS = {
     "AssessmentWarning": "errors",
-    "CoverageResults": "reporting.coverage.results",
-    "FactoryStock": "models.factory",
+    "CoverageResults": "api.coverage_results",
+    "FactoryStock": "models.factory.stock",
     "InputError": "errors",
-    "ModelAverage": "reporting.advice",
+    "ModelAverage": "api.study_results",
     "Options": "methods.options",
     "Policy": "models.protocol",
-    "Projection": "reporting.advice",
+    "Projection": "api.study_results",
     "Quantity": "models.protocol",
-    "Results": "reporting.results",
-    "Retrospective": "reporting.advice",
-    "Sensitivity": "reporting.advice",
+    "Results": "api.results",
+    "Retrospective": "api.study_results",
+    "Sensitivity": "api.study_results",
     "Stock": "models.protocol",
     "assess": "api.assessment",
-    "average": "api.advice",
+    "average": "api.studies",
     "compare": "api.assessment",
     "coverage": "api.coverage",
     "load": "api.assessment",
-    "open_coverage": "reporting.coverage.results",
-    "open_results": "reporting.results",
-    "project": "api.advice",
-    "redraw": "reporting.redraw",
+    "open_coverage": "api.coverage_results",
+    "open_results": "api.results",
+    "project": "api.studies",
+    "redraw": "api.redraw",
     "register_model": "models.registry",
-    "retro": "api.advice",
-    "sensitivity": "api.advice",
+    "retro": "api.studies",
+    "sensitivity": "api.studies",
     "suitable_methods": "methods.catalogue",
 }
 __all__ = [*_EXPORTS, "report"]

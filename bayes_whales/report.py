@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_whales.reporting.folder import Location, check_destination, write_folder
-from bayes_whales.reporting.page import (
+from bayes_whales.reporting.blocks.page import (
     Bullets,
     Callout,
     Card,
@@ -20,8 +19,9 @@ from bayes_whales.reporting.page import (
     Section,
     Table,
 )
-from bayes_whales.reporting.style import colour, label_values, label_years, line, plot, plots, theme
-from bayes_whales.reporting.tables import write_csv
+from bayes_whales.reporting.blocks.style import colour, label_values, label_years, line, plot, plots, theme
+from bayes_whales.results.files import write_csv
+from bayes_whales.results.folder import Location, check_destination, write_folder
 
 __all__ = [
     "Bullets",

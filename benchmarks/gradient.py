@@ -15,7 +15,7 @@ from pytensor.scan.utils import until
 from timing import best_of
 
 import bayes_whales as bw
-from bayes_whales.inputs.whale_settings import BIOLOGY
+from bayes_whales.inputs.whales.settings import BIOLOGY
 
 POINTS = 200
 STEEPNESS = np.log(19) / 0.5

@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from bayes_whales.inputs.fish_data import FishFiles, read_fish_data
-from bayes_whales.inputs.model_file import ModelFile, SourceFile
-from bayes_whales.inputs.settings import Format
-from bayes_whales.inputs.whale_data import WhaleFiles, read_whale_data
+from bayes_whales.inputs.fish.data import FishFiles, read_fish_data
+from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile
+from bayes_whales.inputs.settings.schema import Format
+from bayes_whales.inputs.whales.data import WhaleFiles, read_whale_data
 
 RNG = np.random.default_rng(1)
 

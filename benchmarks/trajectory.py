@@ -10,7 +10,7 @@ from timing import best_of
 
 import bayes_whales as bw
 from bayes_whales.dynamics.whales.batch import whale_outputs
-from bayes_whales.methods.parallel import available_cores
+from bayes_whales.methods.running.parallel import available_cores
 from bayes_whales.models.values import take
 
 DRAWS, YEARS = 100_000, 150

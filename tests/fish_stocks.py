@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bayes_whales.inputs.fish_inputs import read_fish
-from bayes_whales.inputs.model_file import read_model_file
+from bayes_whales.inputs.fish.reading import read_fish
+from bayes_whales.inputs.settings.model_file import read_model_file
 from bayes_whales.models.fish.fishery import Fishery
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import run_operating_model

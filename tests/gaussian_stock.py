@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from bayes_whales.inputs.model_file import read_model_file
+from bayes_whales.inputs.settings.model_file import read_model_file
 from bayes_whales.models.protocol import Fits, Quantity, Stock, Surface
 from bayes_whales.models.registry import load_stock, register_model
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from bayes_whales.inputs.model_file import shipped_stocks
+from bayes_whales.inputs.settings.model_file import shipped_stocks
 
 ROOT = Path(__file__).parents[1]
 

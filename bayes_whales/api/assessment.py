@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from bayes_whales.errors import AssessmentWarning
-from bayes_whales.inputs.model_file import read_model_file
+from bayes_whales.inputs.settings.model_file import read_model_file
 from bayes_whales.methods.catalogue import run_method, suitable_methods
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.progress import Progress
+from bayes_whales.methods.running.progress import Progress
 from bayes_whales.models.protocol import Stock
 from bayes_whales.models.registry import load_stock
 from bayes_whales.reporting.terminal import ProgressBars
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pymc as pm
     from xarray import DataTree
 
-    from bayes_whales.reporting.results import Results
+    from bayes_whales.api.results import Results
 
 type StockLike = Stock | str | os.PathLike[str]
 
@@ -89,7 +89,7 @@ def run_comparison(
 ) -> Results:
     """As `compare`, but it leaves the caller to tell of any problems."""
     found = compare_methods(stock, default_methods(stock) if methods is None else methods, options, scheduler)
-    from bayes_whales.reporting.results import Results
+    from bayes_whales.api.results import Results
 
     return Results(stock, found.trees, options, found.failures)
 

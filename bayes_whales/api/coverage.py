@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Unpack
 
 from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, default_methods, warn_of
+from bayes_whales.api.coverage_results import CoverageResults
+from bayes_whales.api.resuming import run_in_folder
 from bayes_whales.methods.options import Options
 from bayes_whales.models.protocol import Stock
-from bayes_whales.reporting.coverage.results import CoverageResults
-from bayes_whales.reporting.coverage.resuming import run_in_folder
 from bayes_whales.studies.coverage.experiment import plan_experiment
 
 if TYPE_CHECKING:
-    from bayes_whales.reporting.folder import Location
+    from bayes_whales.results.folder import Location
     from bayes_whales.studies.coverage.truth import TruthChoice
 
 

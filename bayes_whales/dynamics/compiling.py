@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from numba import njit
 
 _HERE = Path(__file__).parent
+_IMPORT = re.compile(r"^from bayes_whales\.dynamics([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -33,11 +35,26 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def source_digest(function: Callable[..., Any]) -> str:
-    """Changes with any file that a kernel may call into: those beside it, and the shared ones here."""
-    return _folder_digest(Path(inspect.getfile(function)).parent)
+    """Changes with any file that a kernel may call into: its own, and those that it imports from here."""
+    return _digest(Path(inspect.getfile(function)))
 
 
 @cache
-def _folder_digest(folder: Path) -> str:
-    paths = [*sorted(folder.glob("*.py")), *sorted(_HERE.glob("*.py")), *sorted(_HERE.glob("simd/*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+def _digest(path: Path) -> str:
+    reached, waiting = set(), [path]
+    while waiting:
+        if (file := waiting.pop()) not in reached and file.is_file():
+            reached.add(file)
+            waiting += _imported(file)
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(reached))).hexdigest()
+
+
+@cache
+def _imported(path: Path) -> list[Path]:
+    """Every file that the imports from this package could mean."""
+    files = []
+    for module, names in _IMPORT.findall(path.read_text("utf-8")):
+        place = _HERE.joinpath(*module.split("."))
+        files += [place.with_suffix(".py"), place / "__init__.py"]
+        files += [place / f"{name}.py" for name in re.findall(r"\w+", names)]
+    return files

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Literal
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.limits import check_memory
-from bayes_whales.methods.interrupts import safe_interrupts
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.parallel import single_threaded_blas
+from bayes_whales.methods.running.interrupts import safe_interrupts
+from bayes_whales.methods.running.parallel import single_threaded_blas
 from bayes_whales.models.protocol import HasResiduals, Perturbable, Smooth, Stock, Weighable
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ _METHODS = (
         "Post-model-pre-data",
         "prior",
         "Draws from the priors that the model admits, before any data are used.",
-        "sir:prior",
+        "posterior.sir:prior",
         (_proper_priors,),
         "It ignores the data: it shows what the priors and the model imply by themselves.",
     ),
@@ -83,7 +83,7 @@ _METHODS = (
         "Bayes (SIR)",
         "posterior",
         "The posterior, by weighing draws from the priors by their likelihood and resampling them.",
-        "sir:sir",
+        "posterior.sir:sir",
         (_proper_priors,),
     ),
     MethodInfo(
@@ -91,7 +91,7 @@ _METHODS = (
         "Bayes (NUTS)",
         "posterior",
         "The posterior, by the No-U-Turn sampler.",
-        "nuts:nuts",
+        "posterior.nuts:nuts",
         (_pymc_model,),
         samples_pymc_model=True,
     ),
@@ -100,7 +100,7 @@ _METHODS = (
         "Bayes (SMC)",
         "posterior",
         "The posterior, by tempering a population of draws from the prior towards it.",
-        "smc:smc",
+        "posterior.smc:smc",
         (_pymc_model, _proper_priors),
         samples_pymc_model=True,
     ),
@@ -109,7 +109,7 @@ _METHODS = (
         "Bayesian synthesis",
         "posterior",
         "Draws of the inputs, weighed by the premodel density of their outputs and by the likelihood.",
-        "synthesis:synthesis",
+        "posterior.synthesis:synthesis",
         (_proper_priors, _premodel),
         "The result depends on the scale on which the outputs are written (the Borel paradox).",
     ),
@@ -118,7 +118,7 @@ _METHODS = (
         "Bayesian melding",
         "posterior",
         "Synthesis with the stated and the induced priors on the outputs pooled, the same on any scale.",
-        "synthesis:melding",
+        "posterior.synthesis:melding",
         (_proper_priors, _premodel),
     ),
     MethodInfo(
@@ -134,7 +134,7 @@ _METHODS = (
         "Profile likelihood",
         "confidence",
         "The values of each quantity that a likelihood-ratio test does not reject.",
-        "profile:profile",
+        "confidence.profile:profile",
         (_smooth,),
         "Its intervals rest on a chi-squared approximation, which is rough for estimates on their bounds.",
     ),
@@ -143,7 +143,7 @@ _METHODS = (
         "Delta method",
         "confidence",
         "Normal errors about the best fit, from its covariance matrix.",
-        "delta:delta",
+        "confidence.delta:delta",
         (_smooth,),
         "It assumes that the estimates are normal and unbiased.",
     ),
@@ -152,7 +152,7 @@ _METHODS = (
         "Delta method, bias-corrected",
         "confidence",
         "The delta method, shifted by Box's approximation to the bias of nonlinear least squares.",
-        "delta:delta_bias_corrected",
+        "confidence.delta:delta_bias_corrected",
         (_smooth,),
         "It assumes that the estimates are normal, and ignores the error in the estimated bias.",
     ),
@@ -161,7 +161,7 @@ _METHODS = (
         "Parametric bootstrap",
         "confidence",
         "Refits to data simulated about the best fit, with the model's own error distribution.",
-        "bootstrap:parametric",
+        "confidence.bootstrap:parametric",
         caveat="Percentile intervals inherit the estimator's bias, and bounds on the parameters narrow them.",
     ),
     MethodInfo(
@@ -169,7 +169,7 @@ _METHODS = (
         "Residual bootstrap",
         "confidence",
         "Refits to data made by resampling the residuals of the best fit.",
-        "bootstrap:residual",
+        "confidence.bootstrap:residual",
         (_residuals,),
         "Percentile intervals inherit the estimator's bias, and are too narrow when residuals are few.",
     ),
@@ -178,7 +178,7 @@ _METHODS = (
         "Residual bootstrap, bias-corrected",
         "confidence",
         "The residual bootstrap with Efron's bias-corrected percentiles.",
-        "bootstrap:residual_bias_corrected",
+        "confidence.bootstrap:residual_bias_corrected",
         (_residuals,),
         "A large correction rests on the few most extreme replicates.",
     ),
@@ -187,7 +187,7 @@ _METHODS = (
         "Monte Carlo assessment (MCA)",
         "mca",
         "Refits to data simulated about the observations, with other inputs drawn from their priors.",
-        "mca:mca",
+        "confidence.mca:mca",
         (_perturbable,),
         "MCA is neither a posterior nor a confidence distribution: it averages conditional fits over "
         "priors that the data never update, so its intervals promise no probability and no coverage.",
@@ -213,7 +213,7 @@ def method_info(name: str) -> MethodInfo:
         label=f"{base.label}, calibrated",
         kind="confidence",
         description=f"{base.description} Its intervals are then calibrated by simulation.",
-        function="calibration:calibrated",
+        function="adjusted.calibration:calibrated",
         caveat="The calibration takes the fitted model to be the truth.",
         samples_pymc_model=False,
     )

@@ -7,7 +7,7 @@ from xarray import DataTree
 
 from bayes_whales.errors import InputError
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.parallel import generators
+from bayes_whales.methods.running.parallel import generators
 from bayes_whales.methods.tree import make_tree
 from bayes_whales.models.protocol import Fits, Stock, Values
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.progress import Advance, Progress, Silent
+from bayes_whales.methods.running.progress import Advance, Progress, Silent
 
 if TYPE_CHECKING:
     import pymc as pm

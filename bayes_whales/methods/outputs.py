@@ -1,7 +1,7 @@
 """Turning draws of the parameters into what a stock reports."""
 
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.parallel import map_blocks
+from bayes_whales.methods.running.parallel import map_blocks
 from bayes_whales.models.protocol import Stock, Values
 from bayes_whales.models.values import count, join, spread, take
 

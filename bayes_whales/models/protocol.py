@@ -18,15 +18,15 @@ from typing import TYPE_CHECKING, Literal, Protocol, Self, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_whales.arrays import Array, Mask
+
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
-    from bayes_whales.inputs.model_file import ModelFile
-    from bayes_whales.models.priors import Prior
+    from bayes_whales.inputs.settings.model_file import ModelFile
+    from bayes_whales.models.priors.prior import Prior
 
-type Array = NDArray[np.float64]
-type Mask = NDArray[np.bool_]
 type Values = dict[str, Array]
 type Generators = Sequence[np.random.Generator]
 

@@ -9,29 +9,38 @@ from typing import TYPE_CHECKING, Any
 from bayes_whales.inputs.wording import quoted, suggest
 
 if TYPE_CHECKING:
-    from bayes_whales.inputs.model_file import ModelFile
+    from bayes_whales.inputs.settings.model_file import ModelFile
     from bayes_whales.models.protocol import Stock
 
 type Lazy = str | Callable[[Any], Any]  # a callable, or "module:name" to import it when first needed
 
 _WHALES = (
-    "bayes_whales.inputs.whale_settings:read_whale_inputs",
-    "bayes_whales.models.whales.stock:WhaleStock",
+    "inputs.whales.settings:read_whale_inputs",
+    "models.whales.stock:WhaleStock",
 )
 
 # A reader imports nothing heavy, so that bad input is refused before PyMC and Numba have loaded.
-_MODELS: dict[str, tuple[Lazy, Lazy]] = {
+_SHIPPED = {
     # model: (reader, class)
     "baleen2": _WHALES,
     "production": _WHALES,
-    "adapt": ("bayes_whales.inputs.fish_inputs:read_fish", "bayes_whales.models.fish.adapt:Adapt"),
-    "xsa": ("bayes_whales.inputs.fish_inputs:read_fish", "bayes_whales.models.fish.xsa:Xsa"),
-    "normal": ("bayes_whales.inputs.example_settings:read_normal", "bayes_whales.models.normal:Normal"),
-    "exponential": (
-        "bayes_whales.inputs.exponential_settings:read",
-        "bayes_whales.models.exponential:Exponential",
+    "adapt": ("inputs.fish.reading:read_fish", "models.fish.adapt.stock:Adapt"),
+    "xsa": ("inputs.fish.reading:read_fish", "models.fish.xsa:Xsa"),
+    "normal": (
+        "inputs.examples.samples:read_normal",
+        "models.examples.normal:Normal",
     ),
-    "uniform": ("bayes_whales.inputs.example_settings:read_uniform", "bayes_whales.models.uniform:Uniform"),
+    "exponential": (
+        "inputs.examples.exponential:read",
+        "models.examples.exponential:Exponential",
+    ),
+    "uniform": (
+        "inputs.examples.samples:read_uniform",
+        "models.examples.uniform:Uniform",
+    ),
+}
+_MODELS: dict[str, tuple[Lazy, Lazy]] = {
+    name: (f"bayes_whales.{read}", f"bayes_whales.{build}") for name, (read, build) in _SHIPPED.items()
 }
 
 

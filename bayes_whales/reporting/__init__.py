@@ -1,1 +1,1 @@
-"""Summaries, figures, the report and the result folder."""
+"""Words, figures and pages, from results."""

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from bayes_whales.reporting.formats import printable
-from bayes_whales.reporting.tables import Cell, Table
+from bayes_whales.reporting.blocks.formats import printable
+from bayes_whales.reporting.blocks.tables import Cell, Table
 
 if TYPE_CHECKING:
     from rich.progress import Progress as RichProgress

@@ -33,7 +33,7 @@ def adopt(stock: Stock, name: str, tree: DataTree, options: Options) -> DataTree
 
 
 def _from_chains(stock: Stock, name: str, tree: DataTree, options: Options) -> DataTree:
-    from bayes_whales.methods.sampling import (
+    from bayes_whales.methods.posterior.sampling import (
         convergence,
     )  # it imports PyMC, which our own trees can do without
 
@@ -50,7 +50,7 @@ def _from_chains(stock: Stock, name: str, tree: DataTree, options: Options) -> D
     problems = [f"{fault} {_REMEDY}" for fault in faults]
     groups = {group: tree[group].to_dataset() for group in _KEPT_GROUPS if group in tree.children}
     if "diverging" in groups.get("sample_stats", ()):
-        from bayes_whales.methods.nuts import TOLERATED_DIVERGENCES
+        from bayes_whales.methods.posterior.nuts import TOLERATED_DIVERGENCES
 
         diverging = groups["sample_stats"]["diverging"].values
         diagnostics |= {"divergences": int(diverging.sum()), "divergent_share": float(diverging.mean())}

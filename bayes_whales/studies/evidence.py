@@ -12,7 +12,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.methods.catalogue import run_method
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import diagnostics_of, draws_of, problems_of
-from bayes_whales.models.premodel import stated_priors
+from bayes_whales.models.priors.premodel import stated_priors
 from bayes_whales.models.protocol import Array, Quantity, Stock, Surveyed, Values, Weighable
 from bayes_whales.studies.record import band, facts_of, study_tree, table_node, table_of
 

@@ -24,8 +24,8 @@ import cloudpickle
 import numpy as np
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.interrupts import safe_interrupts
-from bayes_whales.methods.parallel import available_cores, single_threaded_blas
+from bayes_whales.methods.running.interrupts import safe_interrupts
+from bayes_whales.methods.running.parallel import available_cores, single_threaded_blas
 from bayes_whales.models import registry
 from bayes_whales.models.protocol import Stock
 

@@ -6,7 +6,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayes_whales.methods.tree import draws_of, params_of
-from bayes_whales.models.premodel import read_premodel, stated_priors
+from bayes_whales.models.priors.premodel import read_premodel, stated_priors
 from bayes_whales.models.protocol import Array, Stock, Weighable
 
 POWERS, THRESHOLD = (0.99, 1.01), 0.05  # those of ArviZ's psense_summary

@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.limits import check_memory
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.parallel import generators, map_blocks
+from bayes_whales.methods.running.parallel import generators, map_blocks
 from bayes_whales.methods.tree import params_of, problems_of
 from bayes_whales.models.protocol import Future, Projectable, Stock, Values
 from bayes_whales.models.values import count, spread, take

@@ -15,12 +15,12 @@ from arviz_stats.base import array_stats
 from scipy.special import softmax
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.model_file import ModelFile, Overrides
-from bayes_whales.methods.importance import GREATEST_PARETO_K, systematic_rows
+from bayes_whales.inputs.settings.model_file import ModelFile, Overrides
 from bayes_whales.methods.options import Options
+from bayes_whales.methods.posterior.importance import GREATEST_PARETO_K, systematic_rows
 from bayes_whales.methods.tree import SAMPLE_DIMS, draws_of, params_of, problems_of
-from bayes_whales.models.premodel import read_premodel, stated_priors
-from bayes_whales.models.priors import Prior
+from bayes_whales.models.priors.premodel import read_premodel, stated_priors
+from bayes_whales.models.priors.prior import Prior
 from bayes_whales.models.protocol import Array, Stock
 from bayes_whales.models.registry import load_stock
 from bayes_whales.studies.summaries import summarise

@@ -9,8 +9,8 @@ import pytest
 
 import bayes_whales as bw
 from bayes_whales.cli import main
-from bayes_whales.reporting.page import Page
-from bayes_whales.reporting.synthesis import synthesis_section
+from bayes_whales.reporting.blocks.page import Page
+from bayes_whales.reporting.sections.synthesis import synthesis_section
 
 
 def run(*arguments):

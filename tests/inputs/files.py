@@ -10,10 +10,10 @@ import openpyxl
 import pytest
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.fish_data import FishFiles, read_fish_data
-from bayes_whales.inputs.model_file import ModelFile, SourceFile, shipped_stocks
-from bayes_whales.inputs.settings import Format
-from bayes_whales.inputs.whale_data import WhaleFiles, read_whale_data
+from bayes_whales.inputs.fish.data import FishFiles, read_fish_data
+from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile, shipped_stocks
+from bayes_whales.inputs.settings.schema import Format
+from bayes_whales.inputs.whales.data import WhaleFiles, read_whale_data
 
 
 def model_file(text="", **contents):

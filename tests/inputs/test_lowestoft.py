@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from bayes_whales.inputs.fish_data import FishFiles, read_fish_data
-from bayes_whales.inputs.model_file import ModelFile, SourceFile
-from bayes_whales.inputs.settings import Format
+from bayes_whales.inputs.fish.data import FishFiles, read_fish_data
+from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile
+from bayes_whales.inputs.settings.schema import Format
 from tests.inputs.files import CATCH, CATCH_ROWS, SURVEY, fish, lowestoft, numbers_in, refusal, workbook
 
 TABLE = lowestoft(CATCH_ROWS)

@@ -8,9 +8,9 @@ import pytest
 
 from bayes_whales.errors import AssessmentWarning
 from bayes_whales.inputs import limits
-from bayes_whales.inputs.model_file import ModelFile, copy_shipped, read_model_file, shipped_stocks
-from bayes_whales.inputs.settings import StockSettings
-from bayes_whales.inputs.whale_data import WhaleFiles
+from bayes_whales.inputs.settings.model_file import ModelFile, copy_shipped, read_model_file, shipped_stocks
+from bayes_whales.inputs.settings.schema import StockSettings
+from bayes_whales.inputs.whales.data import WhaleFiles
 from bayes_whales.models.registry import check_inputs
 from tests.inputs.files import model_file, refusal
 
@@ -226,7 +226,7 @@ def test_limits_of_file_size_and_memory(stock, monkeypatch):
 def test_inputs_are_checked_without_the_heavy_libraries():
     script = """
 import sys
-from bayes_whales.inputs.model_file import read_model_file, shipped_stocks
+from bayes_whales.inputs.settings.model_file import read_model_file, shipped_stocks
 from bayes_whales.models.registry import check_inputs
 for name in shipped_stocks():
     check_inputs(read_model_file(name))

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.model_file import ModelFile, SourceFile, read_model_file
-from bayes_whales.inputs.numbers import readings
-from bayes_whales.inputs.prior_spec import SIGNATURES
-from bayes_whales.inputs.settings import StockSettings
-from bayes_whales.models.priors import split_priors
+from bayes_whales.inputs.files.numbers import readings
+from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile, read_model_file
+from bayes_whales.inputs.settings.prior_spec import SIGNATURES
+from bayes_whales.inputs.settings.schema import StockSettings
+from bayes_whales.models.priors.prior import split_priors
 from bayes_whales.models.registry import check_inputs
 from tests.inputs.files import (
     CATCH_ROWS,

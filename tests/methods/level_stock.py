@@ -5,12 +5,12 @@ import copy
 import numpy as np
 from scipy import stats
 
-from bayes_whales.inputs.model_file import ModelFile, SourceFile
-from bayes_whales.inputs.prior_spec import PriorSpec
+from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile
+from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.methods.catalogue import run_method
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import draws_of
-from bayes_whales.models.priors import Prior
+from bayes_whales.models.priors.prior import Prior
 from bayes_whales.models.protocol import Fits, Quantity, Stock, Surface
 
 SAMPLE = 3 + np.array([-1.6, -1.1, -0.7, -0.5, -0.4, -0.2, 0.0, 0.1, 0.3, 0.8, 1.2, 2.1])

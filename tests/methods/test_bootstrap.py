@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.bootstrap import bias_correct, median_bias
+from bayes_whales.methods.confidence.bootstrap import bias_correct, median_bias
 from bayes_whales.methods.tree import draws_of, notes_of, params_of, problems_of
 from bayes_whales.models.protocol import Fits
 from tests.methods.level_stock import ERROR, MEAN, SAMPLE, SIZE, LevelStock, run

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.calibration import recalibrate
+from bayes_whales.methods.adjusted.calibration import recalibrate
 from bayes_whales.methods.catalogue import run_method
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import diagnostics_of, draws_of, problems_of

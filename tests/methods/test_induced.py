@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayes_whales.methods.induced import InducedDensity, NoDensity
+from bayes_whales.methods.posterior.induced import InducedDensity, NoDensity
 
 LEVELS = np.linspace(0.02, 0.98, 49)
 

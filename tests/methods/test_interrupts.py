@@ -9,7 +9,7 @@ SCRIPT = """
 import ctypes, signal
 from typing import NamedTuple
 import numba, numpy as np
-from bayes_whales.methods.interrupts import safe_interrupts
+from bayes_whales.methods.running.interrupts import safe_interrupts
 
 send = getattr(ctypes.CDLL(None), "raise")
 send.argtypes, send.restype = [ctypes.c_int], ctypes.c_int

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from bayes_whales.methods.parallel import map_blocks, single_threaded_blas, split
+from bayes_whales.methods.running.parallel import map_blocks, single_threaded_blas, split
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)

@@ -5,9 +5,9 @@ import xarray as xr
 from scipy import stats
 
 import bayes_whales as bw
-from bayes_whales.inputs.shipped import shipped_stocks
-from bayes_whales.methods import flat_model
-from bayes_whales.methods.sampling import convergence
+from bayes_whales.inputs.settings.shipped import shipped_stocks
+from bayes_whales.methods.posterior import flat_model
+from bayes_whales.methods.posterior.sampling import convergence
 from bayes_whales.methods.tree import diagnostics_of, problems_of
 from tests.methods.level_stock import quantiles, run
 

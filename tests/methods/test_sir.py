@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods import importance
+from bayes_whales.methods.posterior import importance
 from bayes_whales.methods.tree import diagnostics_of, draws_of, problems_of
 from tests.methods.level_stock import MEAN, SAMPLE, SIZE, LevelStock, quantiles, run
 

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import bayes_whales as bw
-from bayes_whales.inputs.factory_inputs import read_factory_inputs
-from bayes_whales.inputs.model_file import read_model_file
-from bayes_whales.methods.parallel import generators
+from bayes_whales.inputs.factory import read_factory_inputs
+from bayes_whales.inputs.settings.model_file import read_model_file
+from bayes_whales.methods.running.parallel import generators
 
 COUNTS = np.array([3.0, 5, 2, 6, 4, 10])
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from bayes_whales.models.least_squares import minimise
+from bayes_whales.dynamics.solvers.least_squares import minimise
 
 
 def test_bounded_linear_problems_match_scipy():

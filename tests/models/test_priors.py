@@ -7,9 +7,9 @@ import pytensor
 import pytest
 from scipy import integrate, stats
 
-from bayes_whales.inputs.prior_spec import SIGNATURES, PriorSpec
-from bayes_whales.inputs.settings import StockSettings
-from bayes_whales.models.priors import Prior, split_priors
+from bayes_whales.inputs.settings.prior_spec import SIGNATURES, PriorSpec
+from bayes_whales.inputs.settings.schema import StockSettings
+from bayes_whales.models.priors.prior import Prior, split_priors
 from tests.inputs.files import model_file, refusal
 
 EXAMPLE = {

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import bayes_whales as bw
-from bayes_whales.methods.parallel import generators
+from bayes_whales.methods.running.parallel import generators
 
 LEVELS = np.array([0.025, 0.5, 0.975])
 FAR_PRIOR = {"priors.mu": {"dist": "Normal", "mu": 70, "sigma": 1}}

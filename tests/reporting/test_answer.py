@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.reporting import answer, disagreement
+from bayes_whales.reporting.words import answer, disagreement
 from tests.reporting.herd import tree_of
 
 EVEN = np.linspace(950, 1050, 101)

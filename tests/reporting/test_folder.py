@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from bayes_whales.errors import AssessmentWarning, InputError
-from bayes_whales.reporting.folder import check_destination, read_folder, update_folder, write_folder
+from bayes_whales.results.folder import check_destination, read_folder, update_folder, write_folder
 
 OLD = {"summary.csv": "old", "sir.nc": "old", "figures/old.png": "old", "report.html": "old"}
 NEW = {"summary.csv": "new", "mca.nc": "new", "figures/new.png": "new", "report.html": "new"}
@@ -90,7 +90,7 @@ def test_a_disk_that_is_full_only_at_the_flush_changes_nothing(saved, monkeypatc
 def test_a_kill_at_any_step_leaves_the_old_results_or_the_new(saved, moves):
     script = f"""
 import itertools, os, signal
-from bayes_whales.reporting.folder import write_folder
+from bayes_whales.results.folder import write_folder
 
 calls = itertools.count()
 def dying(move):

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import bayes_whales as bw
-from bayes_whales.reporting.folder import read_folder
+from bayes_whales.results.folder import read_folder
 from tests.reporting.herd import tree_of
 
 EVEN = np.linspace(900, 1100, 201)

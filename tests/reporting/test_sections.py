@@ -6,8 +6,8 @@ import xarray as xr
 from scipy import stats
 
 import bayes_whales as bw
-from bayes_whales.reporting import density_panel
-from bayes_whales.reporting.page import Key
+from bayes_whales.reporting.blocks.page import Key
+from bayes_whales.reporting.figures import density_panel
 from tests.reporting.herd import tree_of
 
 SIZES = np.random.default_rng(2).normal(1000, 20, 4000)

@@ -4,7 +4,7 @@ import pytest
 import bayes_whales as bw
 from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.protocol import Policy, Status
-from bayes_whales.reporting.kobe import quadrant_shares
+from bayes_whales.reporting.sections.kobe import quadrant_shares
 from bayes_whales.studies.policies import read_options
 
 

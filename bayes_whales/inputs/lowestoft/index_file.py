@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_whales.inputs import limits
-from bayes_whales.inputs.fish_index import StatedIndex
+from bayes_whales.inputs.files.numbers import Cell, read_numbers
+from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.lowestoft.lines import Line, take_records
 from bayes_whales.inputs.lowestoft.table_file import read_records, surplus_rows
-from bayes_whales.inputs.numbers import Cell, read_numbers
 from bayes_whales.inputs.wording import counted, plain, quoted, spans
 
 

@@ -7,10 +7,10 @@ from functools import cached_property
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
-from bayes_whales.inputs.numbers import Exact, is_missing, readings, whole_number
-from bayes_whales.inputs.settings import Format
-from bayes_whales.inputs.sheets import is_workbook, workbook_sheets
-from bayes_whales.inputs.source_file import SourceFile
+from bayes_whales.inputs.files.numbers import Exact, is_missing, readings, whole_number
+from bayes_whales.inputs.files.sheets import is_workbook, workbook_sheets
+from bayes_whales.inputs.files.source_file import SourceFile
+from bayes_whales.inputs.settings.schema import Format
 from bayes_whales.inputs.wording import counted, quoted
 
 _COMMENT = re.compile(r"#(?!N/A)|!|//|/\*|%")

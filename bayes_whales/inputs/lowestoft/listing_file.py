@@ -9,8 +9,8 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs.lowestoft.index_file import find_first_fleet
 from bayes_whales.inputs.lowestoft.lines import Line, read_lines
 from bayes_whales.inputs.lowestoft.table_file import find_header
-from bayes_whales.inputs.model_file import ModelFile
-from bayes_whales.inputs.settings import DataFile
+from bayes_whales.inputs.settings.model_file import ModelFile
+from bayes_whales.inputs.settings.schema import DataFile
 from bayes_whales.inputs.wording import quoted
 
 # In the standard order, which is also that of the second of each table's two codes.

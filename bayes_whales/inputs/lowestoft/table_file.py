@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_whales.inputs import limits
+from bayes_whales.inputs.files.matrices import Matrix
+from bayes_whales.inputs.files.numbers import Array, Cell, read_numbers, whole_number
 from bayes_whales.inputs.lowestoft.lines import Line, Record, take_records
-from bayes_whales.inputs.matrices import Matrix
-from bayes_whales.inputs.numbers import Array, Cell, read_numbers, whole_number
 from bayes_whales.inputs.wording import counted, quoted, spans
 
 _LAYOUTS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}  # by year, by age

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_whales.inputs.wording import counted, listed, spans
 from bayes_whales.models.fish.fishery import Fishery
-from bayes_whales.models.priors import Prior
+from bayes_whales.models.priors.prior import Prior
 from bayes_whales.models.protocol import Array
 
 type Rows = list[tuple[str, str]]

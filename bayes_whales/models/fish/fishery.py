@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_whales.inputs.fish_inputs import FishInputs
+from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.inputs.wording import counted, spans
 from bayes_whales.models.protocol import Array, Values
 

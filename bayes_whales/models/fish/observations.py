@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayes_whales.dynamics.fish.indices import Design, observe_draws
-from bayes_whales.inputs.fish_inputs import FishInputs
-from bayes_whales.inputs.fish_settings import IndexSettings
+from bayes_whales.inputs.fish.reading import FishInputs
+from bayes_whales.inputs.fish.settings import IndexSettings
 from bayes_whales.models.fish.fishery import History
 from bayes_whales.models.protocol import Array
 

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_whales.inputs.fish_inputs import PRIORS, FishInputs, read_fish
-from bayes_whales.inputs.fish_settings import IndexSettings
+from bayes_whales.inputs.fish.reading import PRIORS, FishInputs, read_fish
+from bayes_whales.inputs.fish.settings import IndexSettings
 from bayes_whales.models.fish import description, outputs, projection
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import Truth, run_operating_model
 from bayes_whales.models.fish.pseudo_data import aged_samples, draw_catches, lognormal_about, standard_normals
-from bayes_whales.models.priors import split_priors
+from bayes_whales.models.priors.prior import split_priors
 from bayes_whales.models.protocol import Array, Future, Generators, Peel, Policy, Status, Stock, Values
 from bayes_whales.models.values import count, join, spread, take
 

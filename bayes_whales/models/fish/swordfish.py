@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_whales.dynamics.fish.adapt_fit import Estimates
 from bayes_whales.dynamics.fish.baranov import caught_fraction
-from bayes_whales.dynamics.fish.least_squares import Estimates
-from bayes_whales.models.fish.estimator import Cases, Estimator
+from bayes_whales.models.fish.adapt.estimator import Cases, Estimator
+from bayes_whales.models.fish.adapt.formulation import Formulation
 from bayes_whales.models.fish.fishery import Fishery
-from bayes_whales.models.fish.formulation import Formulation
 from bayes_whales.models.protocol import Array
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from bayes_whales.dynamics.fish.baranov import MAX_F, catch_per_survivor
 from bayes_whales.dynamics.fish.xsa import Shrinkage, Tuning, fit_batch, reconstruct
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.fish_inputs import FishInputs
+from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.inputs.wording import counted, listed
 from bayes_whales.models.fish.description import Rows
 from bayes_whales.models.fish.operating_model import Truth

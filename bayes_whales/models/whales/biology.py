@@ -19,7 +19,7 @@ from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.admissible import from_cube, to_cube
 from bayes_whales.dynamics.whales.batch import whale_outputs
-from bayes_whales.inputs.whale_settings import BIOLOGY
+from bayes_whales.inputs.whales.settings import BIOLOGY
 from bayes_whales.models.protocol import Array
 from bayes_whales.models.whales.coordinates import good_and_bad_ends
 from bayes_whales.models.whales.parameters import AGES, Parameters

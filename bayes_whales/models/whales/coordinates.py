@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_whales.dynamics.descent.steps import Problems
+from bayes_whales.dynamics.solvers.marquardt import Problems
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.admissible import MORE_IS_GOOD, from_cube, to_cube
-from bayes_whales.inputs.whale_settings import BIOLOGY
+from bayes_whales.inputs.whales.settings import BIOLOGY
 from bayes_whales.models.protocol import Array, Values
 from bayes_whales.models.whales.parameters import Parameters
 from bayes_whales.models.whales.population import COLUMNS, Population

@@ -2,55 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_whales.inputs.whale_settings import Baleen2Settings
+from bayes_whales.inputs.whales.settings import Baleen2Settings
 from bayes_whales.inputs.wording import counted
 from bayes_whales.models.protocol import Mask, Values
 from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.fitting import Objective
-from bayes_whales.models.whales.population import NOISE
+from bayes_whales.models.whales.setup import WhaleSetup
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_whales.models.whales.stock import WhaleStock
 
 type Rows = list[tuple[str, str]]
 
 
-def axes(stock: WhaleStock) -> tuple[dict[str, Sequence[object]], dict[str, tuple[str, ...]]]:
-    """The coordinates, and the dimensions of every array that has any."""
-    seen = stock.observations
-    coords: dict[str, Sequence[object]] = {
-        "year": stock.years.tolist(),
-        "observation": list(range(len(seen.years))),
-        "survey_year": seen.years[: seen.absolute].tolist(),
-        "index_observation": list(range(seen.absolute, len(seen.years))),
-        "survey_index": seen.index_names,
-        "age_class": list(seen.classes),
-        "capacity_year": stock.population.years.tolist() if stock.population.capacity_sd else [],
-    }
-    dims = {
-        "population": "year",
-        "catch": "year",
-        "fitted": "observation",
-        "abundance": "survey_year",
-        "indices": "index_observation",
-        "log_catchability": "survey_index",
-        "proportions": "age_class",
-        NOISE: "capacity_year",
-    }
-    return (
-        {dim: labels for dim, labels in coords.items() if labels},
-        {name: (dim,) for name, dim in dims.items() if coords[dim]},
-    )
-
-
-def survey_table(stock: WhaleStock) -> pd.DataFrame:
+def survey_table(stock: WhaleSetup) -> pd.DataFrame:
     import pandas as pd
 
     seen = stock.observations
@@ -66,7 +36,7 @@ def survey_table(stock: WhaleStock) -> pd.DataFrame:
     )
 
 
-def describe(stock: WhaleStock) -> dict[str, Rows]:
+def describe(stock: WhaleSetup) -> dict[str, Rows]:
     stated = stock.stated
     priors = [(name, str(prior)) for name, prior in stated.priors.items()]
     priors += [
@@ -88,7 +58,7 @@ def describe(stock: WhaleStock) -> dict[str, Rows]:
     }
 
 
-def fit_notes(stock: WhaleStock, objective: Objective, params: Values, admitted: Mask) -> tuple[str, ...]:
+def fit_notes(stock: WhaleSetup, objective: Objective, params: Values, admitted: Mask) -> tuple[str, ...]:
     """About a fit to the real data."""
     if not admitted[0]:
         return ("No parameters within the bounds let the stock survive its catches and reach its surveys.",)
@@ -107,7 +77,7 @@ def fit_notes(stock: WhaleStock, objective: Objective, params: Values, admitted:
     return tuple(notes)
 
 
-def _model(stock: WhaleStock) -> Rows:
+def _model(stock: WhaleSetup) -> Rows:
     settings = stock.inputs.settings
     rows = [("Dynamics", "Production model (Pella-Tomlinson)")]
     if isinstance(settings, Baleen2Settings):
@@ -141,7 +111,7 @@ def _model(stock: WhaleStock) -> Rows:
     ]
 
 
-def _data(stock: WhaleStock) -> Rows:
+def _data(stock: WhaleSetup) -> Rows:
     settings, data, seen = stock.inputs.settings, stock.inputs.data, stock.observations
     peak = int(np.argmax(data.catch))
     rows = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,19 +12,17 @@ from pytensor.tensor import TensorVariable
 
 from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.dynamics.whales.batch import whale_outputs
-from bayes_whales.inputs.whale_settings import BIOLOGY
+from bayes_whales.inputs.whales.settings import BIOLOGY
 from bayes_whales.models.whales.biology import Biology
 from bayes_whales.models.whales.observations import Observations
 from bayes_whales.models.whales.population import COLUMNS, NOISE
-
-if TYPE_CHECKING:
-    from bayes_whales.models.whales.stock import WhaleStock
+from bayes_whales.models.whales.setup import WhaleSetup
 
 # Flat for any purpose, and yet proper, so that the prior can be drawn from.
 _LOG_CATCHABILITY_RANGE = 15.0
 
 
-def whale_model(stock: WhaleStock) -> pm.Model:
+def whale_model(stock: WhaleSetup) -> pm.Model:
     """Priors, the backwards method, and the likelihood. Every quantity is a Deterministic."""
     with pm.Model(coords=dict(stock.coords)) as model:
         inputs = _inputs(stock)
@@ -45,7 +43,7 @@ def whale_model(stock: WhaleStock) -> pm.Model:
     return model
 
 
-def _inputs(stock: WhaleStock) -> dict[str, TensorVariable]:
+def _inputs(stock: WhaleSetup) -> dict[str, TensorVariable]:
     stated = stock.stated
     inputs: dict[str, Any] = {
         name: pt.constant(value, dtype="float64") for name, value in stated.fixed.items()
@@ -58,7 +56,7 @@ def _inputs(stock: WhaleStock) -> dict[str, TensorVariable]:
     return inputs
 
 
-def _dynamics(stock: WhaleStock, inputs: dict[str, TensorVariable]) -> dict[str, TensorVariable]:
+def _dynamics(stock: WhaleSetup, inputs: dict[str, TensorVariable]) -> dict[str, TensorVariable]:
     population = stock.population.backwards()
     draw = pt.stack([inputs.get(name, 1.0) for name in COLUMNS])
     if population.capacity_sd:
@@ -69,7 +67,7 @@ def _dynamics(stock: WhaleStock, inputs: dict[str, TensorVariable]) -> dict[str,
     return {name: outputs[i] for i, name in enumerate(names)} | {"population": outputs[len(names) :]}
 
 
-def _likelihood(stock: WhaleStock, population: TensorVariable, shares: list[TensorVariable]) -> None:
+def _likelihood(stock: WhaleSetup, population: TensorVariable, shares: list[TensorVariable]) -> None:
     seen = stock.observations
     surveyed = population[seen.years - stock.years[0]]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_whales.dynamics.descent.steps import Problems
+from bayes_whales.dynamics.solvers.least_squares import Minima, minimise
+from bayes_whales.dynamics.solvers.marquardt import Problems
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.batch import whale_outputs
-from bayes_whales.models.least_squares import Minima, minimise
 from bayes_whales.models.protocol import Array, Generators, Surface, Values
 from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.observations import Observations

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bayes_whales.models.protocol import Generators, Mask, Values
 from bayes_whales.models.whales.population import NOISE
-
-if TYPE_CHECKING:
-    from bayes_whales.models.whales.stock import WhaleStock
+from bayes_whales.models.whales.setup import WhaleSetup
 
 _CANDIDATES = 8  # drawn at a time for each replicate
 _ROUNDS = 500
 
 
-def draw_nuisance(stock: WhaleStock, rngs: Generators) -> Values:
+def draw_nuisance(stock: WhaleSetup, rngs: Generators) -> Values:
     """From their priors. A biology that can bear no MSYR within its prior is drawn again."""
     fitted = {"p_ref", "s_juv_ratio", *stock.inputs.settings.mca.estimate}
     priors = {name: prior for name, prior in stock.stated.priors.items() if name not in fitted}
@@ -42,7 +38,7 @@ def draw_nuisance(stock: WhaleStock, rngs: Generators) -> Values:
     return drawn
 
 
-def _admitted(stock: WhaleStock, candidates: Values, size: int) -> Mask:
+def _admitted(stock: WhaleSetup, candidates: Values, size: int) -> Mask:
     if not stock.stated.age_structured:
         return np.full(size, True)
     least_msyr = max(stock.stated.support("msyr")[0], stock.stated.bounds("msyr")[0])

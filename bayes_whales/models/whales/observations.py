@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, stats
 
-from bayes_whales.inputs.whale_settings import WhaleInputs
+from bayes_whales.inputs.whales.settings import WhaleInputs
 from bayes_whales.models.protocol import Array, Generators, Values
 
 ABUNDANCE = "Abundance"

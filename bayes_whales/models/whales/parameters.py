@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.prior_spec import PriorSpec
-from bayes_whales.inputs.whale_settings import BIOLOGY, RANGES, Baleen2Settings, WhaleInputs, possible_values
-from bayes_whales.models.priors import Prior, split_priors
+from bayes_whales.inputs.settings.prior_spec import PriorSpec
+from bayes_whales.inputs.whales.settings import BIOLOGY, RANGES, Baleen2Settings, WhaleInputs, possible_values
+from bayes_whales.models.priors.prior import Prior, split_priors
 from bayes_whales.models.protocol import Values
 
 AGES = ("a_T", "a_m")

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.whale_settings import read_whale_inputs
+from bayes_whales.inputs.whales.settings import read_whale_inputs
 from bayes_whales.models.protocol import Array, Peel, Values
+from bayes_whales.models.whales.description import survey_table
+from bayes_whales.models.whales.setup import WhaleSetup
 
-if TYPE_CHECKING:
-    from bayes_whales.models.whales.stock import WhaleStock
 
-
-def peel(stock: WhaleStock, years: int) -> Peel:
+def peel(stock: WhaleSetup, years: int) -> Peel:
     """Counted back from the last survey. The catches and the priors stay as they are."""
     seen = stock.observations
     kept = seen.years <= seen.years.max() - years
@@ -31,7 +28,7 @@ def peel(stock: WhaleStock, years: int) -> Peel:
     data = seen.as_rows(stock.observed)[:, np.r_[kept, np.full(len(seen.classes), bool(left.classes))]]
     peeled = peeled.with_data(left.as_data(data))
 
-    surveys = stock.surveys()
+    surveys = survey_table(stock)
     gone = surveys.groupby(["index", "absolute"], sort=False)["year"].transform("min") > last_year
     notes = [
         f"{name} has no data up to {last_year}, and is dropped." for name in surveys["index"][gone].unique()

@@ -10,7 +10,7 @@ from scipy.linalg import toeplitz
 
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.batch import whale_outputs
-from bayes_whales.inputs.whale_settings import Baleen2Settings, WhaleInputs
+from bayes_whales.inputs.whales.settings import Baleen2Settings, WhaleInputs
 from bayes_whales.models.protocol import Array, Values
 from bayes_whales.models.values import count
 from bayes_whales.models.whales.parameters import Parameters

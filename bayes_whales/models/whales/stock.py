@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_whales.inputs.whale_settings import WhaleInputs
 from bayes_whales.models.protocol import (
     Array,
     Fits,
@@ -19,7 +17,6 @@ from bayes_whales.models.protocol import (
     Peel,
     Policy,
     Status,
-    Stock,
     Surface,
     Values,
 )
@@ -27,51 +24,24 @@ from bayes_whales.models.values import count, spread, take
 from bayes_whales.models.whales import description, future, mca, peeling
 from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.fitting import Objective
-from bayes_whales.models.whales.observations import Observations
-from bayes_whales.models.whales.parameters import Parameters
 from bayes_whales.models.whales.population import NOISE, Population
-from bayes_whales.models.whales.quantities import CATCH, POPULATION, management_quantities
+from bayes_whales.models.whales.quantities import CATCH, POPULATION
+from bayes_whales.models.whales.setup import CATCHABILITY, WhaleSetup
 
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
-CATCHABILITY = "log_catchability"
+
 _CATCHABILITY_NOISE = "catchability_noise"
-_DEFAULT_SLOPE_YEARS = 10
 
 
-class WhaleStock(Stock):
+class WhaleStock(WhaleSetup):
     """BALEEN II or the production model, run backwards from a recent population."""
 
     default_methods = ("sir", "bootstrap", "mca")
     ends = ("K", "p_ref")
     series = (POPULATION, CATCH)
-
-    def __init__(self, inputs: WhaleInputs) -> None:
-        settings = inputs.settings
-        self.inputs, self.source = inputs, inputs.file
-        self.name, self.simulated = settings.name, settings.simulated
-        self.stated, self.observations = Parameters(inputs), Observations(inputs)
-        self.priors, self.observed = self.stated.drawn, self.observations.observed
-        slope_years = settings.slope_years or self._default_slope_years()
-        self.population = Population.of(inputs, self.stated, slope_years)
-        self.quantities = management_quantities(settings.report_year, slope_years, self.stated.age_structured)
-        self.notes = (*settings.notes, *inputs.data.notes, *self.stated.notes)
-
-        last_shown = max(settings.report_year, settings.reference_year, int(self.observations.years.max()))
-        self.years = np.arange(self.population.first_year, last_shown + 1)
-        self._solved = ("K", "p_ref", "z", *(("s_juv", "c_min") if self.stated.age_structured else ()))
-        extra = ((NOISE, self.population.capacity_sd), (CATCHABILITY, self.observations.index_names))
-        names = (*settings.required, "catch_bias", *self._solved, *(name for name, needed in extra if needed))
-        self.parameters = tuple(dict.fromkeys(names))
-        self.coords, self.dims = description.axes(self)
-        self.unsuited = self._unsuited()
-
-    def with_data(self, data: Values) -> Self:
-        other = copy.copy(self)
-        other.observed = {name: np.asarray(data[name], dtype=float) for name in self.observed}
-        return other
 
     def describe(self) -> dict[str, list[tuple[str, str]]]:
         return description.describe(self)
@@ -171,12 +141,6 @@ class WhaleStock(Stock):
         return self.observations.expected(outputs, self.observations.log_catchability(self._data, outputs))
 
     @property
-    def typical_size(self) -> float:
-        """A rough population, to start from."""
-        sizes = self.observations.observed.get("abundance", np.array([self.population.catch.sum()]))
-        return max(float(np.median(sizes)), 10.0)
-
-    @property
     def _data(self) -> Array:
         return self.observations.as_rows(self.observed)
 
@@ -208,28 +172,3 @@ class WhaleStock(Stock):
         return Objective(
             self.population, self.observations, Coordinates(self.stated, self.population, held), data
         )
-
-    def _default_slope_years(self) -> tuple[int, int]:
-        first, last = int(self.observations.years.min()), int(self.observations.years.max())
-        if first < last:
-            return first, last
-        first = max(last - _DEFAULT_SLOPE_YEARS, int(self.inputs.data.catch_years[0]))
-        return first, max(last, first + 1)
-
-    def _unsuited(self) -> dict[str, str]:
-        free = Coordinates(self.stated, self.population, {}).names
-        unsuited: dict[str, str] = {}
-        if self.stated.age_structured and len(free) > 2:
-            reason = "BALEEN II's likelihood is nearly flat, and its peak lies on the bounds of the biology"
-            unsuited |= dict.fromkeys(("delta", "delta-bc"), reason)
-        if len(free) > self.observations.independent_data:
-            reason = f"there are fewer data than parameters ({', '.join(free)}); hold some with [bounds]"
-            unsuited |= dict.fromkeys(("delta", "delta-bc", "npb", "npb-bc"), reason)
-        if stepped := [name for name in self.stated.whole_ages if name in self.priors]:
-            # No step size is small enough for a jump, so the sampler would shrink it for ever.
-            unsuited["nuts"] = (
-                f"whole values of {' and '.join(stepped)} have no gradient; let the ages be continuous"
-            )
-        if self.stated.solves_c_min and "s_juv_ratio" in self.stated.fixed:
-            unsuited |= dict.fromkeys(("nuts", "smc"), "a fixed s_juv_ratio leaves c_min without a density")
-        return unsuited

@@ -8,7 +8,7 @@ import pandas as pd
 from xarray import DataTree
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.calibration import FIT_FAILURES
+from bayes_whales.methods.adjusted.calibration import FIT_FAILURES
 from bayes_whales.methods.catalogue import run_method
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.ranks import truth_rank

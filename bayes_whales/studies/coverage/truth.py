@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.wording import quoted, suggest
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.parallel import generators
+from bayes_whales.methods.running.parallel import generators
 from bayes_whales.models.protocol import (
     HasOperatingModel,
     Quantity,

@@ -3,7 +3,7 @@ import pytest
 
 import bayes_whales as bw
 from bayes_whales.dynamics.whales.admissible import from_cube, to_cube
-from bayes_whales.inputs.whale_settings import BIOLOGY
+from bayes_whales.inputs.whales.settings import BIOLOGY
 from bayes_whales.models.whales.coordinates import good_and_bad_ends
 
 # The second has a late enough maturity and a short enough life that the ages meet the wall too.

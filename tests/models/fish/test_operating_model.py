@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.shipped import copy_shipped
+from bayes_whales.inputs.settings.shipped import copy_shipped
 from bayes_whales.models.fish.outputs import Exploitation
 from tests.fish_stocks import generators, load, shipped, write_shipped
 

@@ -1,0 +1,49 @@
+"""The results of one or more methods on a stock, in memory and in a folder."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_whales.results.assessment import Assessment
+from bayes_whales.results.folder import Location, Saved, read_folder, write_folder
+
+if TYPE_CHECKING:
+    from bayes_whales.reporting.blocks.page import Page
+
+KIND = "assessment"
+
+
+class Results(Assessment):
+    """One DataTree per method, with the stock that they describe.
+
+    `trees` maps names of your choosing to results of `assess`, or to posteriors that you sampled yourself
+    from `stock.pymc_model()`. `options.prob` sets the mass of the intervals. `failures` names the methods
+    that gave no answer, with the reasons.
+    """
+
+    def page(self) -> Page:
+        """The report, to which sections can be added before it is written."""
+        from bayes_whales.reporting.pages.assessment import assessment_page  # only now is matplotlib needed
+
+        return assessment_page(self)
+
+    def save(self, folder: Location, report: bool = True) -> Path:
+        """Write the result folder, whole or not at all."""
+
+        def write(staged: Path) -> dict[str, Any]:
+            if report:
+                self.page().write(staged)
+            return self._write(staged)
+
+        return write_folder(folder, KIND, write)
+
+
+def open_results(folder: Location) -> Results:
+    """Results saved by `assess`, `compare` or `sensitivity`. The original input files are not needed."""
+    return Results._restore(read_folder(folder, KIND))
+
+
+def redraw(saved: Saved) -> None:
+    """Replace the report and the figures of a folder."""
+    Results._restore(saved).page().replace_in(saved)

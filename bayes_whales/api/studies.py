@@ -1,0 +1,194 @@
+"""The questions that follow an assessment: other priors, other models, future catches, and earlier years."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, warn_of
+from bayes_whales.api.results import Results, open_results
+from bayes_whales.api.study import SaveInputs
+from bayes_whales.api.study_results import ModelAverage, Projection, Retrospective, Sensitivity
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.settings.model_file import Overrides
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.running.progress import Progress
+from bayes_whales.models.protocol import Stock
+from bayes_whales.results import provenance
+from bayes_whales.results.folder import Location
+from bayes_whales.studies import evidence
+from bayes_whales.studies.policies import amount, read_options
+from bayes_whales.studies.projection import project_draws
+from bayes_whales.studies.retrospective import peel_and_refit
+from bayes_whales.studies.sensitivity import reweight
+
+type ResultsLike = Results | Location
+
+
+def sensitivity(
+    results: ResultsLike,
+    overrides: Overrides,
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    prob: float | None = None,
+    jobs: int | None = None,
+) -> Sensitivity:
+    """Reweight saved posteriors to other priors, without refitting.
+
+    `overrides` is as for `load`, and may change distributions under `priors` and `premodel`. Weights that
+    cannot be trusted raise an `AssessmentWarning`, and are listed in the `problems` of what is returned.
+    """
+    found = _as_results(results)
+    options = _following(found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs})
+    stock, trees = reweight(found.stock, found.trees, overrides, options)
+    reweighted = Sensitivity(stock, trees, options)
+    warn_of(reweighted.problems)
+    return reweighted
+
+
+def project(
+    results: ResultsLike,
+    catch: float | Iterable[float] = (),
+    years: int = 10,
+    *,
+    f: str | float | Iterable[str | float] = (),
+    first_catch: float | None = None,
+    reference: float | None = None,
+    methods: str | Sequence[str] | None = None,
+    seed: int | None = None,
+    draws: int | None = None,
+    prob: float | None = None,
+    jobs: int | None = None,
+    progress: bool | Progress = False,
+) -> Projection:
+    """Run every draw forwards under each constant `catch`, and for fish under each rule in `f`.
+
+    A rule is "status-quo", "f01", "fmax", a multiple such as "0.8*f01", or a number that multiplies the
+    status quo. `first_catch` replaces every option in the first year. `reference` is a stock size to use as
+    the reference level. `draws` is the most to project for each of the `methods`.
+    """
+    choices = read_options(_several(catch), _several(f), years, first_catch)
+    level = None if reference is None else amount(reference, "the reference level")
+    found = _as_results(results)
+    options = _following(
+        found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs, "progress": progress}
+    )
+    names = list(found.trees) if methods is None else _several(methods)
+    if missing := [name for name in names if name not in found.trees] or ([] if names else ["no method"]):
+        raise InputError(f"these results hold {', '.join(found.trees)}, not {', '.join(missing)}")
+    tree = project_draws(found.stock, {name: found[name] for name in names}, choices, level, options)
+    projection = Projection(tree, _inputs_of(found.stock, options))
+    warn_of(projection.problems)
+    return projection
+
+
+def retro(
+    stock: StockLike,
+    peels: int = 5,
+    method: str | None = None,
+    *,
+    scheduler: str | None = None,
+    **settings: Unpack[Settings],
+) -> Retrospective:
+    """Refit without the last year of data, then the last two, and so on. The keywords are as for `compare`.
+
+    The method is by default `sir` where it suits the model, and otherwise the point estimate.
+    """
+    if isinstance(peels, bool) or not isinstance(peels, Integral) or peels < 1:
+        raise InputError(f"peels must be a whole number, at least 1, not {peels!r}")
+    options, stock = as_options(settings), as_stock(stock)
+    if options.model is not None:
+        raise InputError("an edited PyMC model holds all the data, so it cannot be peeled")
+    retrospective = Retrospective(
+        peel_and_refit(stock, peels, method, options, scheduler), _inputs_of(stock, options)
+    )
+    warn_of(retrospective.problems)
+    return retrospective
+
+
+def average(
+    results: Mapping[str, ResultsLike] | Sequence[ResultsLike],
+    weights: Sequence[float] | None = None,
+    *,
+    method: str | None = None,
+    count_excluded: bool = False,
+    seed: int | None = None,
+    draws: int | None = None,
+    proposals: int | None = None,
+    prob: float | None = None,
+    jobs: int | None = None,
+    progress: bool | Progress = False,
+) -> ModelAverage:
+    """Bayes factors between models of the same data, and their posteriors averaged.
+
+    `weights` are the prior odds of the models, by default even. With `count_excluded`, the draws that a model
+    excludes count against it. Evidence that was not saved is measured from `proposals` new draws.
+    """
+    named = {name: _as_results(one) for name, one in _named(results).items()}
+    if len(named) < 2:
+        raise InputError("name the results of at least two models")
+    given: Settings = {"seed": seed, "draws": draws, "proposals": proposals, "prob": prob, "jobs": jobs}
+    options = _following(next(iter(named.values())), given | {"progress": progress})
+    candidates = [evidence.candidate(name, one.stock, one.trees, method) for name, one in named.items()]
+
+    def save_inputs(folder: Path) -> dict[str, Any]:
+        models = {
+            one.name: provenance.save_inputs(one.stock, folder / f"model_{number}")
+            for number, one in enumerate(candidates)
+        }
+        return {"models": models} | provenance.options_record(options)
+
+    averaged = ModelAverage(
+        evidence.average_models(candidates, weights, count_excluded, options), save_inputs
+    )
+    warn_of(averaged.problems)
+    return averaged
+
+
+def _as_results(results: ResultsLike) -> Results:
+    if isinstance(results, str | PathLike):
+        return open_results(results)
+    if not isinstance(results, Results):
+        raise InputError(
+            "pass what `compare` returns, or a result folder. A tree from `assess` needs its stock, as in "
+            'Results(stock, {"sir": tree})'
+        )
+    return results
+
+
+def _following(results: Results, settings: Settings) -> Options:
+    """The seed and the interval are those of the assessment, unless they are given."""
+    inherited: dict[str, Any] = {
+        name: getattr(results.options, name) for name in ("seed", "prob") if settings.get(name) is None
+    }
+    return replace(as_options(settings), **inherited)
+
+
+def _several(given: Any) -> list[Any]:
+    if isinstance(given, str):
+        return [item.strip() for item in given.split(",")]
+    return [given] if isinstance(given, Real) else list(given)
+
+
+def _named(results: Mapping[str, ResultsLike] | Sequence[ResultsLike]) -> Mapping[str, ResultsLike]:
+    """By the name of each folder or stock, numbered if those do not tell them apart."""
+    if isinstance(results, Mapping):
+        return results
+    if isinstance(results, str | PathLike | Results):
+        results = [results]
+    names = [
+        Path(one).resolve().name if isinstance(one, str | PathLike) else _as_results(one).stock.name
+        for one in results
+    ]
+    if len({evidence.AVERAGE, *names}) <= len(names):
+        names = [f"{name} ({number})" for number, name in enumerate(names, start=1)]
+    return dict(zip(names, results, strict=True))
+
+
+def _inputs_of(stock: Stock, options: Options) -> SaveInputs:
+    return lambda folder: provenance.save_inputs(stock, folder) | provenance.options_record(options)

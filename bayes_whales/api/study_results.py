@@ -1,0 +1,138 @@
+"""The results of `sensitivity`, `project`, `retro` and `average`. Only a page loads matplotlib."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes_whales.api.results import Results
+from bayes_whales.api.study import Study
+from bayes_whales.results.files import write_csv
+from bayes_whales.results.folder import Saved
+from bayes_whales.studies import evidence, projection, retrospective, sensitivity
+from bayes_whales.studies.record import table_of
+
+if TYPE_CHECKING:
+    from bayes_whales.reporting.blocks.page import Page
+
+
+class Sensitivity(Results):
+    """Results under other priors. They can be saved, projected and averaged like any others."""
+
+    def before_and_after(self) -> pd.DataFrame:
+        """A row per method and quantity, with its median and interval under the old priors and the new."""
+        return sensitivity.before_and_after(self.stock, self.trees, self.prob)
+
+    def _write(self, folder: Path) -> dict[str, Any]:
+        write_csv(self.before_and_after(), folder / "sensitivity.csv")
+        return super()._write(folder)
+
+
+class Projection(Study):
+    """Futures under each option. `tree[method]` holds `size` and `catch` by option, draw and year."""
+
+    kind = "projection"
+
+    def trajectory(self) -> pd.DataFrame:
+        """Columns catch, year, quantity, estimate, lower, upper, method and option, for the stock's size."""
+        return projection.series_frame(self.tree, ["size"])
+
+    def harvest(self) -> pd.DataFrame:
+        """The same columns for the catch that was taken, and for any other series that the model projects."""
+        runs = next(iter(self.tree.children.values())).data_vars
+        names = [str(name) for name, values in runs.items() if "year" in values.dims and name != "size"]
+        return projection.series_frame(self.tree, names)
+
+    def decision_table(self) -> pd.DataFrame:
+        """A row per option and method: the chances of decline, of a low stock and of collapse."""
+        return projection.decision_frame(self.tree)
+
+    def page(self) -> Page:
+        from bayes_whales.reporting.pages.projection import projection_page
+
+        return projection_page(self.tree)
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        return {
+            "projection.csv": self.trajectory(),
+            "harvest.csv": self.harvest(),
+            "decision.csv": self.decision_table(),
+        }
+
+
+class Retrospective(Study):
+    """An assessment repeated with its last years of data left out."""
+
+    kind = "retrospective"
+
+    def trajectory(self) -> pd.DataFrame:
+        """Columns peel, quantity, year, estimate, lower and upper. Peel 0 has all the data."""
+        return table_of(self.tree, "trajectories")
+
+    def revisions(self) -> pd.DataFrame:
+        """Each peel's estimate for its last year, beside that from all the data."""
+        return retrospective.revisions(self.tree)
+
+    def mohns_rho(self) -> pd.DataFrame:
+        """Columns quantity, rho and peels."""
+        return retrospective.mohns_rho(self.tree)
+
+    def predictions(self) -> pd.DataFrame:
+        """A row per peel and observation left out of it."""
+        return table_of(self.tree, "predictions")
+
+    def skill(self, by_peel: bool = False) -> pd.DataFrame:
+        """By index: the bias and RMSE of log predictions, and their error relative to a naive forecast."""
+        return retrospective.skill(self.tree, ["peel", "index"] if by_peel else ["index"])
+
+    def page(self) -> Page:
+        from bayes_whales.reporting.pages.retrospective import retrospective_page
+
+        return retrospective_page(self.tree)
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        return {
+            "retro.csv": self.trajectory(),
+            "revisions.csv": self.revisions(),
+            "mohns_rho.csv": self.mohns_rho(),
+            "predictions.csv": self.predictions(),
+            "skill.csv": self.skill(by_peel=True),
+        }
+
+
+class ModelAverage(Study):
+    """Several models of the same data, weighed. `tree["posterior"]` holds draws from their average."""
+
+    kind = "average"
+
+    def models(self) -> pd.DataFrame:
+        """A row per model: its evidence and its probability, each with a Monte Carlo standard error."""
+        return table_of(self.tree, "models")
+
+    def bayes_factors(self) -> pd.DataFrame:
+        """Columns model, against, bayes_factor, se, log_bayes_factor and log_se."""
+        return evidence.bayes_factors(self.tree)
+
+    def summary(self) -> pd.DataFrame:
+        """As `Results.summary`, with `average` and the names of the models in the column `method`."""
+        return evidence.summary(self.tree)
+
+    def page(self) -> Page:
+        from bayes_whales.reporting.pages.average import average_page
+
+        return average_page(self.tree)
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        return {
+            "summary.csv": self.summary(),
+            "models.csv": self.models(),
+            "bayes_factors.csv": self.bayes_factors(),
+        }
+
+
+def redraw(saved: Saved) -> None:
+    """Replace the report and the figures of a folder."""
+    studies = {study.kind: study for study in (Projection, Retrospective, ModelAverage)}
+    studies[saved.kind].open(saved.path).page().replace_in(saved)

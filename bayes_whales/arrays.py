@@ -1,0 +1,7 @@
+"""The types of array that every layer passes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Array = NDArray[np.float64]
+type Mask = NDArray[np.bool_]

@@ -1,0 +1,48 @@
+"""The commands `check` and `init`."""
+
+import shlex
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayes_whales.cli.common import Overrides, StockArgument, print_notes, print_table, say
+from bayes_whales.reporting.blocks.tables import Table
+
+
+def check(stock: StockArgument, overrides: Overrides = None) -> None:
+    """Read and validate the inputs, print what was understood, and fit nothing."""
+    from bayes_whales.inputs.settings.model_file import read_model_file
+    from bayes_whales.models.registry import load_stock
+
+    loaded = load_stock(read_model_file(stock, overrides or ()))
+
+    from bayes_whales.api.assessment import default_methods
+    from bayes_whales.methods.catalogue import suitable_methods
+
+    rows = [("Name", loaded.name), ("Model file", loaded.source.label)]
+    print_table(Table([], [*rows, ("Data", "simulated")] if loaded.simulated else rows, "Stock"))
+    for heading, rows in loaded.describe().items():
+        print_table(Table([], rows, heading))
+    methods = {"By default": default_methods(loaded), "All that suit": suitable_methods(loaded)}
+    print_table(Table([], [(label, ", ".join(names)) for label, names in methods.items()], "Methods"))
+    print_notes(loaded.notes, quiet=False)
+
+
+def init(
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="A shipped stock.")] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="FOLDER", help="By default NAME.")] = None,
+) -> None:
+    """Copy a shipped model file and its data, to edit. With no arguments, list them."""
+    from bayes_whales.inputs.settings.shipped import copy_shipped, shipped_stocks
+
+    if name is None:
+        files = {name: tomllib.loads(path.read_text("utf-8")) for name, path in shipped_stocks().items()}
+        rows = [(name, table["model"], table.get("name", "")) for name, table in files.items()]
+        print_table(Table(["Name", "Model", "Stock"], rows))
+        say("To copy one: bayes-whales init NAME FOLDER")
+        return
+    copies = copy_shipped(name, folder or Path(name))
+    print_table(Table([], [[path] for path in copies], "Copied"))
+    say(f"Edit them, then: bayes-whales check {shlex.quote(str(copies[0]))}")

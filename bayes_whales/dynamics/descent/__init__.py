@@ -1,1 +1,0 @@
-"""The arithmetic of bounded least squares for small problems."""

@@ -1,0 +1,1 @@
+"""Bytes into sheets, numbers and tables. Nothing here knows of animals."""

@@ -1,0 +1,88 @@
+"""The rows of data under a header, told apart from units, totals and footnotes."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.files.numbers import is_missing, readings, whole_number
+from bayes_whales.inputs.files.sheets import Row, Sheet
+from bayes_whales.inputs.wording import listed, quoted
+
+_SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
+
+
+def labelled_rows(
+    sheet: Sheet, header: Row, label: int, values: Sequence[int], what: str = "year"
+) -> tuple[list[tuple[int, Row]], list[str]]:
+    """Each row of data with the year or age in its `label` column, and a note of the rows left out."""
+    below = [row for row in sheet.rows if row.number > header.number]
+    labels = [age_label(row(label)) if what == "age" else year_label(row(label)) for row in below]
+    last = max((row.number for row, found in zip(below, labels, strict=True) if found is not None), default=0)
+    rows, skipped = [], []
+    for row, found in zip(below, labels, strict=True):
+        if re.match(r"#(?![A-Z/0]+[!?]|N/A|#+$)", row(0)):  # a comment, and not an error such as #REF!
+            skipped.append(row)
+        elif found is not None:
+            rows.append((found, row))
+        elif _is_prose(row, label, values, after_data=row.number > last) or row.cells == header.cells:
+            skipped.append(row)
+        elif is_missing(row(label)):
+            raise sheet.error(row, f"has numbers but no {what}")
+        else:
+            cause = f"{quoted(row(label))} is not {'an age' if what == 'age' else 'a year'}"
+            raise InputError(cause, sheet.file, sheet.place(row))
+    if not rows:
+        raise sheet.error(header, "there are no rows of data below the header")
+    _check_alignment(sheet, header, [row for _, row in rows], max(label, *values))
+    left_out = listed(f"{sheet.place(row)} {quoted(next(filter(None, row.cells)), 30)}" for row in skipped)
+    return rows, [f"{sheet.file}: not read as data: {left_out}."] if skipped else []
+
+
+def year_label(text: str) -> int | None:
+    """1978, or X1978 as R writes a heading."""
+    year = whole_number(re.sub(r"(?i)^(x|y|year)[ ._]?(?=\d{4}$)", "", text) if text[:1].isalpha() else text)
+    return year if year is not None and year >= 0 else None
+
+
+def age_label(text: str) -> int | None:
+    """3, Age 3, a3, X3, or a plus group such as 10+."""
+    found = re.fullmatch(
+        r"(?i)(?:(?:ages?|[ax])[ ._-]?|>= ?|\+)?(\d[\d.,e+]*?) ?(?:\+|plus|\+ ?gp|\.)?", text[:50]
+    )
+    age = whole_number(found[1]) if found else None
+    return age if age is not None and age < 1000 else None
+
+
+def check_unique(sheet: Sheet, rows: Sequence[tuple[object, Row]], what: str = "year") -> None:
+    """Refuse a label that two rows share."""
+    seen: dict[object, Row] = {}
+    for label, row in rows:
+        if seen.setdefault(label, row) is not row:
+            raise sheet.error(row, f"{what} {label} is given twice, here and at {sheet.place(seen[label])}")
+
+
+def _is_prose(row: Row, label: int, values: Sequence[int], after_data: bool) -> bool:
+    text = row(label)
+    if re.match(r"\W*\d{4}|\d\w*$|#", text):
+        return False
+    if not any(readings(row(column)) for column in values):
+        return not re.search(r"\d{4}[,;\t| ]+[\d.]+([,;\t| ]|$)", row(0))  # a row split in another way
+    if any(_SUMMARY.match(cell) for cell in row.cells):
+        return True
+    return after_data and not is_missing(text) and bool(re.fullmatch(r"\D*[^\W\d]{3}\D*", text[:200]))
+
+
+def _check_alignment(sheet: Sheet, header: Row, rows: Sequence[Row], last_used: int) -> None:
+    """Refuse a row whose cells may have slid under the wrong headings."""
+    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    for row in rows:
+        width, following = len(row.cells), row(last_used + 1)
+        overflows = following[:1].isdecimal() and bool(readings(following))
+        if sheet.delimiter == " " and (width <= last_used or (overflows and width > len(header.cells))):
+            cause = f"has {width} values under {len(header.cells)} headings; write NA for a missing value"
+            raise sheet.error(row, f"{cause}, and no blanks inside a number or a name")
+        spills = not header(last_used + 1) or width > min(usual, len(header.cells))
+        if sheet.delimiter == "," and overflows and spills:
+            cause = "has more values than the header has headings; a number with a comma in it needs quotes"
+            raise sheet.error(row, cause)

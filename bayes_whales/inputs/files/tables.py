@@ -1,0 +1,172 @@
+"""A table whose columns are found by their headings, with a year in each row."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import SupportsIndex
+
+import numpy as np
+
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.files.numbers import Array, Cell, Integers, from_percent, read_numbers, readings
+from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet, find_table, simplified
+from bayes_whales.inputs.files.source_file import SourceFile
+from bayes_whales.inputs.files.table_body import labelled_rows
+from bayes_whales.inputs.settings.schema import DataFile
+from bayes_whales.inputs.wording import listed, plain, quoted, suggest
+
+YEAR_HEADINGS = ("year", "years", "yr")
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a reader looks for."""
+
+    others: tuple[str, ...] = ()  # simplified headings that serve when none is our own name
+    required: bool = True
+    text: bool = False
+    percent: bool = False  # may be given as a percentage
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns by our names for them, in the file's order of rows."""
+
+    sheet: Sheet
+    header: Row
+    rows: list[Row]
+    years: Integers
+    numbers: dict[str, Array]  # NaN where missing
+    texts: dict[str, list[str]]
+    notes: list[str]
+
+    def error(self, position: SupportsIndex, cause: str) -> InputError:
+        return self.sheet.error(self.rows[position], cause)
+
+
+def read_table(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> Table:
+    """The table in a file, or an error that says which column it lacks."""
+    table = try_table(source, spec, role, columns)
+    if table is None:
+        raise _no_header(source, spec, role, _with_year(columns))
+    return table
+
+
+def try_table(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> Table | None:
+    """The table in a file, or None if no row has the required headings."""
+    columns = _with_year(columns)
+    for name in spec.columns.keys() - columns.keys():
+        raise InputError(f"has no use for a column {quoted(name)}; {suggest(name, columns)}", source.name)
+    required = {name for name, column in columns.items() if column.required} | spec.columns.keys()
+    found = find_table(source, spec, role, partial(_find_header, spec, columns, required))
+    if found is None:
+        return None
+    sheet, header = found
+    positions = {}
+    for name, matches in _match(header, spec, columns).items():
+        if len(matches) > 1:
+            cause = (
+                f"the columns {listed(quoted(header(match)) for match in matches)} could each be the {name}; "
+                f'rename one, or choose with {role} = {{ file = "...", columns = {{ {name} = "..." }} }}'
+            )
+            raise sheet.error(header, cause)
+        positions[name] = matches[0]
+    table = _read_body(sheet, header, positions, spec, columns)
+    if sheet.title is None:
+        table.notes.extend(source.guess_notes(spec.encoding, chain(*table.texts.values())))
+    return table
+
+
+def _with_year(columns: Mapping[str, Column]) -> dict[str, Column]:
+    return {"year": Column(YEAR_HEADINGS), **columns}
+
+
+def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str, list[int]]:
+    """The positions of the best-matching headings, for each column that has any."""
+    headings = [simplified(cell) for cell in row.cells]
+    found: dict[str, list[int]] = {}
+    for name, heading in spec.columns.items():
+        found[name] = [i for i, cell in enumerate(row.cells) if cell.casefold() == heading.strip().casefold()]
+    for own_name in (True, False):
+        for name, column in columns.items():
+            if name not in spec.columns and not found.get(name):
+                taken = {position for matches in found.values() for position in matches}
+                accepted = (name,) if own_name else column.others
+                found[name] = [i for i, text in enumerate(headings) if text in accepted and i not in taken]
+    return {name: matches for name, matches in found.items() if matches}
+
+
+def _find_header(
+    spec: DataFile, columns: Mapping[str, Column], required: Collection[str], sheet: Sheet
+) -> Row | None:
+    """The last row above the data that has the headings: a title may happen to hold the same words."""
+    header = None
+    for row in sheet.rows[:HEADER_ROWS]:
+        if header and any(map(readings, row.cells)):
+            break
+        if set(required) <= _match(row, spec, columns).keys():
+            header = row
+    return header and _aligned(sheet, header)
+
+
+def _aligned(sheet: Sheet, header: Row) -> Row:
+    """Line a header up with its rows: '# year catch' has a cell too many, and R's row names have none."""
+    if sheet.delimiter == " " and header(0) == "#":
+        return Row(header.number, header.cells[1:])
+    below = [row for row in sheet.rows if row.number > header.number]
+    counted = all(row(0) == str(count) for count, row in enumerate(below, 1))
+    if sheet.delimiter and counted and all(len(row.cells) == len(header.cells) + 1 for row in below):
+        return Row(header.number, ["", *header.cells]) if below and below[0].cells[-1] else header
+    return header
+
+
+def _read_body(
+    sheet: Sheet, header: Row, positions: dict[str, int], spec: DataFile, columns: Mapping[str, Column]
+) -> Table:
+    year = positions.pop("year")
+    numeric = {name: position for name, position in positions.items() if not columns[name].text}
+    labelled, notes = labelled_rows(sheet, header, year, list(positions.values()))
+    rows = [row for _, row in labelled]
+    cells = [
+        Cell(row(position), sheet.place(row, name), columns[name].percent)
+        for row in rows
+        for name, position in numeric.items()
+    ]
+    values = read_numbers(cells, sheet.file, spec.decimal, sheet.usual_decimal, notes)
+    numbers = dict(zip(numeric, values.reshape(len(rows), -1).T, strict=True))
+    for name, position in numeric.items():
+        heading = header(position)
+        if re.search(r"(?i)%|per ?cent|pct", heading):
+            if not columns[name].percent:
+                raise sheet.error(header, f"{quoted(heading)} is a percentage, which the {name} cannot be")
+            bare = np.array(["%" not in row(position) for row in rows])
+            numbers[name][bare] = [from_percent(value) for value in numbers[name][bare]]
+        elif simplified(heading) != name or re.search(r"(?i)000|thousand|million|\blog|\bln\b", heading):
+            notes.append(f"{sheet.file}: the column {quoted(heading)} is read as the {name}, as it stands.")
+    texts = {
+        name: [plain(row(position)) for row in rows]
+        for name, position in positions.items()
+        if name not in numeric
+    }
+    years = np.array([label for label, _ in labelled], dtype=np.int64)
+    return Table(sheet, header, rows, years, numbers, texts, notes)
+
+
+def _no_header(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> InputError:
+    required = [name for name, column in columns.items() if column.required or name in spec.columns]
+    for name in required:
+        found = find_table(source, spec, role, partial(_find_header, spec, columns, [name]))
+        if found:
+            sheet, header = found
+            lacking = next(name for name in required if name not in _match(header, spec, columns))
+            cause = (
+                f"there is no column {quoted(spec.columns.get(lacking, lacking))} among "
+                f"{listed(map(quoted, filter(None, header.cells)))}; rename it, or name it with "
+                f'{role} = {{ file = "...", columns = {{ {lacking} = "..." }} }}'
+            )
+            return sheet.error(header, cause)
+    if not source.content.strip():
+        return InputError("is empty", source.name)
+    return InputError(f"has no header row with the columns {', '.join(required)}", source.name, "line 1")

@@ -1,0 +1,1 @@
+"""A fish stock's settings and data."""

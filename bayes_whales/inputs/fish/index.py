@@ -1,0 +1,77 @@
+"""An index of a fish stock's abundance: as a file states it, and as a model uses it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.files.numbers import Array, Integers, frozen
+from bayes_whales.inputs.wording import counted, quoted, spans
+
+
+@dataclass(frozen=True)
+class FishIndex:
+    name: str
+    years: Integers  # without gaps
+    ages: Integers  # without gaps: those of the columns, or those that are summed
+    start: float  # of the season, as a fraction of the year
+    end: float
+    values: Array  # year, column; NaN where missing
+    kind: str  # "by-age", or with one column, "numbers" or "biomass"
+    missing: int = 0  # how many of the values
+
+
+@dataclass(frozen=True)
+class StatedIndex:
+    """An index that has yet to be matched with the catches."""
+
+    name: str
+    years: Integers
+    ages: range | None  # None: all of them
+    start: float
+    end: float
+    values: Array
+    kind: str
+    file: str
+    place: str
+
+    def within(self, years: range, ages: range, may_trim: bool, notes: list[str]) -> FishIndex | None:
+        """The part that lies in the modelled years and ages, or None if it has no value there."""
+        name = f"{self.file}: {quoted(self.name)}"
+        values = np.where(self.values > 0, self.values, np.nan)
+        inside = (self.years >= years[0]) & (self.years <= years[-1])
+        if len(outside := self.years[~inside & ~np.isnan(values).all(axis=1)]):
+            # A survey may well be older than the catch record. Any other year outside suggests a wrong label.
+            starts_earlier = outside[-1] == years[0] - 1 and inside.any()
+            if not (may_trim or starts_earlier):
+                raise self._error(
+                    f"has values for {spans(outside)}, outside the modelled years, {spans(years)} (those of "
+                    "the catches, and the one after); to leave them out, set "
+                    f"data.years = [{years[0]}, {years[-2]}]"
+                )
+            notes.append(f"{name} is not used in {spans(outside)}, outside the modelled years.")
+
+        stated = self.ages or ages
+        kept = range(max(stated.start, ages.start), min(stated.stop, ages.stop))
+        if not kept or (kept != stated and self.kind != "by-age"):
+            raise self._error(f"is for ages {spans(stated)}, but the catches are for ages {spans(ages)}")
+        if kept != stated:
+            values = values[:, kept.start - stated.start : kept.stop - stated.start]
+            notes.append(
+                f"{name} is not used at ages {spans(set(stated) - set(kept))}, which the catches lack."
+            )
+
+        values = values[inside]
+        missing = int(np.isnan(values).sum())
+        if missing == values.size:
+            notes.append(f"{name} has no value above zero in the modelled years, and is left out.")
+            return None
+        if missing:
+            notes.append(f"{name} has {counted(missing, 'missing or zero value')} among {values.size:,}.")
+        used_years, used_ages = frozen(self.years[inside]), frozen(np.array(kept))
+        return FishIndex(
+            self.name, used_years, used_ages, self.start, self.end, frozen(values), self.kind, missing
+        )
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{quoted(self.name)} {cause}", self.file, self.place)

@@ -1,0 +1,120 @@
+"""The keys of a fish model file. One file serves both ADAPT and XSA, so each accepts the other's section."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+
+from bayes_whales.inputs.fish.data import FishFiles
+from bayes_whales.inputs.settings.schema import Section, StockSettings
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError("must be [first, last], with the smaller first")
+    return span
+
+
+Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
+
+
+class IndexSettings(Section):
+    """Which part of one index to use, and what it measures."""
+
+    use: bool = True
+    ages: Span | None = None
+    years: Span | None = None
+    mature: bool = False  # it counts mature fish only
+
+
+class Structure(Section):
+    """Which cohorts ADAPT estimates, and how F follows for the rest. None means chosen from the data."""
+
+    estimated_ages: Span | None = None
+    tied_to: int | None = None
+    selectivity: dict[int, PositiveFloat] = Field(default_factory=dict)
+    oldest_f: Literal["mean", "ratio"] | None = None
+    oldest_f_ages: Span | None = None
+    oldest_f_ratio: PositiveFloat = 1.0
+    plus_group_ratio: PositiveFloat = 1.0
+
+
+class Separable(Section):
+    """The separable VPA of the swordfish procedure."""
+
+    years: int = Field(default=6, ge=3)
+    reference_age: int | None = None
+    terminal_f: float = Field(default=0.2, gt=0, le=5)
+    oldest_selectivity: PositiveFloat = 1.0
+
+
+class AdaptSettings(Structure):
+    procedure: Literal["standard", "swordfish"] = "standard"
+    errors: Literal["lognormal", "normal"] | None = None
+    variances: Literal["by-age", "by-index", "common"] | None = None
+    min_sd: float = Field(default=0.2, gt=0, lt=5)
+    min_correlation: float | None = Field(default=None, gt=-1, lt=1)
+    separable: Separable = Separable()
+
+
+class XsaSettings(Section):
+    min_se: PositiveFloat = 0.3
+    shrink_se: PositiveFloat = 0.5
+    shrink_years: int = Field(default=5, ge=0)
+    shrink_ages: int = Field(default=5, ge=0)
+    shrink_last_year: bool = True
+    q_plateau_age: int | None = None
+    taper_years: int = Field(default=20, ge=0)
+    taper_power: PositiveFloat = 3
+    power_to_age: int | None = None
+    shrink_population_to_age: int | None = None
+
+
+class Alternative(Structure):
+    """One formulation in a mixture: the keys that it gives replace those of [adapt]."""
+
+    name: str
+    weight: PositiveFloat
+
+
+class McaSettings(Section):
+    """What Monte Carlo assessment draws, besides natural mortality."""
+
+    catch_cv: NonNegativeFloat = 0.1
+    aged_fraction: PositiveFloat | None = None
+    index_cv: NonNegativeFloat | None = None
+    formulations: tuple[Alternative, ...] = ()
+
+
+class Recruitment(Section):
+    """R = SSB / (alpha + beta SSB), times autocorrelated lognormal errors with a mean of one."""
+
+    alpha: PositiveFloat
+    beta: PositiveFloat
+    cv: NonNegativeFloat = 0.0
+    autocorrelation: float = Field(default=0.0, gt=-1, lt=1)
+
+
+class OperatingModel(Section):
+    """The truth behind simulated data. Its biology and the layout of its surveys come from the data files."""
+
+    seed: int = Field(ge=0)
+    selectivity: tuple[PositiveFloat, ...]  # by age
+    f: tuple[PositiveFloat, ...]  # by year; the stock starts in equilibrium with the first
+    recruitment: Recruitment
+    catchability: PositiveFloat = 1.0
+    index_cv: tuple[PositiveFloat, ...] = Field(min_length=1)  # one for all series, or one for each
+
+
+class FishSettings(StockSettings):
+    data: FishFiles
+    plus_group: bool = True
+    plus_group_age: int | None = None
+    fbar_ages: Span | None = None
+    selectivity_years: int = Field(default=1, ge=1)
+    recruitment_years: int = Field(default=20, ge=1)
+    tac_includes_recruits: bool = True
+    indices: dict[str, IndexSettings] = Field(default_factory=dict)
+    adapt: AdaptSettings = AdaptSettings()
+    xsa: XsaSettings = XsaSettings()
+    mca: McaSettings = McaSettings()
+    operating_model: OperatingModel | None = None

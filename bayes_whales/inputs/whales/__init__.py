@@ -1,0 +1,1 @@
+"""A whale stock's settings and data."""

@@ -1,0 +1,184 @@
+"""The model file of a whale stock."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from bayes_whales.inputs.settings.model_file import ModelFile
+from bayes_whales.inputs.settings.schema import Section, StockSettings, check_prior_names
+from bayes_whales.inputs.whales.data import WhaleData, WhaleFiles, read_whale_data
+from bayes_whales.inputs.wording import quoted, suggest
+
+# What each parameter can be, whatever its prior says.
+RANGES = {
+    "a_T": (0.0, 100.0),
+    "a_m": (0.5, 100.0),
+    "c_min": (0.1, 100.0),
+    "msyl": (0.01, 0.999),
+    "msyr": (0.0, 1.0),
+    "s_adult": (0.0, 0.9999),
+    "s_juv_ratio": (0.0, 1.0),
+    "z": (0.0, math.inf),
+    "p_ref": (0.0, math.inf),
+    "catch_bias": (0.0, math.inf),
+}
+BIOLOGY = ("a_T", "a_m", "c_min", "msyl", "msyr", "s_adult")
+
+
+def _in_order[T: tuple[float, float]](pair: T) -> T:
+    if pair[0] > pair[1]:
+        raise ValueError("must give the smaller number first")
+    return pair
+
+
+def _as_pair(given: Any) -> Any:
+    return (given, given) if isinstance(given, int | float) else given
+
+
+YearSpan = Annotated[tuple[int, int], AfterValidator(_in_order)]
+Bounds = Annotated[tuple[float, float], BeforeValidator(_as_pair), AfterValidator(_in_order)]
+
+
+class Bias(Section):
+    """The abundance estimates over the true abundance: one lognormal factor that all of them share."""
+
+    median: float = Field(default=1.0, gt=0)
+    cv: float = Field(default=0.0, ge=0, le=2)
+
+
+class Share(Section):
+    """An observed share of all animals, and the scale of its Student t error."""
+
+    value: float = Field(gt=0, lt=1)
+    scale: float = Field(gt=0, lt=1)
+
+
+class Proportions(Section):
+    """Age classes, averaged over some years."""
+
+    years: YearSpan
+    calves: Share | None = None
+    mature: Share | None = None
+    degrees_of_freedom: float = Field(default=5.0, gt=0)
+
+
+class CarryingCapacity(Section):
+    """Lognormal variation of each year's K about its mean."""
+
+    cv: float = Field(default=0.0, ge=0, le=2)
+    autocorrelation: float = Field(default=0.0, gt=-1, lt=1)
+
+
+class Mca(Section):
+    """What Monte Carlo assessment fits; it draws the rest."""
+
+    estimate: frozenset[Literal["K", "msyr"]] = frozenset(("K", "msyr"))
+
+
+class WhaleSettings(StockSettings):
+    """The keys of the production model, all of which BALEEN II has too."""
+
+    reference_year: int
+    report_year: int
+    slope_years: YearSpan | None = None
+    last_survey_year: int | None = None
+    last_biased_catch_year: int | None = None
+    abundance_error: Literal["lognormal", "normal"] = "lognormal"
+    cv_multiplier: float = Field(default=1.0, gt=0, le=100)
+    data: WhaleFiles
+    bias: Bias = Bias()
+    bounds: dict[str, Bounds] = Field(default_factory=dict)
+    mca: Mca = Mca()
+    carrying_capacity: CarryingCapacity = CarryingCapacity()
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The parameters that need a prior or a number."""
+        return ("msyr", "z", "p_ref")
+
+
+class Baleen2Settings(WhaleSettings):
+    """With an age structure."""
+
+    schedules: Literal["logistic", "knife-edge"] = "logistic"
+    whole_ages: bool = False
+    solve_for: Literal["s_juv", "c_min"] = "s_juv"
+    calf_mortality_share: float = Field(default=0.0, ge=0, le=1)
+    proportions: Proportions | None = None
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return (*BIOLOGY, "p_ref", *(("s_juv_ratio",) if self.solve_for == "c_min" else ()))
+
+
+@dataclass(frozen=True)
+class WhaleInputs:
+    """A model file and its data, found to agree with each other."""
+
+    file: ModelFile
+    settings: WhaleSettings
+    data: WhaleData
+
+
+def read_whale_inputs(file: ModelFile) -> WhaleInputs:
+    """Read and check the inputs of either whale model."""
+    settings = file.validate(Baleen2Settings if file.model == "baleen2" else WhaleSettings)
+    _check_parameters(file, settings)
+    data = read_whale_data(file, settings.data, settings.format)
+    _check_years(file, settings, data)
+    return WhaleInputs(file, settings, data)
+
+
+def _check_parameters(file: ModelFile, settings: WhaleSettings) -> None:
+    check_prior_names(file, settings.priors, settings.required, ("catch_bias",))
+    fitted = [name for name in settings.required if name != "s_juv_ratio"]
+    for name in settings.bounds.keys() - fitted:
+        raise file.error(("bounds", name), f"{quoted(name)} is not fitted; {suggest(name, fitted)}")
+    for section, given in (("priors", settings.priors), ("bounds", settings.bounds)):
+        for name, value in given.items():
+            least, most = RANGES[name]
+            low, high = value if isinstance(value, tuple) else (value, value)
+            if isinstance(low, float) and isinstance(high, float) and (high <= least or low > most):
+                raise file.error((section, name), f"must be {possible_values(name)}")
+    if "s_juv_ratio" in settings.required and isinstance(settings.priors["c_min"], float):
+        raise file.error(
+            "priors.c_min", 'must be a distribution, whose limits exclude draws, if solve_for = "c_min"'
+        )
+    if "K" not in settings.mca.estimate:
+        raise file.error("mca.estimate", 'must include "K"')
+
+
+def possible_values(name: str) -> str:
+    """A parameter's range, in words."""
+    least, most = RANGES[name]
+    if math.isinf(most):
+        return f"above {least:g}"
+    return f"above {least:g} and at most {most:g}" + (" (a fraction, not a percentage)" if most <= 1 else "")
+
+
+def _check_years(file: ModelFile, settings: WhaleSettings, data: WhaleData) -> None:
+    first, last = int(data.catch_years[0]), int(data.catch_years[-1]) + 1
+    proportions = getattr(settings, "proportions", None)
+    years = {
+        "reference_year": (settings.reference_year,),
+        "report_year": (settings.report_year,),
+        "slope_years": settings.slope_years or (),
+        "proportions.years": proportions.years if proportions else (),
+    }
+    for key, given in years.items():
+        for year in given:
+            if not first <= year <= last:
+                raise file.error(
+                    key,
+                    f"{year} is outside the modelled years, {first} to {last} (the last catch year + 1)",
+                )
+    if settings.slope_years and settings.slope_years[0] == settings.slope_years[1]:
+        raise file.error("slope_years", "a slope needs at least two years")
+    surveys = [survey for survey in (data.abundance, *data.indices) if survey is not None]
+    if not surveys:
+        raise file.error("data", "needs abundance estimates (abundance) or relative indices (indices)")
+    earliest = min(int(survey.years[0]) for survey in surveys)
+    if settings.last_survey_year is not None and settings.last_survey_year < earliest:
+        raise file.error("last_survey_year", f"leaves no surveys: the first is in {earliest}")

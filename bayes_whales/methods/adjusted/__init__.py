@@ -1,0 +1,1 @@
+"""Endings that adjust another method's intervals."""

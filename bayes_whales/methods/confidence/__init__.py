@@ -1,0 +1,1 @@
+"""The methods that build on refits or on the likelihood surface."""

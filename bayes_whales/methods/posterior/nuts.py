@@ -1,0 +1,108 @@
+"""The posterior by the No-U-Turn sampler, as nutpie implements it."""
+
+from typing import Any
+
+import numpy as np
+import nutpie
+from nutpie.compiled_pyfunc import from_pyfunc
+from xarray import DataTree
+
+from bayes_whales.errors import InputError
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.posterior.flat_model import FlatModel
+from bayes_whales.methods.posterior.sampling import (
+    CHAINS,
+    draws_per_chain,
+    model_to_sample,
+    posterior_tree,
+    quiet_pymc,
+)
+from bayes_whales.methods.running.parallel import available_cores
+from bayes_whales.models.protocol import Stock
+
+DEFAULT_DRAWS = 4_000
+DEFAULT_TUNE = 1_000
+DEFAULT_TARGET_ACCEPT = 0.9
+TOLERATED_DIVERGENCES = 0.005
+
+
+def nuts(stock: Stock, options: Options) -> DataTree:
+    """Four chains, whatever the number of threads."""
+    flat, names = model_to_sample(stock, options)
+    if discrete := [variable.name for variable in flat.model.discrete_value_vars]:
+        raise InputError(f"nuts needs gradients, and {', '.join(discrete)} is discrete; use smc")
+    with options.task("nuts: compiling", 1) as advance, quiet_pymc():
+        compiled = _for_nutpie(flat)
+        advance(1)
+    trace = _sample(stock, compiled, options)
+
+    stats = trace["sample_stats"].to_dataset()
+    divergences = int(stats["diverging"].sum())
+    share = divergences / stats["diverging"].size
+    problems = []
+    if share >= TOLERATED_DIVERGENCES:
+        problems.append(
+            f"{share:.1%} of the draws diverged, so part of the posterior may have been missed. "
+            "Raise --target-accept towards 0.99, or check the result with another Bayesian method."
+        )
+    diagnostics = {
+        "divergences": divergences,
+        "divergent_share": share,
+        "gradients_per_draw": float(stats["n_steps"].mean()),
+    }
+    remedy = (
+        "Raise --draws and --tune, or give the parameters that the data do not determine firmer priors. "
+        "If the chains have settled on different peaks, use smc."
+    )
+    posterior = flat.variables(names, np.asarray(trace["posterior"]["point"]))
+    return posterior_tree(stock, "nuts", options, flat.model, posterior, stats, diagnostics, problems, remedy)
+
+
+def _for_nutpie(flat: FlatModel) -> Any:
+    flat.initial_point(0)  # Numba compiles, or loads its cache, at the first call
+    return from_pyfunc(
+        ndim=flat.size,
+        make_logp_fn=lambda: flat.log_density,
+        make_expand_fn=lambda *seeds_and_chain: lambda point: {"point": point},
+        make_initial_point_fn=flat.initial_point,
+        expanded_names=["point"],
+        expanded_shapes=[(flat.size,)],
+        expanded_dtypes=[np.dtype(float)],
+    )
+
+
+def _sample(stock: Stock, compiled: Any, options: Options) -> DataTree:
+    draws, tune = draws_per_chain(options.draws or DEFAULT_DRAWS), options.tune or DEFAULT_TUNE
+    done = 0
+    with options.task("nuts: sampling", CHAINS * (draws + tune)) as advance:
+
+        def report(chains: list[Any]) -> None:
+            nonlocal done
+            before, done = done, sum(chain.finished_draws for chain in chains)
+            advance(done - before)
+
+        # Not blocking, because nutpie would answer Ctrl-C with half a trace, as if it had finished.
+        sampler = nutpie.sample(
+            compiled,
+            draws=draws,
+            tune=tune,
+            chains=CHAINS,
+            cores=min(options.jobs or available_cores(), CHAINS),
+            seed=int(options.stream("nuts").generate_state(1)[0]),
+            target_accept=options.target_accept or DEFAULT_TARGET_ACCEPT,
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=report if options.progress else None,
+            blocking=False,
+        )
+        try:
+            return sampler.wait()
+        except RuntimeError as error:
+            raise InputError(
+                f"nuts could not run ({str(error).splitlines()[0]}). Check that the data are possible under "
+                "the priors",
+                stock.source.label,
+            ) from error
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise

@@ -1,0 +1,89 @@
+"""The posterior by sequential Monte Carlo, with PyMC's independent Metropolis-Hastings kernel.
+
+The kernel is stepped here, not by `pm.sample_smc`, which forks processes, draws progress bars of its own
+and leaves statistics that netCDF cannot hold.
+"""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.smc.kernels import IMH
+from scipy.special import logsumexp
+
+from bayes_whales.errors import InputError
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.posterior.sampling import (
+    CHAINS,
+    draws_per_chain,
+    model_to_sample,
+    posterior_tree,
+    quiet_pymc,
+)
+from bayes_whales.methods.running.parallel import generators
+from bayes_whales.models.protocol import Array, Stock
+
+DEFAULT_DRAWS = 8_000
+LEAST_PARTICLES = 500  # a population; with fewer, the proposal's covariance is too rough
+MOST_STAGES = 200
+
+
+class _Kernel(IMH):
+    """Gives no weight to a particle whose likelihood is undefined; PyMC would spread the NaN to all."""
+
+    def update_beta_and_weights(self) -> None:
+        assert self.likelihood_logp is not None
+        self.likelihood_logp[np.isnan(self.likelihood_logp)] = -np.inf
+        if not np.isfinite(self.likelihood_logp).any():
+            raise InputError("the data are impossible under every draw from the priors; widen them")
+        super().update_beta_and_weights()
+
+
+def smc(stock: Stock, options: Options) -> xr.DataTree:
+    """Four independent populations, which are checked against each other as chains are."""
+    flat, names = model_to_sample(stock, options)
+    model = flat.model
+    kept = draws_per_chain(options.draws or DEFAULT_DRAWS)
+    populations, stats = [], []
+    with options.task("smc: tempering", CHAINS) as advance, quiet_pymc(), np.errstate(all="ignore"):
+        kernel = _Kernel(draws=max(kept, LEAST_PARTICLES), model=model, random_seed=0)
+        for rng in generators(options.stream("smc"), range(CHAINS)):
+            kernel.initialize(None, rng)
+            while kernel.beta < 1 and kernel.iteration < MOST_STAGES:
+                kernel.update_beta_and_weights()
+                kernel.step()
+            populations.append(rng.permutation(kernel.tempered_posterior)[:kept])
+            stats.append((kernel.log_marginal_likelihood, kernel.beta, kernel.iteration, kernel.acc_rate))
+            advance(1)
+
+    evidence, beta, stages, accepted = np.array(stats).T
+    columns = {"log_marginal_likelihood": evidence, "stages": stages, "accept_rate": accepted}
+    sample_stats = xr.Dataset({name: ("chain", values) for name, values in columns.items()})
+    diagnostics = {
+        "stages": int(stages.max()),
+        "accept_rate": accepted.min(),
+        "log_marginal_likelihood": logsumexp(evidence) - np.log(CHAINS),
+        "log_marginal_likelihood_se": evidence.std(ddof=1) / np.sqrt(CHAINS),
+    }
+    remedy = "Raise --draws, narrow the vaguest priors, or use another Bayesian method."
+    problems = [f"Tempering stopped short of the posterior after {MOST_STAGES} stages. {remedy}"]
+    posterior = flat.variables(names, _rounded(model, np.array(populations)))
+    return posterior_tree(
+        stock,
+        "smc",
+        options,
+        model,
+        posterior,
+        sample_stats,
+        diagnostics,
+        problems * int(beta.min() < 1),
+        remedy,
+    )
+
+
+def _rounded(model: pm.Model, particles: Array) -> Array:
+    """The kernel keeps a discrete variable as a real number, and rounds it whenever it is used."""
+    point = model.initial_point(random_seed=0)
+    discrete = [
+        np.full(point[value.name].size, value in model.discrete_value_vars) for value in model.value_vars
+    ]
+    return np.where(np.concatenate(discrete), particles.round(), particles)

@@ -1,0 +1,1 @@
+"""The small examples of the papers."""

@@ -1,0 +1,1 @@
+"""A stock from nothing but a PyMC model factory."""

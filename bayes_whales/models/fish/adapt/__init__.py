@@ -1,0 +1,1 @@
+"""ADAPT: its formulation, its fit and its PyMC model."""

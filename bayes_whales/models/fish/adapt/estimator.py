@@ -1,0 +1,129 @@
+"""ADAPT's error model, and its least-squares problem for any formulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_whales.dynamics.fish.adapt import Model, flatten, predict_draws
+from bayes_whales.dynamics.fish.adapt_fit import AT_MAX_F, Batch, Errors, Estimates, fit_batch
+from bayes_whales.inputs.wording import listed
+from bayes_whales.models.fish.adapt.formulation import Formulation
+from bayes_whales.models.fish.fishery import Fishery
+from bayes_whales.models.fish.observations import Observations
+from bayes_whales.models.protocol import Array, Mask, Values
+
+SHORT_SERIES = 10  # with fewer observations than this, an index's ages share one variance by default
+FLAT_STARTS = (0.3, 0.08, 1.0)  # values of F at every age from which a fit with no better start is tried
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Data sets to fit. Each array has an entry for each, or one for all."""
+
+    size: int
+    index: Array
+    catch: Array
+    m: Array
+    start: Values  # terminal_f and recruits
+    used: Mask | None = None  # by index; None for all
+
+
+def succeeded(estimates: Estimates) -> Mask:
+    return (estimates.outcome <= AT_MAX_F) & np.isfinite(estimates.objective)
+
+
+class Estimator:
+    """With normal errors, each series and its SD are measured in units of the series' observed mean."""
+
+    def __init__(self, fishery: Fishery, observations: Observations) -> None:
+        self.fishery, self.observations, self.settings = fishery, observations, fishery.settings.adapt
+        swordfish = self.settings.procedure == "swordfish"
+        self.lognormal = (self.settings.errors or ("normal" if swordfish else "lognormal")) == "lognormal"
+        self.notes: list[str] = []
+        labels = self._group_labels(self.settings.variances or ("by-index" if swordfish else None))
+        self.groups = list(dict.fromkeys(labels))
+        group = np.array([self.groups.index(label) for label in labels])
+        self.errors = Errors(observations.series, group, self.lognormal, self.settings.min_sd)
+        self.unit = np.ones(len(group)) if self.lognormal else observations.series_means(observations.values)
+
+    def _group_labels(self, variances: str | None) -> list[str]:
+        observations = self.observations
+        names = [observations.index_names[number] for number in observations.series_index]
+        if variances is not None:
+            return {"by-age": observations.labels, "by-index": names, "common": ["all"] * len(names)}[
+                variances
+            ]
+        short = {name for name, size in zip(names, observations.sizes, strict=True) if size < SHORT_SERIES}
+        if pooled := sorted(name for name in short if names.count(name) > 1):
+            self.notes.append(f"The ages of {listed(pooled)} share one variance, as their series are short.")
+        return [
+            name if name in short else label for name, label in zip(names, observations.labels, strict=True)
+        ]
+
+    def values(self, index: Array) -> Array:
+        """Observations on the scale of the errors."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(index) if self.lognormal else index / self.unit[self.observations.series]
+
+    def flat_starts(self) -> Values:
+        f = np.outer(FLAT_STARTS, np.ones(len(self.fishery.ages)))
+        return {
+            "terminal_f": f,
+            "recruits": self.fishery.catch.sum(axis=1).mean() * (1 + self.fishery.m.mean() / f[:, 0]),
+        }
+
+    def solve(
+        self, formulation: Formulation, cases: Cases, sd: Array | None = None, ties: Array | None = None
+    ) -> Estimates:
+        """Standard deviations are estimated unless given."""
+        model, index_of = formulation.model, self.observations.series_index
+        arrays = (
+            self.values(cases.index),
+            np.ones((1, len(index_of)), bool) if cases.used is None else cases.used[:, index_of],
+            np.full((1, len(self.groups)), np.nan) if sd is None else sd,
+            cases.catch,
+            cases.m,
+            model.ties[None] if ties is None else ties,
+            cases.start["terminal_f"],
+            cases.start.get("recruits", np.ones(1)),
+        )
+        # Writable C arrays, so that the kernel is compiled for one signature only.
+        batch = Batch(*(np.require(array, requirements=["C", "W"]) for array in arrays))
+        return fit_batch(cases.size, batch, model, self.errors)
+
+    def params(self, estimates: Estimates) -> Values:
+        return {
+            "terminal_f": estimates.terminal_f,
+            "recruits": estimates.recruits,
+            "log_q": estimates.log_q + np.log(self.unit),
+            "sigma": estimates.sd,
+        }
+
+    def correlations(self, index: Array, residuals: Array) -> Array:
+        """Of each index with its fitted values, by draw, once each of its series is centred."""
+        observations, observed = self.observations, self.values(index)
+        x, y = (
+            v - observations.series_means(v)[:, observations.series] for v in (observed, observed - residuals)
+        )
+        member = observations.series_index[observations.series, None] == np.arange(
+            len(observations.index_names)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (x * y) @ member / np.sqrt(((x * x) @ member) * ((y * y) @ member))
+
+    def run(self, model: Model, log_survivors: Array, differentiate: bool) -> tuple[Array, Array]:
+        """The model's kernel, on a row of log survivors per point."""
+        return predict_draws(np.array(log_survivors, order="C"), differentiate, *flatten(model))
+
+    def linearise(self, formulation: Formulation, points: Array) -> tuple[Array, Array]:
+        """Predicted `values` and their Jacobian, at points made of the log survivors and then each log q."""
+        free, series = len(formulation.estimated), self.observations.series
+        log_seen, tangent = (
+            part[:, : len(series)] for part in self.run(formulation.model, points[:, :free], True)
+        )
+        predicted = log_seen + (points[:, free:] - np.log(self.unit))[:, series]
+        by_q = np.broadcast_to(np.eye(len(self.unit))[series], (len(points), len(series), len(self.unit)))
+        jacobian = np.concatenate([tangent, by_q], axis=2)
+        if self.lognormal:
+            return predicted, jacobian
+        return np.exp(predicted), np.exp(predicted)[:, :, None] * jacobian

@@ -1,0 +1,111 @@
+"""What a whale model is put together from: its priors, its data and its dynamics."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from bayes_whales.inputs.whales.settings import WhaleInputs
+from bayes_whales.models.protocol import (
+    Stock,
+    Values,
+)
+from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.observations import Observations
+from bayes_whales.models.whales.parameters import Parameters
+from bayes_whales.models.whales.population import NOISE, Population
+from bayes_whales.models.whales.quantities import management_quantities
+
+CATCHABILITY = "log_catchability"
+_DEFAULT_SLOPE_YEARS = 10
+
+
+class WhaleSetup(Stock):
+    """The parts of a `WhaleStock`, which the modules that do its work read."""
+
+    def __init__(self, inputs: WhaleInputs) -> None:
+        settings = inputs.settings
+        self.inputs, self.source = inputs, inputs.file
+        self.name, self.simulated = settings.name, settings.simulated
+        self.stated, self.observations = Parameters(inputs), Observations(inputs)
+        self.priors, self.observed = self.stated.drawn, self.observations.observed
+        slope_years = settings.slope_years or self._default_slope_years()
+        self.population = Population.of(inputs, self.stated, slope_years)
+        self.quantities = management_quantities(settings.report_year, slope_years, self.stated.age_structured)
+        self.notes = (*settings.notes, *inputs.data.notes, *self.stated.notes)
+
+        last_shown = max(settings.report_year, settings.reference_year, int(self.observations.years.max()))
+        self.years = np.arange(self.population.first_year, last_shown + 1)
+        self._solved = ("K", "p_ref", "z", *(("s_juv", "c_min") if self.stated.age_structured else ()))
+        extra = ((NOISE, self.population.capacity_sd), (CATCHABILITY, self.observations.index_names))
+        names = (*settings.required, "catch_bias", *self._solved, *(name for name, needed in extra if needed))
+        self.parameters = tuple(dict.fromkeys(names))
+        self.coords, self.dims = _axes(self)
+        self.unsuited = self._unsuited()
+
+    def with_data(self, data: Values) -> Self:
+        other = copy.copy(self)
+        other.observed = {name: np.asarray(data[name], dtype=float) for name in self.observed}
+        return other
+
+    @property
+    def typical_size(self) -> float:
+        """A rough population, to start from."""
+        sizes = self.observations.observed.get("abundance", np.array([self.population.catch.sum()]))
+        return max(float(np.median(sizes)), 10.0)
+
+    def _default_slope_years(self) -> tuple[int, int]:
+        first, last = int(self.observations.years.min()), int(self.observations.years.max())
+        if first < last:
+            return first, last
+        first = max(last - _DEFAULT_SLOPE_YEARS, int(self.inputs.data.catch_years[0]))
+        return first, max(last, first + 1)
+
+    def _unsuited(self) -> dict[str, str]:
+        free = Coordinates(self.stated, self.population, {}).names
+        unsuited: dict[str, str] = {}
+        if self.stated.age_structured and len(free) > 2:
+            reason = "BALEEN II's likelihood is nearly flat, and its peak lies on the bounds of the biology"
+            unsuited |= dict.fromkeys(("delta", "delta-bc"), reason)
+        if len(free) > self.observations.independent_data:
+            reason = f"there are fewer data than parameters ({', '.join(free)}); hold some with [bounds]"
+            unsuited |= dict.fromkeys(("delta", "delta-bc", "npb", "npb-bc"), reason)
+        if stepped := [name for name in self.stated.whole_ages if name in self.priors]:
+            # No step size is small enough for a jump, so the sampler would shrink it for ever.
+            unsuited["nuts"] = (
+                f"whole values of {' and '.join(stepped)} have no gradient; let the ages be continuous"
+            )
+        if self.stated.solves_c_min and "s_juv_ratio" in self.stated.fixed:
+            unsuited |= dict.fromkeys(("nuts", "smc"), "a fixed s_juv_ratio leaves c_min without a density")
+        return unsuited
+
+
+def _axes(stock: WhaleSetup) -> tuple[dict[str, Sequence[object]], dict[str, tuple[str, ...]]]:
+    """The coordinates, and the dimensions of every array that has any."""
+    seen = stock.observations
+    coords: dict[str, Sequence[object]] = {
+        "year": stock.years.tolist(),
+        "observation": list(range(len(seen.years))),
+        "survey_year": seen.years[: seen.absolute].tolist(),
+        "index_observation": list(range(seen.absolute, len(seen.years))),
+        "survey_index": seen.index_names,
+        "age_class": list(seen.classes),
+        "capacity_year": stock.population.years.tolist() if stock.population.capacity_sd else [],
+    }
+    dims = {
+        "population": "year",
+        "catch": "year",
+        "fitted": "observation",
+        "abundance": "survey_year",
+        "indices": "index_observation",
+        "log_catchability": "survey_index",
+        "proportions": "age_class",
+        NOISE: "capacity_year",
+    }
+    return (
+        {dim: labels for dim, labels in coords.items() if labels},
+        {name: (dim,) for name, dim in dims.items() if coords[dim]},
+    )

@@ -1,0 +1,196 @@
+"""The building blocks of a report, which becomes one self-contained HTML page and its figures.
+
+A plain string is a paragraph. All text is escaped, so names from users' files need no care.
+"""
+
+import base64
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import jinja2
+import matplotlib.figure
+from matplotlib.axes import Axes
+
+from bayes_whales.reporting.blocks.pictures import Key, Panel, sheet
+from bayes_whales.reporting.blocks.tables import Cell, Table
+from bayes_whales.results.files import slug
+from bayes_whales.results.folder import FIGURES, REPORT, Saved, update_folder
+
+__all__ = [
+    "Block",
+    "Bullets",
+    "Callout",
+    "Card",
+    "Cards",
+    "Cell",
+    "Details",
+    "Figure",
+    "Key",
+    "Listing",
+    "Page",
+    "Panel",
+    "Question",
+    "Section",
+    "Table",
+]
+
+
+class Figure:
+    """A matplotlib drawing, or several `Panel`s that flow to the width of the screen, under one caption.
+
+    `name` names its file. A single drawing is described by `alt`, or failing that by the caption.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        drawing: matplotlib.figure.Figure | Axes | Sequence[Panel],
+        caption: str,
+        alt: str = "",
+        key: Sequence[Key] = (),
+    ) -> None:
+        self.name, self.caption, self.key = name, caption, key
+        self.panels = drawing if isinstance(drawing, Sequence) else [Panel(drawing, alt or caption)]
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Callout:
+    """What a reader must not miss."""
+
+    title: str
+    items: Sequence[str]
+    tone: Literal["note", "caution", "alarm"] = "note"
+
+
+@dataclass(frozen=True)
+class Card:
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Cards:
+    """A row of headline figures."""
+
+    cards: Sequence[Card]
+
+
+@dataclass(frozen=True)
+class Question:
+    """A paragraph that opens with the question that it answers."""
+
+    question: str
+    answer: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text whose layout matters, such as a model file."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Details:
+    """Blocks that stay folded until the reader asks for them, or prints the page."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True)
+class Section:
+    """Blocks under a heading. Sections nest, and an empty one is left out."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+type Block = str | Bullets | Callout | Cards | Details | Figure | Listing | Question | Section | Table | None
+
+
+@dataclass
+class Page:
+    """A report. `problems` and `simulated` are flagged before anything else."""
+
+    title: str
+    sections: list[Section | None] = field(default_factory=list)
+    subtitle: str = ""
+    problems: Sequence[str] = ()
+    simulated: bool = False
+
+    def html(self) -> str:
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("bayes_whales.reporting.blocks"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        environment.filters.update(
+            base64=lambda content: base64.b64encode(content).decode(),
+            kind=lambda block: "str" if isinstance(block, str) else type(block).__name__,
+            shown=_shown,
+            slug=slug,
+        )
+        numbers = {figure: number for number, figure in enumerate(self._figures(), start=1)}
+        return environment.get_template("page.html").render(page=self, numbers=numbers)
+
+    def write(self, folder: str | PathLike[str]) -> Path:
+        """Write `report.html`, and each figure as a file, into a folder. Returns the page's path."""
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        taken: set[str] = set()
+        for number, figure in enumerate(self._figures(), start=1):
+            name = slug(figure.name) if slug(figure.name) not in taken else f"{slug(figure.name)}-{number}"
+            taken.add(name)
+            (folder / FIGURES).mkdir(exist_ok=True)
+            (folder / FIGURES / f"{name}.png").write_bytes(sheet(figure.panels, figure.key))
+        (folder / REPORT).write_text(self.html(), encoding="utf-8")
+        return folder / REPORT
+
+    def replace_in(self, saved: Saved) -> None:
+        """Become the report of a result folder, whole or not at all."""
+
+        def write(staged: Path) -> None:
+            self.write(staged)
+
+        update_folder(saved, write)
+
+    def _figures(self) -> list[Figure]:
+        return [block for block in _walk(self.sections) if isinstance(block, Figure)]
+
+
+def _shown(blocks: Sequence[Block]) -> list[Block]:
+    return [block for block in blocks if not _is_empty(block)]
+
+
+def _is_empty(block: Block) -> bool:
+    match block:
+        case Section() | Details():
+            return not _shown(block.blocks)
+        case Bullets() | Callout():
+            return not block.items
+        case Cards():
+            return not block.cards
+        case Figure():
+            return not block.panels
+        case Table():
+            return not block.rows
+    return not block
+
+
+def _walk(blocks: Sequence[Block]) -> Iterator[Block]:
+    for block in _shown(blocks):
+        yield block
+        if isinstance(block, Section | Details):
+            yield from _walk(block.blocks)

@@ -1,0 +1,164 @@
+"""How figures look: one colour per method, three sizes, and labels that stay text."""
+
+import textwrap
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bayes_whales.models.protocol import Quantity
+from bayes_whales.reporting.blocks.formats import printable
+
+type Size = Literal["third", "half", "full"]
+
+INK, MUTED, FAINT = "#1c2530", "#5b6672", "#e3e7eb"
+POSITIVE, NEGATIVE = "#2166ac", "#b2182b"
+
+# Inches. A page is ten wide. Thirds and halves stack on a phone, where a full-width figure has to scroll.
+SIZES: dict[Size, tuple[float, float]] = {"third": (3.3, 2.3), "half": (4.9, 3.2), "full": (10.0, 3.6)}
+
+# From the palettes of Okabe and Ito and of Paul Tol. No eye tells fourteen colours apart, so relatives also
+# differ in their dashes.
+_LOOKS = {
+    "prior": ("#7d8590", "solid"),
+    "sir": ("#0072b2", "solid"),
+    "nuts": ("#332288", "solid"),
+    "smc": ("#56b4e9", "dashed"),
+    "synthesis": ("#44aa99", "dashed"),
+    "melding": ("#117733", "dashdot"),
+    "ml": ("#44505c", "solid"),
+    "profile": ("#882255", "dashdot"),
+    "delta": ("#cc79a7", "solid"),
+    "delta-bc": ("#aa4499", "dashed"),
+    "bootstrap": ("#e69f00", "solid"),
+    "npb": ("#d55e00", "dashdot"),
+    "npb-bc": ("#8c510a", "dashed"),
+    "mca": ("#009e73", "solid"),
+}
+_SPARE_COLOURS = ("#cc3311", "#999933", "#ee3377", "#004488", "#661100", "#6f4c9b", "#225555")
+
+_RC: dict[Any, Any] = {
+    "text.parse_math": False,  # a `$` in a survey's name is a dollar sign
+    "text.usetex": False,
+    "font.family": "DejaVu Sans",
+    "font.size": 9,
+    "text.color": INK,
+    "figure.facecolor": "white",
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.06,
+    "axes.facecolor": "white",
+    "axes.edgecolor": "#aab2bb",
+    "axes.labelcolor": MUTED,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.prop_cycle": cycler(
+        color=["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#7d8590"]
+    ),
+    "grid.color": FAINT,
+    "grid.linewidth": 0.7,
+    "lines.linewidth": 1.6,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    **{f"{axis}tick.color": "#aab2bb" for axis in "xy"},
+    **{f"{axis}tick.labelcolor": MUTED for axis in "xy"},
+    **{f"{axis}tick.labelsize": 8.5 for axis in "xy"},
+}
+
+
+def colour(method: str) -> str:
+    """The same in every figure of every report. A calibrated method is a darker shade of its base."""
+    if method in _LOOKS:
+        return _LOOKS[method][0]
+    if method.endswith("-cal"):
+        red, green, blue = (0.65 * part for part in to_rgb(colour(method.removesuffix("-cal"))))
+        return to_hex((red, green, blue))
+    return _SPARE_COLOURS[zlib.crc32(method.encode()) % len(_SPARE_COLOURS)]
+
+
+def dashes(method: str) -> str:
+    """The line style of a method."""
+    if method in _LOOKS:
+        return _LOOKS[method][1]
+    if method.endswith("-cal"):
+        return "dotted"
+    return ("solid", "dashed", "dashdot")[zlib.crc32(method.encode()) % 3]
+
+
+def line(method: str) -> dict[str, Any]:
+    """Keywords for `Axes.plot`."""
+    return {"color": colour(method), "linestyle": dashes(method)}
+
+
+def safe_label(text: object, width: int = 44, lines: int = 2) -> str:
+    """Text from a user's file, wrapped and cut to fit."""
+    return textwrap.fill(printable(text), width, max_lines=lines, placeholder=" …")
+
+
+@contextmanager
+def theme() -> Iterator[None]:
+    """Figures made inside take the report's look; the user's own matplotlib settings are left as found."""
+    with mpl.rc_context(_RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+@contextmanager
+def plot(
+    size: Size = "half", title: str = "", xlabel: str = "", ylabel: str = "", height: float | None = None
+) -> Iterator[Axes]:
+    """One pair of axes, to be drawn on inside the block and then handed to `Panel` or `Figure`."""
+    with plots(1, 1, size, height) as (figure, axes):
+        figure.set_layout_engine("tight", pad=0.7)  # one pass, where the constrained layout takes two
+        ax = axes[0, 0]
+        width = int(SIZES[size][0] * 12.5)
+        ax.set(
+            title=safe_label(title, width), xlabel=safe_label(xlabel, width), ylabel=safe_label(ylabel, 34)
+        )
+        yield ax
+
+
+@contextmanager
+def plots(
+    rows: int, columns: int, size: Size = "full", height: float | None = None, **keywords: Any
+) -> Iterator[tuple[Figure, Any]]:
+    """A figure and its two-dimensional array of axes. The keywords are those of `Figure.subplots`."""
+    with theme():
+        figure = Figure(figsize=(SIZES[size][0], height or SIZES[size][1]), layout="constrained")
+        yield figure, figure.subplots(rows, columns, squeeze=False, **keywords)
+
+
+def label_values(axis: Axis, quantity: Quantity | None = None, ticks: int = 5) -> None:
+    """A few round ticks, with thousands separators, or as percentages if the quantity is one."""
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    if quantity is not None and quantity.percent:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{tick_label(100 * value)}%"))
+    else:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: tick_label(value)))
+
+
+def label_years(axis: Axis, ticks: int = 6) -> None:
+    """Whole years or ages."""
+    axis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 2.5, 5, 10], min_n_ticks=1))
+
+
+def tick_label(value: float) -> str:
+    """As short as an exact label can be."""
+    for scale, suffix in ((1e9, "bn"), (1e6, "M")):
+        if scale <= abs(value) < 1e12:
+            return f"{value / scale:.6g}{suffix}"
+    return f"{value:,.6g}"

@@ -1,1 +1,0 @@
-"""The results, the folder and the report of a coverage experiment."""

@@ -1,0 +1,1 @@
+"""Panels that several sections or pages share."""

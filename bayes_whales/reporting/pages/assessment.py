@@ -1,0 +1,87 @@
+"""The report of an assessment. Each section appears if the results hold what it needs, whatever the model."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+from bayes_whales.errors import AssessmentWarning
+from bayes_whales.methods.catalogue import METHODS
+from bayes_whales.reporting.blocks import formats
+from bayes_whales.reporting.blocks.page import (
+    Block,
+    Bullets,
+    Callout,
+    Card,
+    Cards,
+    Details,
+    Page,
+    Question,
+    Section,
+)
+from bayes_whales.reporting.sections.ages import ages_section
+from bayes_whales.reporting.sections.diagnostics import diagnostics_section
+from bayes_whales.reporting.sections.estimates import estimates_section
+from bayes_whales.reporting.sections.inputs import inputs_section
+from bayes_whales.reporting.sections.kobe import kobe_section
+from bayes_whales.reporting.sections.power_scaling import power_scaling_section
+from bayes_whales.reporting.sections.profiles import profiles_section
+from bayes_whales.reporting.sections.sensitivity import sensitivity_section
+from bayes_whales.reporting.sections.surveys import fit_section
+from bayes_whales.reporting.sections.synthesis import synthesis_section
+from bayes_whales.reporting.sections.trajectories import trajectories_section
+from bayes_whales.reporting.words import answer, disagreement
+from bayes_whales.results.assessment import Assessment
+
+
+def assessment_page(results: Assessment) -> Page:
+    stock, trees, prob = results.stock, results.trees, results.prob
+    parts: dict[str, Callable[[], Section | None]] = {
+        "The answer": lambda: _answer_section(results),
+        "Other priors": lambda: sensitivity_section(stock, trees, prob),
+        "Estimates": lambda: estimates_section(results),
+        "Likelihood profiles": lambda: profiles_section(results),
+        "History": lambda: trajectories_section(results),
+        "Stock status": lambda: kobe_section(stock, trees, prob),
+        "Fit to the data": lambda: fit_section(results),
+        "By age": lambda: ages_section(results),
+        "Synthesis": lambda: synthesis_section(stock, trees, prob),
+        "What comes from the priors": lambda: power_scaling_section(stock, trees, prob),
+        "Methods and diagnostics": lambda: diagnostics_section(results),
+        "Inputs": lambda: inputs_section(stock, results.options),
+    }
+    sections = [_drawn(title, draw) for title, draw in parts.items()]
+    labels = [answer.label(results, method) for method in trees]
+    return Page(stock.name, sections, " · ".join(labels), results.problems, stock.simulated)
+
+
+def _drawn(title: str, draw: Callable[[], Section | None]) -> Section | None:
+    """A section that cannot be drawn says so, in its place and in a warning. It must not cost the fits."""
+    try:
+        return draw()
+    except Exception as error:
+        reason = f"{type(error).__name__}: {error}"
+        warnings.warn(f"The report lacks its section {title!r} ({reason})", AssessmentWarning, stacklevel=1)
+        return Section(title, [Callout("This section could not be drawn", [reason], "alarm")])
+
+
+def _answer_section(results: Assessment) -> Section:
+    conclusion, differences = disagreement.verdict(results)
+    blocks: list[Block] = [
+        Cards([_card(finding) for finding in answer.headlines(results)]),
+        *(Question(*pair) for pair in answer.plain_answer(results)),
+        answer.introduction(results),
+    ]
+    if conclusion:
+        blocks.append(Callout(conclusion, differences, "caution") if differences else conclusion)
+        blocks.append(Details("When methods count as disagreeing", [disagreement.RULE]))
+    if any(tree.attrs["kind"] == "mca" for tree in results.trees.values()):
+        blocks.append(Callout("Reading MCA", [METHODS["mca"].caveat]))
+    blocks.append(Bullets(answer.omissions(results)))
+    return Section("The answer", blocks)
+
+
+def _card(finding: answer.Finding) -> Card:
+    quantity = finding.quantity
+    detail = finding.span() if finding.has_interval else "no interval"
+    return Card(formats.heading(quantity), finding.words(finding.estimate), detail)

@@ -1,0 +1,104 @@
+"""What an age-structured assessment adds: selectivity, yield per recruit, and precision by age and year."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayes_whales.methods.tree import draws_of
+from bayes_whales.models.protocol import Array, Quantity
+from bayes_whales.reporting.blocks import formats, style
+from bayes_whales.reporting.blocks.page import Figure, Panel, Section
+from bayes_whales.reporting.sections import trajectories
+from bayes_whales.reporting.words import answer
+from bayes_whales.results.assessment import Assessment
+from bayes_whales.studies.summaries import Summary, holding
+
+_CURVES = {
+    "selectivity": ("Selectivity", "age", "Age"),
+    "yield_per_recruit": ("Yield per recruit", "f_level", "Fishing mortality"),
+}
+_REFERENCE_POINTS = {"f01": "F0.1", "fmax": "Fmax", "fbar": "Last year"}
+_SURFACES = {"numbers": "numbers", "fishing_mortality": "F"}
+_CV = Quantity("cv", "CV", percent=True)
+_HIGHEST_CV = 1.0
+
+
+def ages_section(results: Assessment) -> Section:
+    return Section("By age", [_curves_figure(results), _surfaces_figure(results)])
+
+
+def _curves_figure(results: Assessment) -> Figure | None:
+    panels = []
+    shown: dict[str, Summary] = {}
+    for name, (title, dim, xlabel) in _CURVES.items():
+        if not (by_method := trajectories.summaries(results, name)):
+            continue
+        shown |= by_method
+        x = trajectories.labels(results, dim)
+        with style.plot("half", title, xlabel) as ax:
+            trajectories.draw_bands(ax, x, by_method, results.lead)
+            trajectories.fit_scale(ax, by_method)
+            style.label_values(ax.yaxis)
+            if dim == "age":
+                style.label_years(ax.xaxis, ticks=10)
+            else:
+                _mark_levels(ax, _reference_points(results), x)
+        panels.append(Panel(ax, f"{title} against {xlabel.lower()}, for {formats.listed(by_method)}."))
+    if not panels:
+        return None
+    caption = (
+        f"The present pattern of fishing, and what it yields. {trajectories.band_caption(results, shown)} "
+        f"The marked levels of F are from {answer.mention(results, results.lead)}."
+    )
+    return Figure("selectivity-and-yield", panels, caption, key=trajectories.method_key(results, shown))
+
+
+def _reference_points(results: Assessment) -> dict[str, float]:
+    found = {label: trajectories.summaries(results, name) for name, label in _REFERENCE_POINTS.items()}
+    return {
+        label: float(each[results.lead].estimate) for label, each in found.items() if results.lead in each
+    }
+
+
+def _mark_levels(ax: Axes, levels: dict[str, float], grid: Array) -> None:
+    """Close in on the levels of F that matter. Each label has a height of its own, so none can collide."""
+    levels = {label: level for label, level in levels.items() if level <= grid[-1]}
+    for row, (label, level) in enumerate(levels.items()):
+        ax.axvline(level, color=style.MUTED, linewidth=0.8, linestyle="dotted")
+        ax.text(level, 0.25 - 0.1 * row, f" {label}", color=style.MUTED, transform=ax.get_xaxis_transform())
+    ax.set_xlim(0, np.clip(4 * max(levels.values(), default=np.inf), grid[len(grid) // 8], grid[-1]))
+
+
+def _surfaces_figure(results: Assessment) -> Figure | None:
+    surfaces = {
+        f"CV of {label}: {method}": _cv(draws_of(tree, [name])[name])
+        for method, tree in results.trees.items()
+        for name, label in _SURFACES.items()
+        if holding({method: tree}, name) and tree.attrs["kind"] != "point"
+    }
+    if not surfaces:
+        return None
+    years, ages = (trajectories.labels(results, dim) for dim in ("year", "age"))
+    top = min(max(np.nanmax(cv, initial=0.01) for cv in surfaces.values()), _HIGHEST_CV)
+    panels = []
+    for title, cv in surfaces.items():
+        with style.plot("half", title, ylabel="Age", height=2.2) as ax:
+            mesh = ax.pcolormesh(years, ages, cv.T, vmin=0, vmax=top, cmap="YlGnBu", shading="nearest")
+            bar = ax.figure.colorbar(mesh, pad=0.02, extend="max" if top == _HIGHEST_CV else "neither")
+            style.label_values(bar.ax.yaxis, _CV, ticks=4)
+            style.label_years(ax.xaxis)
+            style.label_years(ax.yaxis)
+        panels.append(Panel(ax, f"{title}, as a map over years and ages."))
+    caption = (
+        "The coefficient of variation of numbers and of fishing mortality, on one scale. Where it is near "
+        "zero the catches alone settle the answer, and it is only as good as they and natural mortality are."
+    )
+    return Figure("cv-surfaces", panels, caption)
+
+
+def _cv(draws: Array) -> Array:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of cells with no value
+        return np.nanstd(draws, axis=0) / np.nanmean(draws, axis=0)

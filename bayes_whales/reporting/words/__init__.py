@@ -1,0 +1,1 @@
+"""Sentences and tables for both the terminal and the pages. They need no matplotlib."""

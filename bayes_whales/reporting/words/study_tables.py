@@ -1,0 +1,151 @@
+"""The tables of advice that both the terminal and the pages show."""
+
+import math
+from collections.abc import Mapping
+
+from xarray import DataTree
+
+from bayes_whales.models.protocol import Quantity, Stock
+from bayes_whales.reporting.blocks import formats
+from bayes_whales.reporting.blocks.tables import Cell, Table
+from bayes_whales.studies import evidence, projection, retrospective, sensitivity
+from bayes_whales.studies.record import facts_of, table_of
+
+
+def sensitivity_table(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> Table:
+    quantities = {quantity.name: quantity for quantity in stock.quantities}
+    rows = []
+    for method, name, *numbers in sensitivity.before_and_after(stock, trees, prob).itertuples(index=False):
+        quantity, before, after = quantities[name], numbers[:3], numbers[3:]
+        change = _signed((after[0] - before[0]) / abs(before[0]) if before[0] else math.nan)
+        cells = (_interval(quantity, *side) for side in (before, after))
+        rows.append([formats.heading(quantity), method, *cells, change])
+    caption = f"Medians and {formats.share(prob)} intervals."
+    return Table(["Quantity", "Method", "Old priors", "New priors", "Change in median"], rows, caption)
+
+
+def decision_table(tree: DataTree) -> Table:
+    facts, frame = facts_of(tree), projection.decision_frame(tree)
+    quantity, (first, last) = Quantity(**facts["quantity"]), projection.span(tree)
+    rows = [
+        [
+            formats.sentence_case(row.option),
+            row.method,
+            *map(_chance, (row.p_decline, row.p_below_reference, row.p_ever_below_reference, row.p_collapse)),
+            _interval(quantity, row.estimate, row.lower, row.upper),
+            formats.number(row.mean_catch),
+        ]
+        for row in frame.itertuples()
+    ]
+    header = [
+        "Option",
+        "Method",
+        "Decline",
+        "Ends below",
+        "Ever below",
+        "Collapse",
+        f"Size in {last}",
+        "Mean catch",
+    ]
+    caption = (
+        f"Chances that the stock is smaller in {last} than in {first}, that it is below "
+        f"{facts['reference']} in {last} or in any year after {first}, and that it cannot supply a catch. "
+        f"Then medians, with a {formats.share(facts['prob'])} interval for "
+        f"{formats.heading(quantity).lower()}."
+    )
+    return Table(header, rows, caption)
+
+
+def rho_table(tree: DataTree) -> Table:
+    facts, revisions = facts_of(tree), retrospective.revisions(tree)
+    peels = range(1, len(facts["last_years"]) + 1)
+    rows = []
+    for name, rho, _ in retrospective.mohns_rho(tree).itertuples(index=False):
+        by_peel = revisions[revisions["quantity"] == name].set_index("peel")["relative_difference"]
+        label = formats.sentence_case(facts["series"][name]["label"])
+        rows.append([label, _fixed(rho, "+z.3f"), *(_signed(by_peel.get(peel, math.nan)) for peel in peels)])
+    caption = "Each peel's estimate for its last year against today's for that year. Mohn's rho is the mean."
+    return Table(
+        ["Series", "Mohn's rho", *(f"Data to {year}" for year in facts["last_years"])], rows, caption
+    )
+
+
+def skill_table(tree: DataTree, by_peel: bool = False) -> Table:
+    facts = facts_of(tree)
+    frame = retrospective.skill(tree, ["peel", "index"] if by_peel else ["index"])
+    next_year = frame["mase_one_year"]
+    columns = {
+        "Data to": [facts["last_years"][peel - 1] for peel in frame["peel"]] if by_peel else [],
+        "Index": frame["index"],
+        "Left out": frame["observations"],
+        "Not predicted": frame["failed"] if frame["failed"].any() else [],
+        "Bias": [_fixed(value, "+z.2f") for value in frame["bias"]],
+        "RMSE": [_fixed(value, ".2f") for value in frame["rmse"]],
+        "MASE": [_fixed(value, ".2f") for value in frame["mase"]],
+        "MASE, a year ahead": [_fixed(value, ".2f") for value in next_year]
+        if next_year.notna().any()
+        else [],
+        f"In {formats.share(facts['prob'])} interval": (
+            [_chance(value) for value in frame["inside"]] if frame["inside"].notna().any() else []
+        ),
+    }
+    filled = {name: list(column) for name, column in columns.items() if len(column)}
+    caption = (
+        "Errors of the log of each prediction of a survey that was left out. MASE compares them with "
+        "repeating the last value seen: below 1, the assessment predicts better."
+    )
+    return Table(list(filled), list(zip(*filled.values(), strict=True)), caption)
+
+
+def models_table(tree: DataTree) -> Table:
+    models = table_of(tree, "models")
+    best = models.at[models["log_evidence"].idxmax(), "model"]
+    factors = evidence.bayes_factors(tree).query("against == @best").set_index("model")
+    rows = [
+        [
+            row.model,
+            "1" if row.model == best else _with_error(*factors.loc[row.model, ["bayes_factor", "se"]]),
+            f"{row.log_evidence:,.3f} ± {row.log_evidence_se:.3f}",
+            formats.share(row.admitted_share),
+            formats.share(row.prior_probability),
+            f"{formats.share(row.probability)} ± {100 * row.probability_se:.1f}",
+        ]
+        for row in models.itertuples()
+    ]
+    header = ["Model", f"Bayes factor against {best}", "Log evidence", "Draws admitted", "Prior", "Posterior"]
+    return Table(
+        header, rows, "The evidence for each model, and its probability, ± Monte Carlo standard errors."
+    )
+
+
+def average_table(tree: DataTree) -> Table:
+    facts, frame = facts_of(tree), evidence.summary(tree)
+    rows = []
+    for quantity in (Quantity(**fields) for fields in facts["quantities"]):
+        found = frame.loc[frame["quantity"] == quantity.name, ["estimate", "lower", "upper"]]
+        rows.append([formats.heading(quantity), *(_interval(quantity, *row) for row in found.to_numpy())])
+    caption = (
+        f"Medians and {formats.share(facts['prob'])} intervals, averaged over the models and under each."
+    )
+    return Table(["Quantity", *frame["method"].unique()], rows, caption)
+
+
+def _interval(quantity: Quantity, estimate: float, lower: float, upper: float) -> Cell:
+    centre, *ends = (formats.amount(value, quantity) for value in (estimate, lower, upper))
+    return Cell(centre, f"({ends[0]} to {ends[1]})" if ends[0] != ends[1] else "")
+
+
+def _with_error(value: float, error: float) -> str:
+    return f"{formats.number(value)} ± {formats.number(error, digits=2)}"
+
+
+def _chance(share: float) -> str:
+    return "" if math.isnan(share) else formats.share(share)
+
+
+def _signed(change: float) -> str:
+    return _fixed(change, "+z.1%")
+
+
+def _fixed(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else formats.UNDEFINED

@@ -1,0 +1,134 @@
+"""The results of one or more methods on a stock: their tables, and their files."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+from xarray import DataTree
+
+from bayes_whales.errors import InputError
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.tree import diagnostics_of, notes_of, problems_of
+from bayes_whales.models.protocol import Stock
+from bayes_whales.results import provenance
+from bayes_whales.results.files import slug, write_csv
+from bayes_whales.results.folder import Saved, damaged
+from bayes_whales.studies import summaries
+from bayes_whales.studies.adoption import adopt
+
+_LEAD_ORDER = ("posterior", "confidence", "mca", "point", "prior")
+
+
+class Assessment:
+    """All that a report reads. `Results` is its public front, which can also draw."""
+
+    def __init__(
+        self,
+        stock: Stock,
+        trees: Mapping[str, DataTree],
+        options: Options | None = None,
+        failures: Mapping[str, str] | None = None,
+    ) -> None:
+        if not isinstance(trees, Mapping) or isinstance(trees, DataTree) or not trees:
+            raise InputError('results need at least one named tree, as in {"nuts": tree}')
+        self.stock = stock
+        self.options = options or Options()
+        self.trees = {name: adopt(stock, name, tree, self.options) for name, tree in trees.items()}
+        self.failures = dict(failures or {})
+
+    def __getitem__(self, method: str) -> DataTree:
+        return self.trees[method]
+
+    def __repr__(self) -> str:
+        doubt = ", not to be trusted: see .problems" if self.problems else ""
+        return f"<Results for {self.stock.name}: {', '.join(self.trees)}{doubt}>"
+
+    @property
+    def prob(self) -> float:
+        """The mass of the equal-tailed intervals."""
+        return self.options.prob
+
+    @property
+    def lead(self) -> str:
+        """The method that the report quotes first: a trusted one if possible, and then a Bayesian one."""
+
+        def rank(method: str) -> tuple[bool, bool, int]:
+            kind = self[method].attrs["kind"]
+            return kind == "prior", bool(problems_of(self[method])), _LEAD_ORDER.index(kind)
+
+        return min(self.trees, key=rank)
+
+    @property
+    def problems(self) -> list[str]:
+        """Reasons not to trust the results, with remedies. Empty if there are none."""
+        failed = [
+            f"{method} gave no answer: {reason.rstrip('.')}." for method, reason in self.failures.items()
+        ]
+        return failed + _attributed({method: problems_of(tree) for method, tree in self.trees.items()})
+
+    @property
+    def notes(self) -> list[str]:
+        """What else the methods found that a reader should know."""
+        return _attributed({method: notes_of(tree) for method, tree in self.trees.items()})
+
+    def summary(self) -> pd.DataFrame:
+        """Columns method, quantity, estimate, mean, lower and upper."""
+        return summaries.summary_frame(self.stock, self.trees, self.prob)
+
+    def trajectory(self) -> pd.DataFrame:
+        """Columns method, quantity, year, estimate, lower and upper."""
+        return summaries.trajectory_frame(self.stock, self.trees, self.prob)
+
+    def numbers_at_age(self) -> pd.DataFrame:
+        """Columns method, year, age, numbers and fishing_mortality. Empty unless the stock is of fish."""
+        return summaries.numbers_at_age_frame(self.trees, self.prob)
+
+    def _write(self, folder: Path) -> dict[str, Any]:
+        record = provenance.save_inputs(self.stock, folder) | provenance.options_record(self.options)
+        write_csv(self.summary(), folder / "summary.csv")
+        write_csv(self.trajectory(), folder / "trajectory.csv")
+        if len(at_age := self.numbers_at_age()):
+            write_csv(at_age, folder / "numbers_at_age.csv")
+        methods = {}
+        for method, tree in self.trees.items():
+            path = _free_path(folder, method)
+            provenance.save_tree(tree, path)
+            facts = {key: tree.attrs[key] for key in ("label", "kind", "attempted", "failed")}
+            methods[method] = {"file": path.name, **facts, "notes": notes_of(tree)}
+        return record | {
+            "methods": methods,
+            "failures": self.failures,
+            "diagnostics": {method: diagnostics_of(tree) for method, tree in self.trees.items()},
+            "problems": self.problems,
+        }
+
+    @classmethod
+    def _restore(cls, saved: Saved) -> Self:
+        try:
+            files = {method: str(entry["file"]) for method, entry in saved.record["methods"].items()}
+            failures = {method: str(reason) for method, reason in saved.record["failures"].items()}
+        except (KeyError, TypeError, AttributeError) as error:
+            raise damaged(saved.path, "the list of methods in run.json cannot be read") from error
+        options = provenance.restore_options(saved)
+        trees = {method: provenance.load_tree(saved, name) for method, name in files.items()}
+        return cls(provenance.restore_stock(saved), trees, options, failures)
+
+
+def _free_path(folder: Path, method: str) -> Path:
+    stem = method if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,59}", method) else slug(method)
+    while (folder / f"{stem}.nc").exists():
+        stem += "_"
+    return folder / f"{stem}.nc"
+
+
+def _attributed(remarks: Mapping[str, list[str]]) -> list[str]:
+    """Each remark once, after the names of the methods that made it."""
+    makers: dict[str, list[str]] = {}
+    for method, texts in remarks.items():
+        for text in texts:
+            makers.setdefault(text, []).append(method)
+    return [f"{', '.join(methods)}: {text}" for text, methods in makers.items()]

@@ -1,0 +1,93 @@
+"""What makes a result folder stand alone: the inputs, the settings and the draws, saved and read back."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_whales.inputs.settings.model_file import ModelFile
+from bayes_whales.methods.options import Options
+from bayes_whales.models.protocol import Stock
+from bayes_whales.models.registry import load_stock
+from bayes_whales.results.folder import INPUTS, Saved, damaged
+
+_SETTINGS = ("draws", "proposals", "prob", "simulations", "tune", "target_accept")
+_COMPRESS_FROM = 20_000  # bytes
+_OBSERVED = f"{INPUTS}/as-fitted/observed.nc"  # in a folder of its own, where no input can have its name
+
+
+def save_inputs(stock: Stock, folder: Path) -> dict[str, Any]:
+    """Copy the model file and its data into a folder. Returns what `run.json` says of them."""
+    stock.source.save(folder)
+    # A stock made by `with_data` no longer has the observations that its files hold.
+    observed = {
+        f"data_{position}": xr.Variable(
+            [f"axis_{position}_{n}" for n in range(array.ndim)], array, {"name": name}
+        )
+        for position, (name, array) in enumerate(stock.observed.items())
+    }
+    (folder / _OBSERVED).parent.mkdir()
+    save_tree(xr.DataTree(xr.Dataset(observed)), folder / _OBSERVED)
+    return {
+        "stock": stock.name,
+        "simulated": stock.simulated,
+        "model_file": stock.source.table,
+        "input_checksums": stock.source.checksums(),
+    }
+
+
+def restore_stock(saved: Saved) -> Stock:
+    """The stock as it was assessed, wherever its own files have gone."""
+    stock = load_stock(ModelFile.restore(saved.verified(INPUTS).parent))
+    observed = {data.attrs["name"]: data.values for data in load_tree(saved, _OBSERVED).data_vars.values()}
+    same = all(
+        np.array_equal(stock.observed.get(name, ()), data, equal_nan=True) for name, data in observed.items()
+    )
+    return stock if same else stock.with_data(observed)
+
+
+def options_record(options: Options) -> dict[str, Any]:
+    """The settings on which the numbers depend."""
+    seed: object = options.seed
+    if isinstance(seed, np.random.SeedSequence):
+        seed = {"entropy": seed.entropy, "spawn_key": seed.spawn_key}
+    return {"seed": seed, "settings": {name: getattr(options, name) for name in _SETTINGS}}
+
+
+def restore_options(saved: Saved) -> Options:
+    try:
+        seed, settings = saved.record["seed"], saved.record["settings"]
+        seed = np.random.SeedSequence(**seed) if isinstance(seed, dict) else seed
+        return Options(seed, **{name: settings[name] for name in _SETTINGS})
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(saved.path, "the seed or the settings in run.json cannot be read") from error
+
+
+def save_tree(tree: xr.DataTree, path: Path) -> None:
+    """As netCDF. It is built in memory, because HDF5 does not survive a full disk."""
+    tree = tree.copy()
+    for node in tree.subtree:
+        node.attrs = {name: _storable(value) for name, value in node.attrs.items()}
+        for variable in node.data_vars.values():
+            if variable.nbytes > _COMPRESS_FROM:
+                variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True}
+    path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def load_tree(saved: Saved, name: str) -> xr.DataTree:
+    """Read whole, so that no file stays open."""
+    path = saved.verified(name)
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            return tree.load()
+    except (OSError, ValueError) as error:
+        raise damaged(saved.path, f"{name} cannot be read as netCDF") from error
+
+
+def _storable(value: object) -> object:
+    """Samplers leave attributes that netCDF has no type for."""
+    if isinstance(value, str | int | float | np.number | np.ndarray) and not isinstance(value, bool):
+        return value
+    return json.dumps(value, default=str)
