@@ -41,6 +41,7 @@ class Quantity:
     percent: bool = False  # stored as a fraction, shown as a percentage
     role: Literal["size", "status", "harvest", "catch"] | None = None  # its part in the plain-words answer
     negligible: float = 0.0  # a smaller value is shown as 0
+    scale: Literal["linear", "log", "logit"] = "linear"  # on which its errors are nearest to normal
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ class Stock(ABC):
     source: ModelFile  # enough to build this stock again, in another process or years later
     name: str
     simulated: bool = False
-    notes: tuple[str, ...] = ()  # defaults that were chosen, assumptions, and doubts about the inputs
+    notes: tuple[str, ...] = ()  # defaults that were chosen, and whatever else cannot move the answer
+    warnings: tuple[str, ...] = ()  # assumptions and doubts that can; shown beside the answer
 
     parameters: tuple[str, ...]  # the entries of a draw that `evaluate` reads; a draw may lack optional ones
     quantities: tuple[Quantity, ...]  # one number per draw
@@ -70,6 +72,8 @@ class Stock(ABC):
 
     default_methods: tuple[str, ...]  # for `compare`; the first is the one for `assess`
     unsuited: Mapping[str, str] = {}  # methods that have the abilities they need but make no sense, and why
+    nuts_settings: Mapping[str, object] = {}  # its own draws, tune and target_accept, and keywords of nutpie
+    extra_error: tuple[float, float] | None = None  # median and log SD of the prior of hindsight's extra SD
 
     @abstractmethod
     def with_data(self, data: Values) -> Self:

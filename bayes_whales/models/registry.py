@@ -26,6 +26,8 @@ _SHIPPED = {
     "production": _WHALES,
     "adapt": ("inputs.fish.reading:read_fish", "models.fish.adapt.stock:Adapt"),
     "xsa": ("inputs.fish.reading:read_fish", "models.fish.xsa:Xsa"),
+    "catch-at-age": ("inputs.fish.reading:read_fish", "models.fish.catch_at_age.stock:CatchAtAge"),
+    "biomass": ("inputs.biomass.reading:read_biomass", "models.biomass.stock:Biomass"),
     "normal": (
         "inputs.examples.samples:read_normal",
         "models.examples.normal:Normal",

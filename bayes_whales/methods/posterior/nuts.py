@@ -20,9 +20,7 @@ from bayes_whales.methods.posterior.sampling import (
 from bayes_whales.methods.running.parallel import available_cores
 from bayes_whales.models.protocol import Stock
 
-DEFAULT_DRAWS = 4_000
-DEFAULT_TUNE = 1_000
-DEFAULT_TARGET_ACCEPT = 0.9
+DEFAULTS = {"draws": 4_000, "tune": 1_000, "target_accept": 0.9}
 TOLERATED_DIVERGENCES = 0.005
 
 
@@ -72,9 +70,11 @@ def _for_nutpie(flat: FlatModel) -> Any:
 
 
 def _sample(stock: Stock, compiled: Any, options: Options) -> DataTree:
-    draws, tune = draws_per_chain(options.draws or DEFAULT_DRAWS), options.tune or DEFAULT_TUNE
+    asked = {name: getattr(options, name) for name in DEFAULTS if getattr(options, name) is not None}
+    settings: dict[str, Any] = {**DEFAULTS, **stock.nuts_settings, **asked}
+    settings["draws"] = draws_per_chain(settings["draws"])
     done = 0
-    with options.task("nuts: sampling", CHAINS * (draws + tune)) as advance:
+    with options.task("nuts: sampling", CHAINS * (settings["draws"] + settings["tune"])) as advance:
 
         def report(chains: list[Any]) -> None:
             nonlocal done
@@ -84,16 +84,14 @@ def _sample(stock: Stock, compiled: Any, options: Options) -> DataTree:
         # Not blocking, because nutpie would answer Ctrl-C with half a trace, as if it had finished.
         sampler = nutpie.sample(
             compiled,
-            draws=draws,
-            tune=tune,
             chains=CHAINS,
             cores=min(options.jobs or available_cores(), CHAINS),
             seed=int(options.stream("nuts").generate_state(1)[0]),
-            target_accept=options.target_accept or DEFAULT_TARGET_ACCEPT,
             save_warmup=False,
             progress_bar=False,
             progress_callback=report if options.progress else None,
             blocking=False,
+            **settings,
         )
         try:
             return sampler.wait()

@@ -13,10 +13,10 @@ F_LEVELS = np.arange(81) ** 2 / 3200  # up to 2, and closest where the curves of
 
 SPAWNING_BIOMASS = Quantity("ssb", "Spawning biomass")
 SERIES = (
-    Quantity("ssb_by_year", SPAWNING_BIOMASS.label, role="size"),
-    Quantity("fbar_by_year", "Mean F", "per year", role="harvest"),
-    Quantity("recruitment", "Recruitment"),
-    Quantity("catch", "Catch in weight", role="catch"),
+    Quantity("ssb_by_year", SPAWNING_BIOMASS.label, role="size", scale="log"),
+    Quantity("fbar_by_year", "Mean F", "per year", role="harvest", scale="log"),
+    Quantity("recruitment", "Recruitment", scale="log"),
+    Quantity("catch", "Catch in weight", role="catch", scale="log"),
 )
 DIMS = {
     **dict.fromkeys((series.name for series in SERIES), ("year",)),
@@ -29,18 +29,16 @@ DIMS = {
 
 
 def list_quantities(fishery: Fishery) -> tuple[Quantity, ...]:
-    last = fishery.years[-1]
+    last, ages = fishery.years[-1], fishery.age_span(fishery.fbar)
     return (
-        Quantity("ssb", f"Spawning biomass at the start of {last + 1}", role="size"),
-        Quantity(
-            "fbar", f"Mean F at ages {fishery.age_span(fishery.fbar)} in {last}", "per year", role="harvest"
-        ),
-        Quantity("f01", "F0.1", "per year"),
-        Quantity("fmax", "Fmax", "per year"),
-        Quantity("f01_multiplier", f"F0.1 over F in {last}"),
-        Quantity("fmax_multiplier", f"Fmax over F in {last}"),
-        Quantity("spr", "Spawning potential ratio", percent=True, role="status"),
-        Quantity("tac", f"Catch at F0.1 in {last + 1}", role="catch"),
+        Quantity("ssb", f"Spawning biomass at the start of {last + 1}", role="size", scale="log"),
+        Quantity("fbar", f"Mean F at ages {ages} in {last}", "per year", role="harvest", scale="log"),
+        Quantity("f01", "F0.1", "per year", scale="log"),
+        Quantity("fmax", "Fmax", "per year", scale="log"),
+        Quantity("f01_multiplier", f"F0.1 over F in {last}", scale="log"),
+        Quantity("fmax_multiplier", f"Fmax over F in {last}", scale="log"),
+        Quantity("spr", "Spawning potential ratio", percent=True, role="status", scale="logit"),
+        Quantity("tac", f"Catch at F0.1 in {last + 1}", role="catch", scale="log"),
     )
 
 

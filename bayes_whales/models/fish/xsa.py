@@ -22,6 +22,7 @@ class Xsa(FishStock):
     """A draw holds the survivors of every cohort: after the oldest true age, or after the last catch year."""
 
     default_methods = ("npb", "delta", "mca")
+    extra_error = (0.3, 0.5)  # as for ADAPT
 
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)

@@ -33,6 +33,7 @@ class Adapt(FishStock):
     """A draw holds the last year's F at every age, so it means the same whichever cohorts were estimated."""
 
     default_methods = ("nuts", "bootstrap", "mca")
+    extra_error = (0.3, 0.5)  # about what the CVs among and within assessments leave (Ralston et al. 2011)
 
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)
