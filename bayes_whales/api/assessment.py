@@ -38,6 +38,7 @@ class Settings(TypedDict, total=False):
     simulations: int | None  # data sets that a `-cal` method simulates
     tune: int | None  # warm-up steps per chain of NUTS
     target_accept: float | None
+    symmetric: bool  # delta intervals symmetric about the estimate, not on the log or logit scale
     model: pm.Model | None  # an edited `stock.pymc_model()`, for `nuts` and `smc`; the others never see it
 
 
@@ -46,7 +47,9 @@ def load(stock: str | os.PathLike[str], overrides: Mapping[str, object] | Sequen
 
     `overrides` replaces keys of the file, as `{"priors.z": 2}` or as `["priors.z=2"]`.
     """
-    return load_stock(read_model_file(stock, overrides))
+    loaded = load_stock(read_model_file(stock, overrides))
+    warn_of(loaded.warnings)
+    return loaded
 
 
 def assess(stock: StockLike, method: str | None = None, **settings: Unpack[Settings]) -> DataTree:
@@ -104,7 +107,7 @@ def as_stock(stock: StockLike) -> Stock:
     return stock if isinstance(stock, Stock) else load(stock)
 
 
-def as_options(settings: Settings) -> Options:
+def as_options(settings: Mapping[str, Any]) -> Options:
     given: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}
     progress = given.pop("progress", False)
     return Options(progress=ProgressBars() if progress is True else progress or None, **given)

@@ -9,9 +9,10 @@ from typing import Annotated
 import typer
 
 from bayes_whales.cli import assessment, coverage, inputs, report, studies
-from bayes_whales.cli.common import BAD_INPUT, say
+from bayes_whales.cli.common import BAD_INPUT
 from bayes_whales.errors import InputError
 from bayes_whales.methods.running.interrupts import safe_interrupts
+from bayes_whales.reporting.terminal import say
 
 FAILED, INTERRUPTED = 1, 130
 

@@ -1,147 +1,108 @@
-"""What the commands share: their options, their checks before any fitting, and how they end.
+"""What the commands share: their checks before any fitting, and how they end.
 
 Nothing here imports PyMC, Numba, pandas or matplotlib, so that `--help` and input errors answer at once.
 """
 
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from bayes_whales.errors import InputError
+from bayes_whales.cli.options import Flags
+from bayes_whales.errors import AssessmentWarning, InputError
+from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.reporting.terminal import ProgressBars, print_table, say
-from bayes_whales.results.folder import REPORT, check_destination
+from bayes_whales.results.folder import REPORT, check_destination, read_folder
 
 if TYPE_CHECKING:
-    from bayes_whales.methods.options import Options
-
-__all__ = [
-    "BAD_INPUT",
-    "UNTRUSTED",
-    "Draws",
-    "Jobs",
-    "Methods",
-    "NoReport",
-    "Out",
-    "Overrides",
-    "Prob",
-    "Proposals",
-    "Quiet",
-    "ResultsArgument",
-    "Scheduler",
-    "Seed",
-    "Simulations",
-    "StockArgument",
-    "TargetAccept",
-    "Tune",
-    "destination",
-    "finish",
-    "make_options",
-    "print_notes",
-    "print_table",
-    "progress_bars",
-    "say",
-    "split_list",
-]
+    from bayes_whales.api.results import Results
+    from bayes_whales.api.study import Study
+    from bayes_whales.models.protocol import Stock
 
 BAD_INPUT, UNTRUSTED = 2, 3
+_SETTINGS = ("seed", "draws", "proposals", "prob", "jobs", "simulations", "tune", "target_accept")
 
 
-def _probability(value: float | None) -> float | None:
-    if value is not None and not 0 < value < 1:
-        raise typer.BadParameter(f"{value:g} is not between 0 and 1. For a 90% interval, write 0.9")
-    return value
-
-
-StockArgument = Annotated[
-    str, typer.Argument(metavar="STOCK", help="A model file, or the name of a shipped one (see `init`).")
-]
-ResultsArgument = Annotated[Path, typer.Argument(metavar="RESULTS", help="A result folder.")]
-Methods = Annotated[
-    str | None,
-    typer.Option("--methods", metavar="M,M,...", help="By default the model's own; `check` lists them."),
-]
-Out = Annotated[
-    Path | None,
-    typer.Option("--out", metavar="FOLDER", help="Where to save. By default a folder named after the input."),
-]
-Seed = Annotated[
-    int | None, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same numbers.")
-]
-Draws = Annotated[
-    int | None, typer.Option("--draws", min=1, metavar="N", help="Draws or replicates to keep.")
-]
-Proposals = Annotated[
-    int | None, typer.Option("--proposals", min=1, metavar="N", help="Prior draws for SIR to weigh.")
-]
-Prob = Annotated[
-    float,
-    typer.Option("--prob", metavar="P", callback=_probability, help="Mass of the equal-tailed intervals."),
-]
-Simulations = Annotated[
-    int | None, typer.Option("--simulations", metavar="N", help="Data sets that a -cal method simulates.")
-]
-Tune = Annotated[
-    int | None, typer.Option("--tune", min=1, metavar="N", help="Warm-up steps per chain of NUTS.")
-]
-TargetAccept = Annotated[
-    float | None, typer.Option("--target-accept", metavar="P", help="Nearer to 1, NUTS takes smaller steps.")
-]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Override a model-file key with a TOML value. Repeatable."
-    ),
-]
-Jobs = Annotated[int | None, typer.Option("--jobs", min=1, metavar="N", help="Cores to use. By default all.")]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Save the results without drawing the report.")]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Print only tables, errors and reasons for distrust.")]
-
-
-def split_list(text: str | None, option: str = "--methods") -> list[str] | None:
-    """The distinct items of a list written with commas."""
-    if text is None:
-        return None
-    items = list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
-    if not items:
-        raise InputError("the list is empty", option)
-    return items
-
-
-def destination(out: str | Path | None, source: str | Path, kind: str) -> Path:
-    """Where results will be saved, checked now so that no fit is wasted.
-
-    By default `bowhead-results` for an assessment of `bowhead`, and `bowhead-coverage-results` and the like
-    for other kinds.
-    """
-    if out is None:
-        path = Path(source).resolve()
-        name = (path.parent.name if path.name == "model.toml" else path.stem).removesuffix("-results")
-        out = Path(f"{name}-results" if kind == "assessment" else f"{name}-{kind}-results")
-    check_destination(out, kind)
-    return Path(out).expanduser()
-
-
-def make_options(quiet: bool, **given: Any) -> "Options":
-    """Checked options, with progress bars unless `quiet`. One given as None keeps its default."""
+def settings(flags: Flags) -> dict[str, Any]:
+    """The keywords of a library call, checked, with progress bars unless they are to be quiet."""
     from bayes_whales.methods.options import Options
 
-    stated = {name: value for name, value in given.items() if value is not None}
-    return Options(progress=progress_bars(quiet), **stated)
+    given = {name: getattr(flags, name) for name in _SETTINGS if getattr(flags, name) is not None}
+    if flags.symmetric:
+        given["symmetric"] = True
+    Options(**given)
+    return given if flags.quiet else given | {"progress": ProgressBars()}
 
 
-def progress_bars(quiet: bool) -> ProgressBars | None:
-    return None if quiet else ProgressBars()
+def open_stock(stock: str, flags: Flags, kind: str, methods: Iterable[str] | None) -> tuple[Stock, Path]:
+    """The stock, and where its results will go. Each check comes before the imports that the next needs."""
+    from bayes_whales.inputs.settings.model_file import read_model_file
+    from bayes_whales.models.registry import check_inputs, load_stock
+
+    file = read_model_file(stock, flags.overrides or ())
+    path = Path(stock).resolve()
+    name = (path.parent.name if path.name == "model.toml" else path.stem).removesuffix("-results")
+    out = flags.out or Path(f"{name}-results" if kind == "assessment" else f"{name}-{kind}-results")
+    check_destination(out, kind)
+    check_inputs(file)
+
+    from bayes_whales.methods.catalogue import method_info
+
+    settings(flags)
+    for method in methods or ():
+        method_info(method)
+    loaded = load_stock(file)
+    introduce(loaded, flags.quiet)
+    return loaded, out.expanduser()
+
+
+def beside(sources: Sequence[Path], flags: Flags, kind: str, named: str | None = None) -> Path:
+    """Where a study of saved assessments will go: never in a folder that it reads."""
+    settings(flags)
+    for source in sources:
+        read_folder(source, "assessment")
+    name = sources[0].resolve().name.removesuffix("-results")
+    out = (flags.out or Path(f"{name}-{named or kind}-results")).expanduser()
+    if out.exists() and any(out.samefile(source.expanduser()) for source in sources):
+        raise InputError("this would replace the results that are being read. Name another folder", "--out")
+    check_destination(out, kind)
+    return out
+
+
+def introduce(stock: Stock, quiet: bool) -> None:
+    print_notes(stock.notes, quiet)
+    for text in stock.warnings:
+        warnings.warn(text, AssessmentWarning, stacklevel=1)
 
 
 def print_notes(notes: Iterable[str], quiet: bool) -> None:
     if not quiet:
         for note in dict.fromkeys(notes):
             say(f"Note: {note}", "dim")
+
+
+@contextmanager
+def problems_told_last() -> Iterator[None]:
+    """The API warns of each problem, at the line that called it. A command lists them all when it ends."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=AssessmentWarning, module=__package__)
+        yield
+
+
+def save_and_finish(found: Results | Study, tables: Sequence[Table], out: Path, flags: Flags) -> None:
+    found.save(out, report=not flags.no_report)
+    print_notes(found.notes, flags.quiet)
+    if read_folder(out).record.get("simulated"):
+        say("These results come from simulated data. They describe no real stock.", "yellow")
+    for table in tables:
+        if table.rows:
+            print_table(table)
+    finish(out, found.problems, flags.quiet)
 
 
 def finish(folder: Path, problems: Sequence[str], quiet: bool) -> None:

@@ -5,7 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from bayes_whales.cli import common
+from bayes_whales.cli.options import FITTING, Flags, Methods, StockArgument, split_list, takes
 from bayes_whales.errors import InputError
+from bayes_whales.reporting.terminal import print_table, say
 
 Trials = Annotated[int, typer.Option("--trials", min=1, metavar="N", help="Data sets to simulate.")]
 Truth = Annotated[
@@ -25,66 +27,36 @@ TruthFrom = Annotated[
 ]
 
 
+@takes(*FITTING)
 def coverage(
-    stock: common.StockArgument,
-    methods: common.Methods = None,
+    flags: Flags,
+    stock: StockArgument,
+    methods: Methods = None,
     trials: Trials = 100,
     truth: Truth = None,
     truth_from: TruthFrom = None,
-    out: common.Out = None,
-    seed: common.Seed = None,
-    draws: common.Draws = None,
-    proposals: common.Proposals = None,
-    simulations: common.Simulations = None,
-    prob: common.Prob = 0.9,
-    overrides: common.Overrides = None,
-    jobs: common.Jobs = None,
-    scheduler: common.Scheduler = None,
-    tune: common.Tune = None,
-    target_accept: common.TargetAccept = None,
-    no_report: common.NoReport = False,
-    quiet: common.Quiet = False,
 ) -> None:
     """Count how often each method's intervals hold a known truth.
 
     Trials are saved as they finish. After an interruption, the same command resumes.
     """
-    from bayes_whales.inputs.settings.model_file import read_model_file
-    from bayes_whales.methods.catalogue import method_info
-    from bayes_whales.models.registry import check_inputs, load_stock
+    names, choice = split_list(methods), _parse_truth(truth or [])
+    loaded, out = common.open_stock(stock, flags, "coverage", names)
 
-    options = common.make_options(
-        quiet,
-        seed=seed,
-        draws=draws,
-        proposals=proposals,
-        simulations=simulations,
-        prob=prob,
-        jobs=jobs,
-        tune=tune,
-        target_accept=target_accept,
-    )
-    names, choice = common.split_list(methods), _parse_truth(truth or [])
-    for name in names or ():
-        method_info(name)
-    file = read_model_file(stock, overrides or ())
-    truth_file = None if truth_from is None else read_model_file(truth_from)
-    for each in filter(None, (file, truth_file)):
-        check_inputs(each)
-    out = common.destination(out, stock, "coverage")
-
+    from bayes_whales.api.assessment import as_options, load
     from bayes_whales.api.coverage import run_coverage
     from bayes_whales.reporting.words import coverage as words
 
-    loaded, world = load_stock(file), None if truth_file is None else load_stock(truth_file)
-    common.print_notes(loaded.notes, quiet)
-    results = run_coverage(loaded, names, trials, choice, world, options, scheduler, out, not no_report)
-    if not quiet:
-        common.say(f"\n{loaded.name}", "bold")
-        common.say(f"The data are simulated. The truth is {words.truth_in_words(results)}.")
-        common.say("".join(f"- {method}: {text}\n" for method, text in results.findings().items()))
-    common.print_table(words.headline_table(results.summary(), prob))
-    common.finish(out, results.problems, quiet)
+    options, world = as_options(common.settings(flags)), None if truth_from is None else load(truth_from)
+    results = run_coverage(
+        loaded, names, trials, choice, world, options, flags.scheduler, out, not flags.no_report
+    )
+    if not flags.quiet:
+        say(f"\n{loaded.name}", "bold")
+        say(f"The data are simulated. The truth is {words.truth_in_words(results)}.")
+        say("".join(f"- {method}: {text}\n" for method, text in results.findings().items()))
+    print_table(words.headline_table(results.summary(), options.prob))
+    common.finish(out, results.problems, flags.quiet)
 
 
 def _parse_truth(texts: list[str]) -> Any:

@@ -7,16 +7,19 @@ from typing import Annotated
 
 import typer
 
-from bayes_whales.cli.common import Overrides, StockArgument, print_notes, print_table, say
+from bayes_whales.cli.common import introduce
+from bayes_whales.cli.options import Flags, StockArgument, takes
 from bayes_whales.reporting.blocks.tables import Table
+from bayes_whales.reporting.terminal import print_table, say
 
 
-def check(stock: StockArgument, overrides: Overrides = None) -> None:
+@takes("overrides")
+def check(flags: Flags, stock: StockArgument) -> None:
     """Read and validate the inputs, print what was understood, and fit nothing."""
     from bayes_whales.inputs.settings.model_file import read_model_file
     from bayes_whales.models.registry import load_stock
 
-    loaded = load_stock(read_model_file(stock, overrides or ()))
+    loaded = load_stock(read_model_file(stock, flags.overrides or ()))
 
     from bayes_whales.api.assessment import default_methods
     from bayes_whales.methods.catalogue import suitable_methods
@@ -27,7 +30,7 @@ def check(stock: StockArgument, overrides: Overrides = None) -> None:
         print_table(Table([], rows, heading))
     methods = {"By default": default_methods(loaded), "All that suit": suitable_methods(loaded)}
     print_table(Table([], [(label, ", ".join(names)) for label, names in methods.items()], "Methods"))
-    print_notes(loaded.notes, quiet=False)
+    introduce(loaded, quiet=False)
 
 
 def init(

@@ -34,6 +34,7 @@ class Options:
     model: pm.Model | None = None  # nuts and smc sample this in place of the stock's own
     tune: int | None = None  # nuts: warm-up steps per chain
     target_accept: float | None = None  # nuts: higher takes smaller steps
+    symmetric: bool = False  # delta methods: normal on each output's own scale, not its log or logit
 
     def __post_init__(self) -> None:
         if not isinstance(self.seed, np.random.SeedSequence):

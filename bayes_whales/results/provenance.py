@@ -53,14 +53,17 @@ def options_record(options: Options) -> dict[str, Any]:
     seed: object = options.seed
     if isinstance(seed, np.random.SeedSequence):
         seed = {"entropy": seed.entropy, "spawn_key": seed.spawn_key}
-    return {"seed": seed, "settings": {name: getattr(options, name) for name in _SETTINGS}}
+    settings = {name: getattr(options, name) for name in _SETTINGS}
+    return {"seed": seed, "settings": settings | {"symmetric": options.symmetric or None}}
 
 
 def restore_options(saved: Saved) -> Options:
     try:
         seed, settings = saved.record["seed"], saved.record["settings"]
         seed = np.random.SeedSequence(**seed) if isinstance(seed, dict) else seed
-        return Options(seed, **{name: settings[name] for name in _SETTINGS})
+        return Options(
+            seed, symmetric=bool(settings.get("symmetric")), **{name: settings[name] for name in _SETTINGS}
+        )
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(saved.path, "the seed or the settings in run.json cannot be read") from error
 

@@ -71,6 +71,7 @@ def _answer_section(results: Assessment) -> Section:
         Cards([_card(finding) for finding in answer.headlines(results)]),
         *(Question(*pair) for pair in answer.plain_answer(results)),
         answer.introduction(results),
+        Callout("Assumptions that can move this answer", results.stock.warnings, "caution"),
     ]
     if conclusion:
         blocks.append(Callout(conclusion, differences, "caution") if differences else conclusion)

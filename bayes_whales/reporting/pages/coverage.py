@@ -115,7 +115,7 @@ def _method(results: Coverage, method: str) -> Section:
                 "interval. ± is one Monte Carlo standard error.",
             ),
             *_trouble(trials),
-            figures.rank_figure(results.trials, results.summary(), method),
+            figures.rank_figure(results.trials, results.summary(), method, None),
         ],
     )
 
