@@ -92,6 +92,16 @@ class LevelStock(Stock):
         )
 
 
+class ScaledStock(LevelStock):
+    """Its outputs declare their scales."""
+
+    quantities = (Quantity("square", "square", scale="log"), Quantity("share", "share", scale="logit"))
+    series = (Quantity("path", "path", scale="log"),)
+
+    def evaluate(self, params, detail=False):
+        return super().evaluate(params, detail) | {"share": params["level"] / (1 + params["level"])}
+
+
 def run(method, stock=None, **options):
     return run_method(stock or LevelStock(), method, Options(**options))
 

@@ -8,6 +8,7 @@ from bayes_whales.methods.catalogue import run_method
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import diagnostics_of, draws_of, problems_of
 from tests.gaussian_stock import gaussian_stock
+from tests.methods.level_stock import ERROR, MEAN, LevelStock, ScaledStock, quantiles, run
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 
@@ -75,3 +76,31 @@ def test_limits_beyond_the_simulations_or_the_draws_are_doubted(tmp_path):
     too_few, cut_short = problems_of(tree)
     assert "cannot calibrate a tail of 0.5%" in too_few
     assert "most extreme draw" in cut_short
+
+
+def test_calibration_on_the_log_scale_finds_the_exact_interval():
+    limits = quantiles(run("delta-cal", ScaledStock(), simulations=1_999, detail=False), "square")
+    z = stats.norm.ppf(LEVELS)
+    simulated = MEAN - ERROR * z  # the estimates whose scores are the quantiles
+    scores = np.log(MEAN / simulated) * simulated / ERROR
+    np.testing.assert_allclose(limits, (MEAN * np.exp(scores * ERROR / MEAN)) ** 2, rtol=0.02)
+
+
+def test_infinite_scores_keep_their_place_in_the_order():
+    draws = stats.norm.ppf(np.arange(1, 20_000) / 20_000)[:, None]
+    scores = stats.norm.ppf(np.arange(1, 200) / 200)[:, None]
+    scores[-8:] = np.inf
+    found = np.quantile(recalibrate(draws, scores), LEVELS)
+    np.testing.assert_allclose(found, stats.norm.ppf(LEVELS), atol=0.01)
+
+
+def test_infinite_scores_are_counted_and_doubted_when_they_fill_a_tail():
+    class Capped(LevelStock):
+        def evaluate(self, params, detail=False):
+            return super().evaluate(params) | {"square": np.minimum(params["level"], MEAN + ERROR / 2)}
+
+    tree = run("delta-cal", Capped())
+    below, above = diagnostics_of(tree)["infinite_scores"]["square"]
+    assert (below, above) == (pytest.approx(199 * stats.norm.sf(0.5), abs=20), 0)
+    assert f"cannot be calibrated for square ({below} of 199)" in problems_of(tree)[0]
+    assert "constant" not in diagnostics_of(tree)["infinite_scores"]

@@ -6,7 +6,8 @@ from scipy import stats
 
 from bayes_whales.errors import InputError
 from bayes_whales.methods.tree import problems_of
-from tests.methods.level_stock import ERROR, MEAN, LevelStock, quantiles, run
+from bayes_whales.models.protocol import Surface
+from tests.methods.level_stock import ERROR, MEAN, LevelStock, ScaledStock, quantiles, run
 
 SCORES = stats.norm.ppf([0.05, 0.5, 0.95])
 
@@ -61,3 +62,28 @@ def test_a_fit_with_no_usable_covariance_is_refused(stock):
 def test_box_needs_least_squares():
     with pytest.raises(InputError, match="least-squares"):
         run("delta-bc", with_surface(jacobian=None))
+
+
+@pytest.mark.parametrize("method", ["delta", "delta-bc"])
+def test_positive_outputs_and_shares_are_normal_on_their_own_scales(method):
+    tree, cv = run(method, ScaledStock()), ERROR / MEAN
+    log_level = np.log(MEAN) + cv * SCORES + (method == "delta-bc") * cv**2 / 2
+    np.testing.assert_allclose(quantiles(tree, "square"), np.exp(2 * log_level), rtol=1e-4)
+    np.testing.assert_allclose(quantiles(tree, "share"), 1 / (1 + np.exp(-log_level)), rtol=1e-4)
+    np.testing.assert_allclose(quantiles(tree, "path")[:, 0], np.exp(log_level), rtol=1e-4)
+
+
+def test_cells_outside_the_range_of_their_scale_stay_linear():
+    limits = quantiles(run("delta", ScaledStock()), "path")
+    np.testing.assert_allclose(limits[:, 1], -2 * MEAN + 2 * ERROR * SCORES, atol=1e-4)
+
+
+def test_many_coordinates_give_the_wald_interval():
+    size = 150
+    covariance = 0.7 ** np.abs(np.subtract.outer(range(size), range(size))) / size**2
+    stock, unbounded = ScaledStock(), np.full(size, np.inf)
+    stock.surface = lambda params: Surface(
+        np.zeros(size), -unbounded, unbounded, covariance, lambda x: {"level": np.exp(x.sum(axis=1))}
+    )
+    limits = quantiles(run("delta", stock), "square")
+    np.testing.assert_allclose(np.log(limits), 2 * np.sqrt(covariance.sum()) * SCORES, atol=1e-5)

@@ -19,8 +19,9 @@ from bayes_whales.methods.confidence import delta
 from bayes_whales.methods.confidence.refitting import TOLERATED_FAILURES
 from bayes_whales.methods.ml import BestFit, best_fit
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.ranks import truth_rank
+from bayes_whales.methods.ranks import agree, truth_rank
 from bayes_whales.methods.running.parallel import generators, map_blocks
+from bayes_whales.methods.scales import Normal
 from bayes_whales.methods.tree import (
     diagnostics_of,
     draws_of,
@@ -50,8 +51,8 @@ def calibrated(stock: Stock, base: str, options: Options) -> DataTree:
     scores, failed = _simulate_scores(stock, base, normal, fit, options, total)
     raw = draws_of(tree, scores)
     if normal:
-        means, sds = delta.moments(stock, fit.params, base == "delta-bc", options.detail)
-        outputs = {name: means[name] + sds[name] * _normal_scores(raw[name], scores[name]) for name in raw}
+        found = delta.normals(stock, fit.params, options, base == "delta-bc")
+        outputs = {name: found[name].at(_normal_scores(raw[name], scores[name])) for name in raw}
     else:
         outputs = {name: recalibrate(raw[name], scores[name]) for name in raw}
 
@@ -60,10 +61,22 @@ def calibrated(stock: Stock, base: str, options: Options) -> DataTree:
         each.name: ndtr(_score_quantiles(scores[each.name], np.array([tail, 0.5, 1 - tail])))
         for each in stock.quantities
     }
+    infinite = {
+        name: [int(np.sum(scores[name] == end)) for end in (-np.inf, np.inf)]
+        for name in levels
+        if np.isinf(scores[name]).any()
+    }
     problems = _simulation_problems(base, total, failed, tail)
+    problems += _infinite_problems(base, infinite, total - failed, tail)
     if not normal:
         problems += _reach_problems(base, levels, count(raw))
     note = f"{base}{CALIBRATED} was calibrated on {total - failed:,} data sets simulated from the best fit"
+    notes = [*notes_of(tree), note + (f"; {failed:,} more could not be fitted." if failed else ".")]
+    if infinite:
+        counts = ", ".join(f"{name} in {sum(sides):,}" for name, sides in infinite.items())
+        notes.append(
+            f"In some of them the interval had no width and missed, which counts as a miss: {counts}."
+        )
     return make_tree(
         stock,
         base + CALIBRATED,
@@ -74,9 +87,10 @@ def calibrated(stock: Stock, base: str, options: Options) -> DataTree:
         failed_inputs=draws_of(tree, group="failed") if "failed" in tree.children else None,
         diagnostics=diagnostics_of(tree)
         | fit.diagnostics
-        | {"simulations": total, "failed_simulations": failed, "base_levels": levels},
+        | {"simulations": total, "failed_simulations": failed, "base_levels": levels}
+        | {"infinite_scores": infinite},
         problems=problems_of(tree) + fit.problems + problems,
-        notes=[*notes_of(tree), note + (f"; {failed:,} more could not be fitted." if failed else ".")],
+        notes=notes,
     )
 
 
@@ -98,12 +112,13 @@ def _by_column(scores: Array, levels: Array) -> Array:
 def _score_quantiles(scores: Array, levels: Array) -> Array:
     """The k-th of n scores is the quantile at k / (n + 1), which makes the coverage of a pivot exact.
 
-    Beyond the extreme scores, the base method's own tails carry on.
+    Beyond the extreme scores, the base method's own tails carry on. An infinite score, from an interval of no
+    width that missed, keeps its place in the order and takes the value of the nearest finite one.
     """
-    ordered = np.sort(scores[np.isfinite(scores)])
-    wanted = ndtri(levels)
-    if not len(ordered):
+    finite, wanted = scores[np.isfinite(scores)], ndtri(levels)
+    if not len(finite):
         return wanted
+    ordered = np.clip(np.sort(scores[~np.isnan(scores)]), finite.min(), finite.max())
     expected = ndtri(np.arange(1, len(ordered) + 1) / (len(ordered) + 1))
     return wanted + np.interp(wanted, expected, ordered - expected)
 
@@ -155,14 +170,19 @@ def _scores_by_moments(stock: Stock, base: str, fit: BestFit, options: Options, 
     for row in np.flatnonzero(fits.converged):
         one = slice(row, row + 1)
         try:
-            means, sds = delta.moments(
-                stock.with_data(take(data, one)), take(params, one), base == "delta-bc", options.detail
+            found = delta.normals(
+                stock.with_data(take(data, one)), take(params, one), options, base == "delta-bc"
             )
         except FIT_FAILURES:
             continue
-        with np.errstate(divide="ignore", invalid="ignore"):  # an output that the data cannot move
-            scores.append({name: ((fit.outputs[name] - means[name]) / sds[name])[0] for name in means})
+        scores.append({name: _score(normal, fit.outputs[name]) for name, normal in found.items()})
     return scores
+
+
+def _score(normal: Normal, truth: Array) -> Array:
+    """An output that the data cannot move, and that is right but for rounding, has no score."""
+    settled = agree(normal.at(np.array(-1.0)), truth) & agree(normal.at(np.array(1.0)), truth)
+    return np.where(settled, np.nan, normal.score(truth))[0]
 
 
 def _simulation_problems(base: str, total: int, failed: int, tail: float) -> list[str]:
@@ -177,6 +197,22 @@ def _simulation_problems(base: str, total: int, failed: int, tail: float) -> lis
             f"{total - failed:,} simulations cannot calibrate a tail of {100 * tail:g}%. Raise --simulations."
         )
     return problems
+
+
+def _infinite_problems(base: str, infinite: dict[str, list[int]], total: int, tail: float) -> list[str]:
+    """If they fill a tail, no multiple of the base method's SD reaches the truth often enough."""
+    beyond = [
+        f"{name} ({sum(sides):,} of {total:,})"
+        for name, sides in infinite.items()
+        if max(sides) >= (total + 1) * tail - 1e-9
+    ]
+    if not beyond:
+        return []
+    return [
+        f"{base} cannot be calibrated for {', '.join(beyond)}: in that many simulations its interval had no "
+        "width and missed the truth, as happens when an estimate lies on a bound. The calibrated interval is "
+        "too narrow. Use the profile likelihood or a Bayesian method."
+    ]
 
 
 def _reach_problems(base: str, levels: Values, draws: int) -> list[str]:

@@ -1,10 +1,12 @@
 """The delta method, with and without Box's (1971) correction for bias.
 
-Derivatives are central differences along the principal axes of the covariance, in units of one standard
-error. The variance of an output is then its sum of squared slopes, and the trace in its bias the sum of
-its curvatures, so no Hessian is ever formed.
+Each output is taken as normal on its own scale: linear, log or logit. Derivatives are central differences
+along the axes of a square root of the covariance, in units of one standard error. The variance of an output
+is then its sum of squared slopes, and the trace in its bias the sum of its curvatures, so no Hessian is
+ever formed.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,13 +18,15 @@ from bayes_whales.methods.ml import BestFit, best_fit
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
 from bayes_whales.methods.running.parallel import split
-from bayes_whales.methods.tree import make_tree, normal_scores, rank_levels
+from bayes_whales.methods.scales import Link, Normal, scale_of
+from bayes_whales.methods.tree import make_tree, normal_scores
 from bayes_whales.models.protocol import Array, Mask, Smooth, Stock, Surface, Values
 from bayes_whales.models.values import spread
 
 DEFAULT_DRAWS = 2_000
 STEP = 0.01  # standard errors
 MOST_CELLS = 5_000_000  # of the Jacobians held at once
+MANY_COORDINATES = 100  # past this, eigenvectors cost more than all the rest
 REMEDY = "Use the bootstrap or a Bayesian method, or fix the parameters that the data do not determine."
 
 
@@ -59,15 +63,11 @@ def on_bounds(surface: Surface) -> Mask:
     return room <= 1e-7 * np.maximum(np.abs(surface.centre), 1)
 
 
-def moments(
-    stock: Stock, params: Values, corrected: bool = False, detail: bool = False
-) -> tuple[Values, Values]:
-    """The mean and SD of each output under linearisation, about one fit to the stock's data."""
+def normals(stock: Stock, params: Values, options: Options, corrected: bool = False) -> dict[str, Normal]:
+    """The distribution of each output under linearisation, about one fit to the stock's data. No draws."""
     assert isinstance(stock, Smooth)
     surface = stock.surface(params)
-    stencil, shift = _expand(stock, surface, corrected)
-    means, slopes = _linearise(stock, surface, stencil, shift, detail)
-    return means, {name: np.linalg.norm(slope, axis=0, keepdims=True) for name, slope in slopes.items()}
+    return _linearise(stock, surface, *_expand(stock, surface, corrected), options)[0]
 
 
 def _delta(stock: Stock, options: Options, corrected: bool) -> DataTree:
@@ -81,8 +81,8 @@ def _delta(stock: Stock, options: Options, corrected: bool) -> DataTree:
     points = surface.centre + (scores if shift is None else scores - shift) @ stencil.axes
     params = spread(surface.to_params(np.clip(points, surface.lower, surface.upper)), len(scores))
     if surface.linearise:
-        means, slopes = _linearise(stock, surface, stencil, shift, options.detail)
-        outputs = {name: means[name] + _normal_errors(scores, slopes[name]) for name in means}
+        found, slopes = _linearise(stock, surface, stencil, shift, options)
+        outputs = {name: found[name].at(_exact_scores(scores, slopes[name])) for name in found}
     else:
         outputs = evaluate(stock, params, options)
 
@@ -104,26 +104,30 @@ def _expand(stock: Stock, surface: Surface, corrected: bool) -> tuple[_Stencil, 
         raise InputError(
             "Box's correction needs a least-squares fit; use delta or npb-bc", stock.source.label
         )
-    stencil = _stencil(surface, _principal_axes(stock, surface))
+    stencil = _stencil(surface, _axes(stock, surface))
     return stencil, _box_bias(surface, stencil) if corrected else None
 
 
 def _linearise(
-    stock: Stock, surface: Surface, stencil: _Stencil, shift: Array | None, detail: bool
-) -> tuple[Values, Values]:
-    """Each output at the fit, less its bias (Ratkowsky 1983) if given a `shift`, and its slopes."""
-    nearby = spread(stock.evaluate(surface.to_params(stencil.points), detail), len(stencil.points))
-    means, slopes = {}, {}
-    for name, values in nearby.items():
-        means[name], slopes[name] = values[:1], stencil.slopes(values)
+    stock: Stock, surface: Surface, stencil: _Stencil, shift: Array | None, options: Options
+) -> tuple[dict[str, Normal], Values]:
+    """Each output about the fit, less its bias (Ratkowsky 1983) if given a `shift`, and its slopes."""
+    nearby = stock.evaluate(surface.to_params(stencil.points), options.detail)
+    found, slopes = {}, {}
+    for name, plain in spread(nearby, len(stencil.points)).items():
+        link = Link.fitting(
+            "linear" if getattr(options, "symmetric", False) else scale_of(stock, name), plain
+        )
+        values = link.forwards(plain)
+        mean, slopes[name] = values[:1], stencil.slopes(values)
         if shift is not None:
-            bias = np.tensordot(shift, slopes[name], 1) + stencil.curvatures(values).sum(axis=0) / 2
-            means[name] = means[name] - bias
-    return means, slopes
+            mean = mean - np.tensordot(shift, slopes[name], 1) - stencil.curvatures(values).sum(axis=0) / 2
+        found[name] = Normal(link, mean, np.linalg.norm(slopes[name], axis=0, keepdims=True))
+    return found, slopes
 
 
-def _principal_axes(stock: Stock, surface: Surface) -> Array:
-    """Of the covariance, given the coordinates that are held on their bounds."""
+def _axes(stock: Stock, surface: Surface) -> Array:
+    """A square root of the covariance, given the coordinates that are held on their bounds."""
     held, covariance = on_bounds(surface), surface.covariance
     refusal = "the delta method has no covariance to work with: the fit is flat in some direction"
     if held.all() or not np.isfinite(covariance).all() or np.any(np.diag(covariance) < 0):
@@ -132,6 +136,9 @@ def _principal_axes(stock: Stock, surface: Surface) -> Array:
     divisor = np.where(scale > 0, scale, 1)
     correlation = covariance / np.outer(divisor, divisor)
     correlation -= correlation[:, held] @ np.linalg.pinv(correlation[held][:, held]) @ correlation[held]
+    if len(scale) > MANY_COORDINATES and not held.any():
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(correlation).T * scale
     variances, directions = np.linalg.eigh(correlation)
     kept = variances > 1e-12
     if variances.min() < -1e-6 or not kept.any():
@@ -159,9 +166,11 @@ def _box_bias(surface: Surface, stencil: _Stencil) -> Array:
     return -np.linalg.lstsq(jacobian @ stencil.axes.T, traces)[0] / 2
 
 
-def _normal_errors(scores: Array, slopes: Array) -> Array:
-    """Linear in the scores, then moved onto the exact normal quantiles, so intervals carry no noise."""
-    return normal_scores(rank_levels(np.tensordot(scores, slopes, 1))) * np.linalg.norm(slopes, axis=0)
+def _exact_scores(scores: Array, slopes: Array) -> Array:
+    """Exact normal quantiles, ranked as the output's linear errors are, so intervals carry no noise."""
+    errors = np.nan_to_num(slopes.reshape(len(slopes), -1).T) @ scores.T  # by cell: rows sort fastest
+    np.put_along_axis(errors, errors.argsort(axis=1), normal_scores(np.linspace(0, 1, len(scores))), axis=1)
+    return errors.T.reshape(len(scores), *slopes.shape[1:])
 
 
 def _problems(surface: Surface, stencil: _Stencil, prob: float) -> list[str]:
@@ -186,6 +195,4 @@ def _notes(stock: Stock, fit: BestFit, outputs: Values, prob: float) -> list[str
     ]
     if not negative:
         return []
-    return [
-        f"Delta intervals are symmetric whatever the quantity, and go below zero for {', '.join(negative)}."
-    ]
+    return [f"The delta interval is symmetric, and goes below zero, for {', '.join(negative)}."]

@@ -19,6 +19,7 @@ from bayes_whales.studies.summaries import Summary, holding, summarise
 OBSERVED = Key("Survey", style.INK, "dot")
 MOST_BANDS = 3  # more would hide each other
 RECENT_YEARS = 25
+CLOSED = 0.02  # of the estimate: a narrower band looks like a line
 
 
 def trajectories_section(results: Assessment) -> Section | None:
@@ -43,7 +44,25 @@ def trajectories_section(results: Assessment) -> Section | None:
     figures = [Figure("trajectories", panels, caption, key=key)]
     if len(by_method) > MOST_BANDS:
         figures.append(_one_by_one(results, size, years, by_method))
-    return Section("History", figures)
+    return Section("History", [*figures, _closed_band(size, years, by_method)])
+
+
+def _closed_band(series: Quantity, years: Array, by_method: Mapping[str, Summary]) -> str | None:
+    """Why some years seem to be known exactly."""
+    closed = {
+        method: years[each.upper - each.lower < CLOSED * each.estimate] for method, each in by_method.items()
+    }
+    closed = {method: found for method, found in closed.items() if len(found)}
+    if not closed:
+        return None
+    found = np.unique(np.concatenate(list(closed.values())))
+    when = f"in {found[0]}" if len(found) == 1 else f"in {len(found)} years from {found[0]} to {found[-1]}"
+    return (
+        f"The band of {formats.listed(closed)} has almost no width {when}, but the stock is not known that "
+        "well. There the estimate follows from the catches and from what the model holds fixed, such as "
+        "natural mortality. The band leaves out any error in those: unreported catch, discards, ages read "
+        "wrongly. Such an error can move the whole early history."
+    )
 
 
 def summaries(results: Assessment, name: str) -> dict[str, Summary]:
