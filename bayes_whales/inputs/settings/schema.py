@@ -71,6 +71,13 @@ class Synthesis(Section):
     alpha: float = Field(default=0.5, ge=0, le=1)  # melding's weight on the prior that the inputs induce
 
 
+class Hindsight(Section):
+    """The lognormal prior of the extra SD that `-hind` methods add. A key left out keeps the model's own."""
+
+    extra_sd: float | None = Field(default=None, gt=0, le=2)  # its median, on the log scale of the stock
+    spread: float | None = Field(default=None, ge=0, le=2)  # the SD of its log; 0 fixes it
+
+
 PriorOrNumber = Annotated[
     Annotated[PriorSpec, Tag("prior")] | Annotated[float, Field(strict=True), Tag("number")],
     Discriminator(lambda given: "prior" if isinstance(given, dict | PriorSpec) else "number"),
@@ -87,6 +94,7 @@ class StockSettings(Section):
     priors: dict[str, PriorOrNumber] = Field(default_factory=dict)
     premodel: dict[str, PriorSpec] = Field(default_factory=dict)
     synthesis: Synthesis = Synthesis()
+    hindsight: Hindsight = Hindsight()
     format: Format = Format()
 
     @field_validator("notes", mode="before")
