@@ -159,6 +159,8 @@ class Surface:
     objective: Callable[[Array], tuple[Array, Array]] | None = None  # negative log likelihood, and gradient
     jacobian: Callable[[Array], Array] | None = None  # of predictions over SDs: point, datum, coordinate
     linearise: bool = True  # False: the delta method runs its draws through the model, as XSA's does
+    # Joint draws, for a model with too many states to list. `covariance` then gives only outputs' variances.
+    draw: Callable[[np.random.Generator, int], Values] | None = None
 
 
 @runtime_checkable
