@@ -71,6 +71,7 @@ class FishData:
     m_before_spawning: Array
     indices: tuple[FishIndex, ...]
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class _Biology(NamedTuple):

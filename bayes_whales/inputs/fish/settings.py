@@ -118,3 +118,8 @@ class FishSettings(StockSettings):
     xsa: XsaSettings = XsaSettings()
     mca: McaSettings = McaSettings()
     operating_model: OperatingModel | None = None
+
+    @property
+    def is_vpa(self) -> bool:
+        """A VPA takes every catch as exact, so it cannot do without one."""
+        return self.model != "catch-at-age"

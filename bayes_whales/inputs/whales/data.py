@@ -56,6 +56,7 @@ class WhaleData:
     correlation: Array  # of the log estimates in `abundance`
     indices: tuple[Survey, ...]
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def read_whale_data(file: ModelFile, section: WhaleFiles, format: Format) -> WhaleData:

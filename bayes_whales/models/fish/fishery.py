@@ -30,6 +30,7 @@ class Fishery:
         self.years, self.ages = self.data.years, self.data.ages
         self.plus_group, self.oldest = self.settings.plus_group, inputs.oldest
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.fbar = self._fbar_ages()
         self.recent = slice(-1 - min(self.settings.selectivity_years, len(self.years)), -1)
         # The last year class is left out of mean recruitment, being the worst estimated.
