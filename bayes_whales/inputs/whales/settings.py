@@ -23,7 +23,9 @@ RANGES = {
     "z": (0.0, math.inf),
     "p_ref": (0.0, math.inf),
     "catch_bias": (0.0, math.inf),
+    "extra_sd": (0.0, math.inf),
 }
+OPTIONAL = ("catch_bias", "extra_sd")
 BIOLOGY = ("a_T", "a_m", "c_min", "msyl", "msyr", "s_adult")
 
 
@@ -35,6 +37,12 @@ def _in_order[T: tuple[float, float]](pair: T) -> T:
 
 def _as_pair(given: Any) -> Any:
     return (given, given) if isinstance(given, int | float) else given
+
+
+def _as_choice(given: Any) -> Any:
+    if not isinstance(given, bool | str | list):
+        raise ValueError("must be true, false or a list of series. Give its size as priors.extra_sd")
+    return [given] if isinstance(given, str) else given
 
 
 YearSpan = Annotated[tuple[int, int], AfterValidator(_in_order)]
@@ -84,9 +92,11 @@ class WhaleSettings(StockSettings):
     report_year: int
     slope_years: YearSpan | None = None
     last_survey_year: int | None = None
+    leave_out: tuple[str, ...] = ()  # series
     last_biased_catch_year: int | None = None
     abundance_error: Literal["lognormal", "normal"] = "lognormal"
     cv_multiplier: float = Field(default=1.0, gt=0, le=100)
+    extra_variance: Annotated[bool | tuple[str, ...] | None, BeforeValidator(_as_choice)] = None
     data: WhaleFiles
     bias: Bias = Bias()
     bounds: dict[str, Bounds] = Field(default_factory=dict)
@@ -132,8 +142,8 @@ def read_whale_inputs(file: ModelFile) -> WhaleInputs:
 
 
 def _check_parameters(file: ModelFile, settings: WhaleSettings) -> None:
-    check_prior_names(file, settings.priors, settings.required, ("catch_bias",))
-    fitted = [name for name in settings.required if name != "s_juv_ratio"]
+    check_prior_names(file, settings.priors, settings.required, OPTIONAL)
+    fitted = [name for name in (*settings.required, "extra_sd") if name != "s_juv_ratio"]
     for name in settings.bounds.keys() - fitted:
         raise file.error(("bounds", name), f"{quoted(name)} is not fitted; {suggest(name, fitted)}")
     for section, given in (("priors", settings.priors), ("bounds", settings.bounds)):

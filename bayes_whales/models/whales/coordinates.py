@@ -10,6 +10,7 @@ from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.admissible import MORE_IS_GOOD, from_cube, to_cube
 from bayes_whales.inputs.whales.settings import BIOLOGY
 from bayes_whales.models.protocol import Array, Values
+from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.parameters import Parameters
 from bayes_whales.models.whales.population import COLUMNS, Population
 
@@ -31,6 +32,8 @@ class Coordinates:
         self.limits = {name: parameters.bounds(name) for name in inputs}
         constant = {name: np.array([low]) for name, (low, high) in self.limits.items() if low == high}
         self.names = tuple(name for name in inputs if name not in constant and name not in held)
+        if EXTRA_SD in parameters.priors | parameters.fixed:  # no coordinate: it is solved for at every point
+            self.limits[EXTRA_SD] = parameters.bounds(EXTRA_SD)
         self._cube = [name for name in self.names if parameters.age_structured and name in BIOLOGY]
         self._parameters, self._population = parameters, population
         self._settings = population.settings.array()

@@ -10,6 +10,7 @@ from bayes_whales.inputs.whales.settings import Baleen2Settings
 from bayes_whales.inputs.wording import counted
 from bayes_whales.models.protocol import Mask, Values
 from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.fitting import Objective
 from bayes_whales.models.whales.setup import WhaleSetup
 
@@ -70,6 +71,9 @@ def fit_notes(stock: WhaleSetup, objective: Objective, params: Values, admitted:
             f"There are fewer data than parameters ({', '.join(free)}), so many fits are equally good and "
             "this one is arbitrary. Hold a parameter with a single number under [bounds]."
         )
+    if (extra := stock.observations.extra) and EXTRA_SD in stock.priors:
+        sizes = (f"{sd:.2f} for {name}" for name, sd in zip(extra.names, params[EXTRA_SD][0], strict=True))
+        notes.append(f"The best fit has an extra SD of {', '.join(sizes)}.")
     if "catch_bias" in stock.priors or stock.population.capacity_sd:
         notes.append("A likelihood fit holds the catch bias at its median, and K constant.")
     if stock.population.settings.knife_edge:
@@ -125,23 +129,29 @@ def _data(stock: WhaleSetup) -> Rows:
     source = np.r_[np.zeros(seen.absolute), 1 + seen.index_of]
     for survey in np.unique(source):
         at = np.flatnonzero(source == survey)
+        stated = seen.cv[at][~np.isnan(seen.cv[at])]
         kind = "relative" if survey else f"absolute, {settings.abundance_error}"
         rows.append(
             (
                 str(seen.names[at[0]]),
                 f"{counted(len(at), 'estimate')} ({kind}), {_span(seen.years[at], 'd')}: "
-                f"{_span(values[at], ',.6g')}, CV {_span(seen.cv[at], '.3g')}",
+                f"{_span(values[at], ',.6g')}, "
+                + (f"CV {_span(stated, '.3g')}" if stated.size else "no CVs"),
             )
         )
     surveys = [survey for survey in (data.abundance, *data.indices) if survey is not None]
-    if unused := sum(len(survey.years) for survey in surveys) - len(seen.years):
+    if unused := sum(int((survey.years > (settings.last_survey_year or np.inf)).sum()) for survey in surveys):
         rows.append(("Left out", f"{unused} after {settings.last_survey_year} (last_survey_year)"))
+    if settings.leave_out:
+        rows.append(("Series left out", ", ".join(settings.leave_out)))
     if missing := sum(survey.missing for survey in surveys):
         rows.append(("Missing", counted(missing, "survey value")))
     if seen.absolute > 1 and (between := data.correlation[np.triu_indices(seen.absolute, 1)]).any():
         rows.append(("Correlations", _span(between, ".3g")))
     if settings.bias.cv or settings.bias.median != 1:
         rows.append(("Bias factor", f"{settings.bias.median:g}, CV {settings.bias.cv:g}"))
+    if seen.extra:
+        rows.append(("Extra variance", f"an SD, extra_sd, for each of: {', '.join(seen.extra.names)}"))
     if settings.cv_multiplier != 1:
         rows.append(("CVs", f"those of the files times {settings.cv_multiplier:g}"))
     for name, value, scale in zip(seen.classes, values[len(seen.years) :], seen.class_scales, strict=True):

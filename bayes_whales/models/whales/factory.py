@@ -14,6 +14,7 @@ from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.dynamics.whales.batch import whale_outputs
 from bayes_whales.inputs.whales.settings import BIOLOGY
 from bayes_whales.models.whales.biology import Biology
+from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.observations import Observations
 from bayes_whales.models.whales.population import COLUMNS, NOISE
 from bayes_whales.models.whales.setup import WhaleSetup
@@ -33,13 +34,13 @@ def whale_model(stock: WhaleSetup) -> pm.Model:
         for name in dict.fromkeys([*stock.parameters, *(quantity.name for quantity in stock.quantities)]):
             if name not in model.named_vars and name in inputs | outputs:
                 value = inputs[name] if name in inputs else pt.switch(survived, outputs[name], np.nan)
-                pm.Deterministic(name, value)
+                pm.Deterministic(name, value, dims=stock.dims.get(name))
         # An excluded draw has no whales, which no survey can bear.
         population = pm.Deterministic(
             "population", pt.switch(survived, outputs["population"], 0), dims="year"
         )
         shares = [pt.switch(survived, outputs[name], 0) for name in stock.observations.classes]
-        _likelihood(stock, population, shares)
+        _likelihood(stock, population, shares, inputs.get(EXTRA_SD))
     return model
 
 
@@ -52,7 +53,11 @@ def _inputs(stock: WhaleSetup) -> dict[str, TensorVariable]:
     if stated.age_structured:
         inputs |= Biology(stated, stock.population).register()
         joint = (*BIOLOGY, "s_juv_ratio")
-    inputs |= {name: prior.register(name) for name, prior in stated.priors.items() if name not in joint}
+    for name, prior in stated.priors.items():
+        if name not in joint:
+            inputs[name] = prior.register(name, dims=stock.dims.get(name))
+    if EXTRA_SD in stated.fixed:
+        inputs[EXTRA_SD] = pt.full(len(stock.coords["survey_series"]), inputs[EXTRA_SD])
     return inputs
 
 
@@ -67,7 +72,9 @@ def _dynamics(stock: WhaleSetup, inputs: dict[str, TensorVariable]) -> dict[str,
     return {name: outputs[i] for i, name in enumerate(names)} | {"population": outputs[len(names) :]}
 
 
-def _likelihood(stock: WhaleSetup, population: TensorVariable, shares: list[TensorVariable]) -> None:
+def _likelihood(
+    stock: WhaleSetup, population: TensorVariable, shares: list[TensorVariable], extra_sd: Any
+) -> None:
     seen = stock.observations
     surveyed = population[seen.years - stock.years[0]]
 
@@ -76,7 +83,7 @@ def _likelihood(stock: WhaleSetup, population: TensorVariable, shares: list[Tens
         return {"observed": pm.Data(f"{name}_data", stock.observed[name][0], dims=dims), "dims": dims}
 
     if seen.absolute:
-        _abundance(seen, seen.bias * surveyed[: seen.absolute], observed("abundance"))
+        _abundance(seen, seen.bias * surveyed[: seen.absolute], extra_sd, observed("abundance"))
     if seen.index_names:
         outputs = np.full((1, len(seen.years) + len(seen.classes)), stock.typical_size)
         centre = seen.log_catchability(seen.as_rows(seen.observed), outputs)[0]
@@ -87,7 +94,7 @@ def _likelihood(stock: WhaleSetup, population: TensorVariable, shares: list[Tens
             dims=stock.dims["log_catchability"],
         )
         mean = log_catchability[seen.index_of] + pt.log(surveyed[seen.absolute :])
-        pm.LogNormal("indices", mean, seen.sd[seen.absolute :], **observed("indices"))
+        pm.LogNormal("indices", mean, seen.total_sd(extra_sd)[seen.absolute :], **observed("indices"))
     if shares:
         pm.StudentT(
             "proportions",
@@ -98,24 +105,26 @@ def _likelihood(stock: WhaleSetup, population: TensorVariable, shares: list[Tens
         )
 
 
-def _abundance(seen: Observations, expected: TensorVariable, observed: dict[str, Any]) -> None:
+def _abundance(seen: Observations, expected: TensorVariable, extra_sd: Any, observed: dict[str, Any]) -> None:
     """Correlated errors, on the log scale or the natural one; either way the variable counts whales."""
-    lognormal, cholesky = seen.lognormal, seen.cholesky
-    whiten = np.linalg.inv(cholesky)
-    constant = -np.log(np.sqrt(2 * np.pi) * np.diag(cholesky)).sum()
+    lognormal, size = seen.lognormal, seen.absolute
+    # The rotated errors are independent, with these SDs.
+    if seen.extra is None:
+        rotation, sd = np.linalg.inv(seen.cholesky), pt.ones(size)
+    else:
+        rotation, sd = seen.extra.rotation[:size, :size], pt.sqrt(seen.extra.variances(extra_sd)[:size])
+    constant = np.linalg.slogdet(rotation)[1] - size * np.log(2 * np.pi) / 2
 
-    def dist(expected: TensorVariable, size: TensorVariable) -> TensorVariable:
-        errors = (
-            pm.Normal.dist(shape=(*(() if rv_size_is_none(size) else tuple(size)), len(cholesky)))
-            @ cholesky.T
-        )
+    def dist(expected: TensorVariable, sd: TensorVariable, batch: TensorVariable) -> TensorVariable:
+        shape = (*(() if rv_size_is_none(batch) else tuple(batch)), size)
+        errors = (sd * pm.Normal.dist(shape=shape)) @ np.linalg.inv(rotation).T
         return expected * pt.exp(errors) if lognormal else expected + errors
 
-    def logp(value: TensorVariable, expected: TensorVariable) -> TensorVariable:
+    def logp(value: TensorVariable, expected: TensorVariable, sd: TensorVariable) -> TensorVariable:
         errors = pt.log(value) - pt.log(expected) if lognormal else value - expected
-        density = constant - 0.5 * ((errors @ whiten.T) ** 2).sum(axis=-1)
+        density = constant - (0.5 * (errors @ rotation.T / sd) ** 2 + pt.log(sd)).sum(axis=-1)
         if lognormal:
             density -= pt.log(value).sum(axis=-1)
         return pt.switch((expected > 0).all(axis=-1), density, -np.inf)
 
-    pm.CustomDist("abundance", expected, dist=dist, logp=logp, signature="(n)->(n)", **observed)
+    pm.CustomDist("abundance", expected, sd, dist=dist, logp=logp, signature="(n),(n)->(n)", **observed)

@@ -13,6 +13,7 @@ from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.batch import whale_outputs
 from bayes_whales.models.protocol import Array, Generators, Surface, Values
 from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.observations import Observations
 from bayes_whales.models.whales.population import COLUMNS, Population
 
@@ -34,8 +35,12 @@ class Objective:
         draws, slopes = self.coordinates.draws(x, problems)
         outputs, jacobian = whale_outputs(draws, True, *self._kernel_arguments)
         outputs = np.where(outputs[:, -1:] > 0, outputs[:, :-1], np.nan)
-        data = self.data if problems is None or len(self.data) == 1 else self.data[problems]
-        residuals, by_output = self.observations.deviance_residuals(data, outputs)
+        data, extra_sd = _rows(self.data, problems), None
+        if EXTRA_SD in self.coordinates.held:
+            extra_sd = _rows(self.coordinates.held[EXTRA_SD], problems)
+        elif self.observations.extra:
+            extra_sd = self.observations.best_extra_sd(data, outputs, self.coordinates.limits[EXTRA_SD])
+        residuals, by_output = self.observations.deviance_residuals(data, outputs, extra_sd)
         jacobian = by_output @ (jacobian[:, :-1, : row.INPUTS] @ slopes)
         if "msyl" not in self.coordinates.names:
             return residuals, jacobian
@@ -115,3 +120,7 @@ class Objective:
 
     def _constant(self) -> Array:
         return self.observations.log_likelihood_at_perfect_fit(self.data)
+
+
+def _rows(values: Array, problems: Problems | None) -> Array:
+    return values if problems is None or len(values) == 1 else values[problems]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_whales.models.protocol import Generators, Mask, Values
+from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.population import NOISE
 from bayes_whales.models.whales.setup import WhaleSetup
 
@@ -14,7 +15,7 @@ _ROUNDS = 500
 
 def draw_nuisance(stock: WhaleSetup, rngs: Generators) -> Values:
     """From their priors. A biology that can bear no MSYR within its prior is drawn again."""
-    fitted = {"p_ref", "s_juv_ratio", *stock.inputs.settings.mca.estimate}
+    fitted = {"p_ref", "s_juv_ratio", EXTRA_SD, *stock.inputs.settings.mca.estimate}
     priors = {name: prior for name, prior in stock.stated.priors.items() if name not in fitted}
     drawn = {name: np.empty(len(rngs)) for name in priors}
     waiting = np.arange(len(rngs) if priors else 0)

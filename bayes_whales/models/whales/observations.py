@@ -4,6 +4,7 @@ Predictions and data are rows of one layout: the abundance estimates, each relat
 the age-class proportions.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,12 @@ from numpy.typing import NDArray
 from scipy import linalg, stats
 
 from bayes_whales.inputs.whales.settings import WhaleInputs
+from bayes_whales.inputs.wording import quoted, suggest
 from bayes_whales.models.protocol import Array, Generators, Values
+from bayes_whales.models.whales.extra_variance import EXTRA_SD, ExtraVariance
 
 ABUNDANCE = "Abundance"
+_LEAST_CV = 0.01  # for an estimate that has none; with zero, a perfect fit would be infinitely likely
 
 
 @dataclass(frozen=True)
@@ -25,22 +29,32 @@ class _Rows:
 
 
 class Observations:
-    """The error model. Its variances are those of the real data, whatever data it is asked about."""
+    """The error model. Its stated variances are those of the real data, whatever data it is asked about.
+
+    An argument `extra_sd` has a row per draw, and is None just if the stock has no extra variance.
+    """
+
+    extra: ExtraVariance | None = None
 
     def __init__(self, inputs: WhaleInputs) -> None:
         settings, data = inputs.settings, inputs.data
         last = np.inf if settings.last_survey_year is None else settings.last_survey_year
         self.lognormal, self.bias = settings.abundance_error == "lognormal", settings.bias.median
 
+        left_out = _named(inputs, "leave_out", settings.leave_out)
         surveys = [
             _Rows(name, survey.years[kept], survey.estimate[kept], survey.cv[kept] * settings.cv_multiplier)
             for name, survey in [
                 (ABUNDANCE, data.abundance),
                 *((index.name, index) for index in data.indices),
             ]
-            if survey is not None and (kept := survey.years <= last).any()
+            if survey is not None and name.casefold() not in left_out and (kept := survey.years <= last).any()
         ]
-        used = np.flatnonzero(data.abundance.years <= last) if data.abundance else np.arange(0)
+        if not surveys:
+            raise inputs.file.error("leave_out", "leaves no surveys")
+        used = np.arange(0)
+        if data.abundance and ABUNDANCE.casefold() not in left_out:
+            used = np.flatnonzero(data.abundance.years <= last)
         self.absolute = len(used)
         self.index_names = [survey.name for survey in surveys[bool(self.absolute) :]]
         self.names = np.concatenate([[survey.name] * len(survey.years) for survey in surveys])
@@ -60,7 +74,8 @@ class Observations:
         self.observed = self.as_data(np.r_[estimates, [share.value for share in shares.values()]][None])
 
         self._logged = np.r_[np.full(self.absolute, self.lognormal), np.full(len(self.index_of), True)]
-        self.sd = np.where(self._logged, np.sqrt(np.log1p(self.cv**2)), self.cv * estimates)
+        cv = np.nan_to_num(self.cv, nan=_LEAST_CV)
+        self.sd = np.where(self._logged, np.sqrt(np.log1p(cv**2)), cv * estimates)
         sd = self.sd[: self.absolute]
         shared = settings.bias.cv * (np.ones_like(sd) if self.lognormal else estimates[: self.absolute])
         correlation = data.correlation[np.ix_(used, used)] if self.absolute else np.zeros((0, 0))
@@ -71,12 +86,22 @@ class Observations:
         # Each catchability is the weighted mean of its index's log errors, and is removed from them.
         self._membership = np.eye(len(sizes))[self.index_of].T
         precision = self._membership / self.sd[self.absolute :] ** 2
-        self.catchability_sd = precision.sum(axis=1) ** -0.5
-        self._mean = precision * self.catchability_sd[:, None] ** 2
+        self._mean = precision * self.catchability_sd(None)[:, None] ** 2
         centre = linalg.block_diag(
             np.eye(self.absolute), np.eye(len(self.index_of)) - self._membership.T @ self._mean
         )
         self._whiten = np.linalg.solve(self._colour, centre)
+
+        self._unit = np.where(self._logged, 1, estimates)
+        if any(chosen := _with_extra_variance(inputs, surveys)):
+            self.extra = ExtraVariance(
+                [survey.name for survey in surveys],
+                chosen,
+                np.repeat(np.arange(len(surveys)), [len(survey.years) for survey in surveys]),
+                [number >= bool(self.absolute) for number in range(len(surveys))],
+                self._colour @ self._colour.T,
+                self._unit,
+            )
 
     @property
     def independent_data(self) -> int:
@@ -99,54 +124,99 @@ class Observations:
             factor[:, self.absolute : len(self.years)] = np.exp(log_catchability[:, self.index_of])
         return outputs * factor
 
-    def log_catchability(self, data: Array, outputs: Array) -> Array:
-        """The maximum likelihood values, which are also the means under a flat prior."""
-        return self._errors(data, self.expected(outputs))[:, self.absolute :] @ self._mean.T
+    def total_sd(self, extra_sd: Array | None) -> Array:
+        """Of each survey, less the bias that the abundance estimates share. NumPy or PyTensor."""
+        return (
+            self.sd
+            if self.extra is None or extra_sd is None
+            else (self.sd**2 + self.extra.added(extra_sd)) ** 0.5
+        )
 
-    def deviance_residuals(self, data: Array, outputs: Array) -> tuple[Array, Array]:
+    def relative_sd(self, extra_sd: Array | None) -> Array:
+        """`total_sd` on the log scale, or as a CV."""
+        return self.total_sd(extra_sd) / self._unit
+
+    def catchability_sd(self, extra_sd: Array | None) -> Array:
+        """Of each log catchability, given the population."""
+        return (self._membership / self.total_sd(extra_sd)[..., None, self.absolute :] ** 2).sum(
+            axis=-1
+        ) ** -0.5
+
+    def log_catchability(self, data: Array, outputs: Array, extra_sd: Array | None = None) -> Array:
+        """The maximum likelihood values, which are also the means under a flat prior."""
+        errors = self._errors(data, self.expected(outputs))[:, self.absolute :]
+        if extra_sd is None:
+            return errors @ self._mean.T
+        weighted = errors / self.total_sd(extra_sd)[:, self.absolute :] ** 2
+        return weighted @ self._membership.T * self.catchability_sd(extra_sd) ** 2
+
+    def best_extra_sd(self, data: Array, outputs: Array, limits: tuple[float, float]) -> Array:
+        assert self.extra is not None
+        return self.extra.best(self._errors(data, self.expected(outputs)), limits)
+
+    def deviance_residuals(
+        self, data: Array, outputs: Array, extra_sd: Array | None = None
+    ) -> tuple[Array, Array]:
         """Residuals whose squares sum to twice the negative log likelihood, less a constant.
 
-        Also their derivatives with respect to the outputs, by draw, residual and output.
+        Also their derivatives with respect to the outputs, by draw, residual and output. These hold
+        `extra_sd` still, which at its best value leaves the gradient exact.
         """
         surveys, nu = len(self.years), self.degrees_of_freedom
-        gaussian = self._errors(data, self.expected(outputs)) @ self._whiten.T
+        errors = self._errors(data, self.expected(outputs))
+        if self.extra is None or extra_sd is None:
+            whiten, gaussian = self._whiten, errors @ self._whiten.T
+        else:
+            whiten = self.extra.rotation / np.sqrt(self.extra.variances(extra_sd))[:, :, None]
+            whiten = np.pad(whiten, [(0, 0), (0, 1), (0, 0)])
+            gaussian = np.matvec(whiten, errors)
+            gaussian[:, -1] += np.sqrt(self.extra.price(extra_sd))
         t = (data - outputs)[:, surveys:] / self.class_scales
         heavy = np.sign(t) * np.sqrt((nu + 1) * np.log1p(t**2 / nu))
         stretch = np.divide(t, heavy, out=np.full_like(t, np.sqrt(nu / (nu + 1))), where=heavy != 0)
 
-        slopes = np.zeros((len(gaussian), outputs.shape[1], outputs.shape[1]))
-        slopes[:, :surveys, :surveys] = (
-            -self._whiten * np.where(self._logged, 1 / outputs[:, :surveys], self.bias)[:, None]
+        rows, classes = gaussian.shape[1], np.arange(len(self.classes))
+        slopes = np.zeros((len(gaussian), rows + len(classes), outputs.shape[1]))
+        slopes[:, :rows, :surveys] = (
+            -whiten * np.where(self._logged, 1 / outputs[:, :surveys], self.bias)[:, None]
         )
-        classes = np.arange(surveys, outputs.shape[1])
-        slopes[:, classes, classes] = -stretch * (nu + 1) / ((nu + t**2) * self.class_scales)
+        slopes[:, rows + classes, surveys + classes] = -stretch * (nu + 1) / ((nu + t**2) * self.class_scales)
         return np.hstack([gaussian, heavy]), slopes
 
-    def log_likelihood(self, data: Array, outputs: Array) -> Array:
+    def log_likelihood(self, data: Array, outputs: Array, extra_sd: Array | None = None) -> Array:
         """The density of the data on their own scale, with each log catchability integrated out."""
-        surveys = len(self.years)
-        squares = ((self._errors(data, self.expected(outputs)) @ self._whiten.T) ** 2).sum(axis=1)
+        surveys, errors = len(self.years), self._errors(data, self.expected(outputs))
         shares = stats.t.logpdf(
             data[:, surveys:], self.degrees_of_freedom, outputs[:, surveys:], self.class_scales
         )
-        integrated = np.log(np.sqrt(2 * np.pi) * self.catchability_sd).sum()
+        if self.extra is not None and extra_sd is not None:
+            return self.extra.log_density(errors, extra_sd) - self._log_jacobian(data) + shares.sum(axis=1)
+        squares = ((errors @ self._whiten.T) ** 2).sum(axis=1)
+        integrated = np.log(np.sqrt(2 * np.pi) * self.catchability_sd(None)).sum()
         return self._gaussian_constant(data) + integrated - squares / 2 + shares.sum(axis=1)
 
     def log_likelihood_at_perfect_fit(self, data: Array) -> Array:
         """The constant that `deviance_residuals` leaves out."""
         shares = stats.t.logpdf(0, self.degrees_of_freedom, 0, self.class_scales)
+        if self.extra is not None:
+            return self.extra.greatest_log_density - self._log_jacobian(data) + shares.sum()
         return self._gaussian_constant(data) + shares.sum()
 
-    def standardised(self, data: Array, expected: Array) -> Array:
-        """Uncorrelated errors of unit scale."""
+    def standardised(self, data: Array, expected: Array, extra_sd: Array | None = None) -> Array:
+        """Uncorrelated errors of unit scale, about one fit."""
         surveys = len(self.years)
-        gaussian = linalg.solve_triangular(self._colour, self._errors(data, expected).T, lower=True).T
+        gaussian = linalg.solve_triangular(
+            self._root(extra_sd)[0], self._errors(data, expected).T, lower=True
+        ).T
         return np.hstack([gaussian, (data - expected)[:, surveys:] / self.class_scales])
 
-    def with_errors(self, expected: Array, standardised: Array) -> Values:
-        """The inverse of `standardised`."""
-        surveys = len(self.years)
-        return self._shifted(expected, standardised[:, :surveys] @ self._colour.T, standardised[:, surveys:])
+    def with_errors(self, expected: Array, standardised: Array, extra_sd: Array | None = None) -> Values:
+        """The inverse of `standardised`, about one fit or one for each row."""
+        gaussian, t = np.split(standardised, [len(self.years)], axis=1)
+        root = self._root(extra_sd)
+        return self._shifted(
+            expected, gaussian @ root[0].T if len(root) == 1 else np.matvec(root, gaussian), t
+        )
 
     def draw_errors(self, rngs: Generators) -> Array:
         """Standardised."""
@@ -158,11 +228,18 @@ class Observations:
             ]
         )
 
-    def pseudo_data(self, data: Array, rngs: Generators) -> Values:
+    def pseudo_data(self, data: Array, rngs: Generators, extra_sd: Array | None = None) -> Values:
         """MCA's: independent of each other, each with its observation as mean and with its CV."""
-        errors, surveys = self.draw_errors(rngs), len(self.years)
-        shift = errors[:, :surveys] * self.sd - self._logged * self.sd**2 / 2
+        errors, surveys, sd = self.draw_errors(rngs), len(self.years), self.total_sd(extra_sd)
+        shift = errors[:, :surveys] * sd - self._logged * sd**2 / 2
         return self._shifted(data, shift, errors[:, surveys:])
+
+    def _root(self, extra_sd: Array | None) -> Array:
+        """Cholesky factors of the covariance of all surveys, by draw."""
+        if self.extra is None or extra_sd is None:
+            return self._colour[None]
+        added = self.extra.added(extra_sd)[:, None] * np.eye(len(self.years))
+        return np.linalg.cholesky(self._colour @ self._colour.T + added)
 
     def _shifted(self, centre: Array, shift: Array, t: Array) -> Values:
         surveys = centre[:, : len(self.years)]
@@ -175,5 +252,26 @@ class Observations:
             return np.where(self._logged, np.log(seen / predicted), seen - predicted)
 
     def _gaussian_constant(self, data: Array) -> Array:
-        jacobian = np.log(data[:, : len(self.years)][:, self._logged]).sum(axis=1)
-        return -np.log(np.sqrt(2 * np.pi) * np.diag(self._colour)).sum() - jacobian
+        return -np.log(np.sqrt(2 * np.pi) * np.diag(self._colour)).sum() - self._log_jacobian(data)
+
+    def _log_jacobian(self, data: Array) -> Array:
+        return np.log(data[:, : len(self.years)][:, self._logged]).sum(axis=1)
+
+
+def _with_extra_variance(inputs: WhaleInputs, surveys: list[_Rows]) -> list[bool]:
+    """Whether each series has one. A series that lacks CVs always does."""
+    asked = inputs.settings.extra_variance
+    if asked is None:
+        asked = EXTRA_SD in (*inputs.settings.priors, *inputs.settings.bounds)
+    names = asked if isinstance(asked, tuple) else [survey.name for survey in surveys if asked]
+    named = _named(inputs, "extra_variance", names)
+    return [survey.name.casefold() in named or bool(np.isnan(survey.cv).any()) for survey in surveys]
+
+
+def _named(inputs: WhaleInputs, key: str, names: Sequence[str]) -> set[str]:
+    """The series that a key names, in lower case."""
+    known = [ABUNDANCE] * bool(inputs.data.abundance) + [index.name for index in inputs.data.indices]
+    for name in names:
+        if name.casefold() not in map(str.casefold, known):
+            raise inputs.file.error(key, f"there is no series {quoted(name)}; {suggest(name, known)}")
+    return set(map(str.casefold, names))

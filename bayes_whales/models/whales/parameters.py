@@ -6,24 +6,36 @@ import numpy as np
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
-from bayes_whales.inputs.whales.settings import BIOLOGY, RANGES, Baleen2Settings, WhaleInputs, possible_values
+from bayes_whales.inputs.whales.settings import (
+    BIOLOGY,
+    OPTIONAL,
+    RANGES,
+    Baleen2Settings,
+    WhaleInputs,
+    possible_values,
+)
 from bayes_whales.models.priors.prior import Prior, split_priors
 from bayes_whales.models.protocol import Values
+from bayes_whales.models.whales.extra_variance import EXTRA_SD
 
 AGES = ("a_T", "a_m")
 _NEGLIGIBLE = 1e-9  # the mass that is given up to put an end on a prior that has none
 _LEAST_FITTED = {"msyr": 1e-4, "s_adult": 0.1, "z": 0.01, "p_ref": 1.0}  # the equations fail at zero
+_DEFAULT_EXTRA_SD = {"dist": "Exponential", "lam": 5}  # a mean of 0.2, and one chance in twenty of 0.6
 
 
 class Parameters:
     """The priors as the model uses them: cut to the values that a parameter can take."""
 
-    def __init__(self, inputs: WhaleInputs) -> None:
+    def __init__(self, inputs: WhaleInputs, extra_variance: bool = False) -> None:
         settings = self._settings = inputs.settings
         self._file = inputs.file
         self.age_structured = isinstance(settings, Baleen2Settings)
         self.notes: list[str] = []
-        stated, fixed = split_priors(inputs.file, settings.priors, settings.required, ("catch_bias",))
+        given = {name: prior for name, prior in settings.priors.items() if extra_variance or name != EXTRA_SD}
+        if extra_variance:
+            given.setdefault(EXTRA_SD, PriorSpec.model_validate(_DEFAULT_EXTRA_SD))
+        stated, fixed = split_priors(inputs.file, given, settings.required, OPTIONAL)
         self.priors = {name: self._within_range(prior) for name, prior in stated.items()}
         self.fixed = fixed if "catch_bias" in stated else {"catch_bias": 1.0} | fixed
         self.solves_c_min = "s_juv_ratio" in settings.required

@@ -1,4 +1,4 @@
-"""A whale stock without its latest surveys."""
+"""A whale stock without some of its surveys."""
 
 from __future__ import annotations
 
@@ -9,6 +9,13 @@ from bayes_whales.inputs.whales.settings import read_whale_inputs
 from bayes_whales.models.protocol import Array, Peel, Values
 from bayes_whales.models.whales.description import survey_table
 from bayes_whales.models.whales.setup import WhaleSetup
+
+
+def without_series[S: WhaleSetup](stock: S, name: str) -> S:
+    seen, left_out = stock.observations, [*stock.inputs.settings.leave_out, name]
+    other = type(stock)(read_whale_inputs(stock.source.with_overrides({"leave_out": left_out})))
+    kept = np.r_[np.char.lower(seen.names) != name.lower(), np.full(len(seen.classes), True)]
+    return other.with_data(other.observations.as_data(seen.as_rows(stock.observed)[:, kept]))
 
 
 def peel(stock: WhaleSetup, years: int) -> Peel:

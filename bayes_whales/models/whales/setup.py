@@ -14,6 +14,7 @@ from bayes_whales.models.protocol import (
     Values,
 )
 from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.observations import Observations
 from bayes_whales.models.whales.parameters import Parameters
 from bayes_whales.models.whales.population import NOISE, Population
@@ -21,6 +22,7 @@ from bayes_whales.models.whales.quantities import management_quantities
 
 CATCHABILITY = "log_catchability"
 _DEFAULT_SLOPE_YEARS = 10
+_LEAST_FOR_SCATTER = 3  # estimates in a series
 
 
 class WhaleSetup(Stock):
@@ -30,17 +32,25 @@ class WhaleSetup(Stock):
         settings = inputs.settings
         self.inputs, self.source = inputs, inputs.file
         self.name, self.simulated = settings.name, settings.simulated
-        self.stated, self.observations = Parameters(inputs), Observations(inputs)
+        self.observations = Observations(inputs)
+        self.stated = Parameters(inputs, self.observations.extra is not None)
         self.priors, self.observed = self.stated.drawn, self.observations.observed
         slope_years = settings.slope_years or self._default_slope_years()
         self.population = Population.of(inputs, self.stated, slope_years)
         self.quantities = management_quantities(settings.report_year, slope_years, self.stated.age_structured)
         self.notes = (*settings.notes, *inputs.data.notes, *self.stated.notes)
+        if lacking := dict.fromkeys(self.observations.names[np.isnan(self.observations.cv)].tolist()):
+            self.notes += (f"CVs are missing from {', '.join(lacking)}, so extra_sd stands for the error.",)
+        self.warnings = tuple(self._doubts())
 
         last_shown = max(settings.report_year, settings.reference_year, int(self.observations.years.max()))
         self.years = np.arange(self.population.first_year, last_shown + 1)
         self._solved = ("K", "p_ref", "z", *(("s_juv", "c_min") if self.stated.age_structured else ()))
-        extra = ((NOISE, self.population.capacity_sd), (CATCHABILITY, self.observations.index_names))
+        extra = (
+            (NOISE, self.population.capacity_sd),
+            (CATCHABILITY, self.observations.index_names),
+            (EXTRA_SD, self.observations.extra),
+        )
         names = (*settings.required, "catch_bias", *self._solved, *(name for name, needed in extra if needed))
         self.parameters = tuple(dict.fromkeys(names))
         self.coords, self.dims = _axes(self)
@@ -56,6 +66,16 @@ class WhaleSetup(Stock):
         """A rough population, to start from."""
         sizes = self.observations.observed.get("abundance", np.array([self.population.catch.sum()]))
         return max(float(np.median(sizes)), 10.0)
+
+    def _doubts(self) -> list[str]:
+        seen = self.observations
+        names = seen.extra.names if seen.extra and EXTRA_SD in self.priors else []
+        return [
+            f"{name} has too few estimates to show its own scatter, so its extra SD rests on the prior, "
+            f"{self.priors[EXTRA_SD]}, and a likelihood fit takes it to be too small."
+            for name in names
+            if (seen.names == name).sum() < _LEAST_FOR_SCATTER
+        ]
 
     def _default_slope_years(self) -> tuple[int, int]:
         first, last = int(self.observations.years.min()), int(self.observations.years.max())
@@ -92,6 +112,7 @@ def _axes(stock: WhaleSetup) -> tuple[dict[str, Sequence[object]], dict[str, tup
         "survey_year": seen.years[: seen.absolute].tolist(),
         "index_observation": list(range(seen.absolute, len(seen.years))),
         "survey_index": seen.index_names,
+        "survey_series": seen.extra.names if seen.extra else [],
         "age_class": list(seen.classes),
         "capacity_year": stock.population.years.tolist() if stock.population.capacity_sd else [],
     }
@@ -99,6 +120,8 @@ def _axes(stock: WhaleSetup) -> tuple[dict[str, Sequence[object]], dict[str, tup
         "population": "year",
         "catch": "year",
         "fitted": "observation",
+        "fitted_sd": "observation",
+        EXTRA_SD: "survey_series",
         "abundance": "survey_year",
         "indices": "index_observation",
         "log_catchability": "survey_index",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ from bayes_whales.models.protocol import (
 from bayes_whales.models.values import count, spread, take
 from bayes_whales.models.whales import description, future, mca, peeling
 from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.fitting import Objective
 from bayes_whales.models.whales.population import NOISE, Population
 from bayes_whales.models.whales.quantities import CATCH, POPULATION
@@ -52,7 +53,10 @@ class WhaleStock(WhaleSetup):
         return whale_model(self)
 
     def draw_inputs(self, size: int, rng: np.random.Generator) -> Values:
-        inputs = {name: prior.draw(size, rng) for name, prior in self.priors.items()}
+        inputs = {
+            name: prior.draw((size, len(self.coords["survey_series"])) if name == EXTRA_SD else size, rng)
+            for name, prior in self.priors.items()
+        }
         if self.population.capacity_sd:
             inputs[NOISE] = rng.standard_normal((size, len(self.population.years)))
         if self.observations.index_names:
@@ -63,17 +67,18 @@ class WhaleStock(WhaleSetup):
         inputs = {
             name: np.array([value])
             for name, value in self.stated.fixed.items()
-            if "K" not in inputs or name != "p_ref"
+            if name != EXTRA_SD and ("K" not in inputs or name != "p_ref")
         } | inputs
+        if EXTRA_SD in self.stated.fixed:
+            inputs[EXTRA_SD] = np.full((1, len(self.coords["survey_series"])), self.stated.fixed[EXTRA_SD])
         inputs = self.stated.as_used(inputs)
         model = self.population.backwards(solve_k="p_ref" in inputs, solve_c_min=self.stated.solves_c_min)
         params, admitted = self._solve(model, inputs, self._data)
         return take(params, admitted), admitted
 
     def log_likelihood(self, params: Values) -> Array:
-        return np.nan_to_num(
-            self.observations.log_likelihood(self._data, self._seen(params)), nan=-np.inf, neginf=-np.inf
-        )
+        density = self.observations.log_likelihood(self._data, self._seen(params), self._extra_sd(params))
+        return np.nan_to_num(density, nan=-np.inf, neginf=-np.inf)
 
     def evaluate(self, params: Values, detail: bool = False) -> Values:
         names = [quantity.name for quantity in self.quantities]
@@ -86,10 +91,12 @@ class WhaleStock(WhaleSetup):
             outputs["population"] = np.maximum(run["population"], 0)
             outputs["catch"] = future.true_catch(self.population, params)[:, : len(self.years)]
             outputs["fitted"] = self.expected(params)[:, : len(self.observations.years)]
+            if self.observations.extra:
+                outputs["fitted_sd"] = self.observations.relative_sd(params[EXTRA_SD])
         return outputs
 
     def simulate(self, params: Values, rngs: Generators) -> Values:
-        return self.observations.with_errors(self.expected(params), self.observations.draw_errors(rngs))
+        return self.data_from_residuals(params, self.observations.draw_errors(rngs))
 
     def fit(
         self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
@@ -110,22 +117,32 @@ class WhaleStock(WhaleSetup):
         )
 
     def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
-        return self.observations.pseudo_data(self._data, rngs), mca.draw_nuisance(self, rngs)
+        held = {}
+        if self.observations.extra:
+            # Pseudo-data scatter twice about the truth, so a refit would find too large an SD in them.
+            best = self.fit(self.observed, [np.random.default_rng(0)]).params
+            held = spread({EXTRA_SD: best[EXTRA_SD]}, len(rngs))
+        data = self.observations.pseudo_data(self._data, rngs, held.get(EXTRA_SD))
+        return data, mca.draw_nuisance(self, rngs) | held
 
     def residuals(self, params: Values) -> tuple[Array, NDArray[np.int64]]:
         seen = self.observations
         # Each proportion is a group of its own: its heavy-tailed error is like no other.
         groups = np.r_[np.zeros(seen.absolute), 1 + seen.index_of, -1 - np.arange(len(seen.classes))]
-        return seen.standardised(self._data, self.expected(params))[0], groups.astype(np.int64)
+        errors = seen.standardised(self._data, self.expected(params), self._extra_sd(params))
+        return errors[0], groups.astype(np.int64)
 
     def data_from_residuals(self, params: Values, residuals: Array) -> Values:
-        return self.observations.with_errors(self.expected(params), residuals)
+        return self.observations.with_errors(self.expected(params), residuals, self._extra_sd(params))
 
     def surveys(self) -> pd.DataFrame:
         return description.survey_table(self)
 
     def peel(self, years: int) -> Peel:
         return peeling.peel(self, years)
+
+    def without_index(self, name: str) -> Self:
+        return peeling.without_series(self, name)
 
     def project(self, params: Values, policies: Sequence[Policy], rngs: Generators) -> Future:
         return future.project(self.population, params, policies, rngs)
@@ -138,7 +155,11 @@ class WhaleStock(WhaleSetup):
         outputs = self._seen(params)
         if CATCHABILITY in params:
             return self.observations.expected(outputs, params[CATCHABILITY])
-        return self.observations.expected(outputs, self.observations.log_catchability(self._data, outputs))
+        best = self.observations.log_catchability(self._data, outputs, self._extra_sd(params))
+        return self.observations.expected(outputs, best)
+
+    def _extra_sd(self, params: Values) -> Array | None:
+        return params[EXTRA_SD] if self.observations.extra else None
 
     @property
     def _data(self) -> Array:
@@ -155,15 +176,20 @@ class WhaleStock(WhaleSetup):
     def _solve(self, model: Population, inputs: Values, data: Array) -> tuple[Values, Mask]:
         """Every parameter of every draw, with NaN for what an excluded one has no value of."""
         seen = self.observations
-        run = model.run(inputs, (*self._solved, *seen.classes), seen.years if seen.index_names else ())
+        run = model.run(
+            inputs, (*self._solved, *seen.classes), seen.years if seen.index_names or seen.extra else ()
+        )
         admitted = run["survived"] > 0
         params = {name: np.where(admitted, run[name], np.nan) for name in self._solved} | inputs
         if self.stated.solves_c_min:
             params.setdefault("s_juv_ratio", params["s_juv"] / params["s_adult"])
+        if seen.extra and EXTRA_SD not in params:
+            params[EXTRA_SD] = seen.best_extra_sd(data, self._as_seen(run), self.stated.bounds(EXTRA_SD))
         if seen.index_names:
             # Given the rest, a catchability with a flat prior is normal about its best value.
-            noise = seen.catchability_sd * inputs.get(_CATCHABILITY_NOISE, np.zeros(1))
-            params[CATCHABILITY] = seen.log_catchability(data, self._as_seen(run)) + noise
+            extra_sd = self._extra_sd(params)
+            noise = seen.catchability_sd(extra_sd) * inputs.get(_CATCHABILITY_NOISE, np.zeros(1))
+            params[CATCHABILITY] = seen.log_catchability(data, self._as_seen(run), extra_sd) + noise
         return spread(
             {name: params[name] for name in self.parameters if name in params}, count(inputs)
         ), admitted

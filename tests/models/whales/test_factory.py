@@ -22,9 +22,11 @@ def plainly(inputs, outputs):
     return pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
 
 
-@pytest.mark.parametrize("name", ["bowhead", "bowhead-pdm"])
-def test_the_log_density_is_the_priors_plus_the_likelihood(name, with_indices):
-    stock = bw.load(name, with_indices)
+@pytest.mark.parametrize(
+    ("name", "extra"), [("bowhead", False), ("bowhead-pdm", False), ("bowhead-schaefer", True)]
+)
+def test_the_log_density_is_the_priors_plus_the_likelihood(name, extra, with_indices):
+    stock = bw.load(name, with_indices | {"extra_variance": extra})
     params = take(stock.complete(stock.draw_inputs(100, np.random.default_rng(0)))[0], slice(4))
     model = stock.pymc_model()
     transforms = [model.rvs_to_transforms[rv] for rv in model.free_RVs]
@@ -42,10 +44,10 @@ def test_the_log_density_is_the_priors_plus_the_likelihood(name, with_indices):
     seen = stock.observations
     best, _ = stock.complete({each: params[each] for each in stock.priors})
     catchability = stats.norm.logpdf(
-        params["log_catchability"], best["log_catchability"], seen.catchability_sd
+        params["log_catchability"], best["log_catchability"], seen.catchability_sd(params.get("extra_sd"))
     ) - np.log(30)
     ours = stock.log_likelihood(params) + catchability.sum(axis=1)
-    ours += sum(prior.logp(params[each]) for each, prior in stock.priors.items())
+    ours += sum(prior.logp(params[each]).reshape(4, -1).sum(axis=1) for each, prior in stock.priors.items())
     np.testing.assert_allclose(theirs, ours, rtol=1e-7)
 
 

@@ -234,3 +234,12 @@ def test_nuts_is_refused_where_whole_ages_put_steps_in_the_density(overrides, su
     methods = bw.suitable_methods(bw.load("bowhead", overrides))
     assert ("nuts" in methods) == suits
     assert {"sir", "smc"} <= set(methods)
+
+
+def test_the_series_of_a_stock_can_be_left_out_one_by_one(with_indices):
+    plain, stock = bw.load("bowhead-pdm"), bw.load("bowhead-pdm", with_indices)
+    fewer, params = stock.without_index("aerial").without_index("acoustic"), prior_draws(plain)
+    np.testing.assert_array_equal(fewer.log_likelihood(params), plain.log_likelihood(params))
+    assert not stock.without_index("Abundance").surveys()["absolute"].any()
+    with pytest.raises(bw.InputError, match="leaves no surveys"):
+        fewer.without_index("Abundance")

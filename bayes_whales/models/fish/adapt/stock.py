@@ -124,6 +124,12 @@ class Adapt(FishStock):
     def surface(self, params: Values) -> Surface:
         return make_surface(self.estimator, self.formulation, self.observed["index"], params)
 
+    def choices(self) -> dict[str, str]:
+        """What may be chosen otherwise on other years of data."""
+        ages = [age for age in self.formulation.estimated if age != RECRUITS]
+        rule = "ratio" if self.formulation.closure.linked else "mean"
+        return {"adapt.estimated_ages": self.fishery.age_span(ages), "adapt.oldest_f": rule}
+
     def pymc_model(self) -> pm.Model:
         from bayes_whales.models.fish.adapt.graph import build_model
 
