@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
+from bayes_whales.api.arguments import ResultsLike, as_results, following, inputs_of, several
 from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, warn_of
-from bayes_whales.api.results import Results, open_results
-from bayes_whales.api.study import SaveInputs
+from bayes_whales.api.results import Results
 from bayes_whales.api.study_results import ModelAverage, Projection, Retrospective, Sensitivity
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.model_file import Overrides
-from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.progress import Progress
-from bayes_whales.models.protocol import Stock
 from bayes_whales.results import provenance
-from bayes_whales.results.folder import Location
 from bayes_whales.studies import evidence
 from bayes_whales.studies.policies import amount, read_options
 from bayes_whales.studies.projection import project_draws
 from bayes_whales.studies.retrospective import peel_and_refit
 from bayes_whales.studies.sensitivity import reweight
-
-type ResultsLike = Results | Location
 
 
 def sensitivity(
@@ -43,8 +37,8 @@ def sensitivity(
     `overrides` is as for `load`, and may change distributions under `priors` and `premodel`. Weights that
     cannot be trusted raise an `AssessmentWarning`, and are listed in the `problems` of what is returned.
     """
-    found = _as_results(results)
-    options = _following(found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs})
+    found = as_results(results)
+    options = following(found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs})
     stock, trees = reweight(found.stock, found.trees, overrides, options)
     reweighted = Sensitivity(stock, trees, options)
     warn_of(reweighted.problems)
@@ -72,17 +66,17 @@ def project(
     status quo. `first_catch` replaces every option in the first year. `reference` is a stock size to use as
     the reference level. `draws` is the most to project for each of the `methods`.
     """
-    choices = read_options(_several(catch), _several(f), years, first_catch)
+    choices = read_options(several(catch), several(f), years, first_catch)
     level = None if reference is None else amount(reference, "the reference level")
-    found = _as_results(results)
-    options = _following(
+    found = as_results(results)
+    options = following(
         found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs, "progress": progress}
     )
-    names = list(found.trees) if methods is None else _several(methods)
+    names = list(found.trees) if methods is None else several(methods)
     if missing := [name for name in names if name not in found.trees] or ([] if names else ["no method"]):
         raise InputError(f"these results hold {', '.join(found.trees)}, not {', '.join(missing)}")
     tree = project_draws(found.stock, {name: found[name] for name in names}, choices, level, options)
-    projection = Projection(tree, _inputs_of(found.stock, options))
+    projection = Projection(tree, inputs_of(found.stock, options))
     warn_of(projection.problems)
     return projection
 
@@ -105,7 +99,7 @@ def retro(
     if options.model is not None:
         raise InputError("an edited PyMC model holds all the data, so it cannot be peeled")
     retrospective = Retrospective(
-        peel_and_refit(stock, peels, method, options, scheduler), _inputs_of(stock, options)
+        peel_and_refit(stock, peels, method, options, scheduler), inputs_of(stock, options)
     )
     warn_of(retrospective.problems)
     return retrospective
@@ -129,11 +123,11 @@ def average(
     `weights` are the prior odds of the models, by default even. With `count_excluded`, the draws that a model
     excludes count against it. Evidence that was not saved is measured from `proposals` new draws.
     """
-    named = {name: _as_results(one) for name, one in _named(results).items()}
+    named = {name: as_results(one) for name, one in _named(results).items()}
     if len(named) < 2:
         raise InputError("name the results of at least two models")
     given: Settings = {"seed": seed, "draws": draws, "proposals": proposals, "prob": prob, "jobs": jobs}
-    options = _following(next(iter(named.values())), given | {"progress": progress})
+    options = following(next(iter(named.values())), given | {"progress": progress})
     candidates = [evidence.candidate(name, one.stock, one.trees, method) for name, one in named.items()]
 
     def save_inputs(folder: Path) -> dict[str, Any]:
@@ -150,31 +144,6 @@ def average(
     return averaged
 
 
-def _as_results(results: ResultsLike) -> Results:
-    if isinstance(results, str | PathLike):
-        return open_results(results)
-    if not isinstance(results, Results):
-        raise InputError(
-            "pass what `compare` returns, or a result folder. A tree from `assess` needs its stock, as in "
-            'Results(stock, {"sir": tree})'
-        )
-    return results
-
-
-def _following(results: Results, settings: Settings) -> Options:
-    """The seed and the interval are those of the assessment, unless they are given."""
-    inherited: dict[str, Any] = {
-        name: getattr(results.options, name) for name in ("seed", "prob") if settings.get(name) is None
-    }
-    return replace(as_options(settings), **inherited)
-
-
-def _several(given: Any) -> list[Any]:
-    if isinstance(given, str):
-        return [item.strip() for item in given.split(",")]
-    return [given] if isinstance(given, Real) else list(given)
-
-
 def _named(results: Mapping[str, ResultsLike] | Sequence[ResultsLike]) -> Mapping[str, ResultsLike]:
     """By the name of each folder or stock, numbered if those do not tell them apart."""
     if isinstance(results, Mapping):
@@ -182,13 +151,9 @@ def _named(results: Mapping[str, ResultsLike] | Sequence[ResultsLike]) -> Mappin
     if isinstance(results, str | PathLike | Results):
         results = [results]
     names = [
-        Path(one).resolve().name if isinstance(one, str | PathLike) else _as_results(one).stock.name
+        Path(one).resolve().name if isinstance(one, str | PathLike) else as_results(one).stock.name
         for one in results
     ]
     if len({evidence.AVERAGE, *names}) <= len(names):
         names = [f"{name} ({number})" for number, name in enumerate(names, start=1)]
     return dict(zip(names, results, strict=True))
-
-
-def _inputs_of(stock: Stock, options: Options) -> SaveInputs:
-    return lambda folder: provenance.save_inputs(stock, folder) | provenance.options_record(options)

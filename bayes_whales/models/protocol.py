@@ -206,7 +206,7 @@ class Policy:
     """A constant catch, or a rule for fishing mortality times a multiplier."""
 
     catch: float | None = None
-    rule: Literal["status-quo", "f01", "fmax"] | None = None
+    rule: Literal["status-quo", "f01", "fmax", "fmsy"] | None = None
     multiplier: float | Array = 1.0  # one for all draws, or one each
 
 

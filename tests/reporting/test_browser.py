@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import bayes_whales as bw
-from tests.reporting.test_format_1 import FIXTURE
+from tests.releases.test_promises import RELEASES, unpack
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 AWKWARD = '<img src="http://127.0.0.1:9/x" onerror="console.error(1)"> $_{'
@@ -28,7 +28,7 @@ def browser():
 def folder(request, tmp_path_factory):
     out = tmp_path_factory.mktemp(request.param) / "results"
     if request.param == "whales":
-        return bw.redraw(shutil.copytree(FIXTURE, out)).parent
+        return bw.redraw(unpack(RELEASES[0], out) / "whale").parent
     stock = bw.load("simulated-fish", {"name": AWKWARD})
     return bw.compare(stock, ["delta", "bootstrap"], draws=100).save(out)
 

@@ -1,0 +1,48 @@
+"""What the studies make of their arguments."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+from typing import Any
+
+from bayes_whales.api.assessment import Settings, as_options
+from bayes_whales.api.results import Results, open_results
+from bayes_whales.api.study import SaveInputs
+from bayes_whales.errors import InputError
+from bayes_whales.methods.options import Options
+from bayes_whales.models.protocol import Stock
+from bayes_whales.results import provenance
+from bayes_whales.results.folder import Location
+
+type ResultsLike = Results | Location
+
+
+def as_results(results: ResultsLike) -> Results:
+    if isinstance(results, str | PathLike):
+        return open_results(results)
+    if not isinstance(results, Results):
+        raise InputError(
+            "pass what `compare` returns, or a result folder. A tree from `assess` needs its stock, as in "
+            'Results(stock, {"sir": tree})'
+        )
+    return results
+
+
+def following(results: Results, settings: Settings) -> Options:
+    """The seed and the interval are those of the assessment, unless they are given."""
+    inherited: dict[str, Any] = {
+        name: getattr(results.options, name) for name in ("seed", "prob") if settings.get(name) is None
+    }
+    return replace(as_options(settings), **inherited)
+
+
+def several(given: Any) -> list[Any]:
+    if isinstance(given, str):
+        return [item.strip() for item in given.split(",")]
+    return [given] if isinstance(given, Real) else list(given)
+
+
+def inputs_of(stock: Stock, options: Options) -> SaveInputs:
+    return lambda folder: provenance.save_inputs(stock, folder) | provenance.options_record(options)
