@@ -64,6 +64,7 @@ def run(name: str, arguments: argparse.Namespace) -> bw.CoverageResults:
         trials=trials,
         draws=max(arguments.draws, 1_000) if bayes and not arguments.quick else arguments.draws,
         tune=300 if bayes else None,
+        symmetric=True,  # the paper's delta intervals are normal about the estimate itself
         out=arguments.out / "experiments" / f"{name.lower()}-{trials}-{arguments.draws}",
         report=False,
         jobs=arguments.jobs,

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
 
-from bayes_whales.models.protocol import Values
+from bayes_whales.models.protocol import Mask, Values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +39,14 @@ class HasInnovations(Protocol):
         A row for each survey value, and for any other datum with an error, such as the catch at age. The
         residual is NaN where nothing earlier predicts the datum.
         """
+
+
+@runtime_checkable
+class Discounts(Protocol):
+    """Gives some survey values little or no weight, so that missing them is no fault."""
+
+    def discounted(self) -> Mask:
+        """Along the rows of `surveys`."""
 
 
 @runtime_checkable

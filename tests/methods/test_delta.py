@@ -87,3 +87,16 @@ def test_many_coordinates_give_the_wald_interval():
     )
     limits = quantiles(run("delta", stock), "square")
     np.testing.assert_allclose(np.log(limits), 2 * np.sqrt(covariance.sum()) * SCORES, atol=1e-5)
+
+
+def test_a_models_own_draws_order_the_outputs_but_leave_the_limits_exact():
+    tree = run("delta", with_surface(draw=lambda rng, size: {"level": rng.uniform(1, 9, size)}))
+    np.testing.assert_allclose(quantiles(tree, "level"), MEAN + ERROR * SCORES, atol=1e-4)
+    joint = tree["parameters"]["level"].values.ravel()
+    assert joint.max() > 8
+    np.testing.assert_array_equal(joint.argsort(), tree["posterior"]["square"].values.ravel().argsort())
+
+
+def test_the_symmetric_form_ignores_the_scales():
+    limits = quantiles(run("delta", ScaledStock(), symmetric=True), "square")
+    np.testing.assert_allclose(limits, MEAN**2 + 2 * MEAN * ERROR * SCORES, atol=1e-4)

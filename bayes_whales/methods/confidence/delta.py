@@ -77,14 +77,19 @@ def _delta(stock: Stock, options: Options, corrected: bool) -> DataTree:
     stencil, shift = _expand(stock, surface, corrected)
 
     rng = np.random.default_rng(options.stream("delta"))
-    scores = rng.standard_normal((options.draws or DEFAULT_DRAWS, len(stencil.axes)))
-    points = surface.centre + (scores if shift is None else scores - shift) @ stencil.axes
-    params = spread(surface.to_params(np.clip(points, surface.lower, surface.upper)), len(scores))
+    size = options.draws or DEFAULT_DRAWS
+    scores = rng.standard_normal((size, len(stencil.axes)))
+    if surface.draw is None:
+        points = surface.centre + (scores if shift is None else scores - shift) @ stencil.axes
+        params = spread(surface.to_params(np.clip(points, surface.lower, surface.upper)), size)
+    else:
+        params = spread(surface.draw(rng, size), size)
+    outputs = evaluate(stock, params, options) if surface.draw or not surface.linearise else {}
     if surface.linearise:
         found, slopes = _linearise(stock, surface, stencil, shift, options)
-        outputs = {name: found[name].at(_exact_scores(scores, slopes[name])) for name in found}
-    else:
-        outputs = evaluate(stock, params, options)
+        for name, normal in found.items():
+            order = outputs[name] if surface.draw else np.tensordot(scores, slopes[name], 1)
+            outputs[name] = normal.at(_exact_scores(order))
 
     return make_tree(
         stock,
@@ -115,9 +120,7 @@ def _linearise(
     nearby = stock.evaluate(surface.to_params(stencil.points), options.detail)
     found, slopes = {}, {}
     for name, plain in spread(nearby, len(stencil.points)).items():
-        link = Link.fitting(
-            "linear" if getattr(options, "symmetric", False) else scale_of(stock, name), plain
-        )
+        link = Link.fitting("linear" if options.symmetric else scale_of(stock, name), plain)
         values = link.forwards(plain)
         mean, slopes[name] = values[:1], stencil.slopes(values)
         if shift is not None:
@@ -166,11 +169,11 @@ def _box_bias(surface: Surface, stencil: _Stencil) -> Array:
     return -np.linalg.lstsq(jacobian @ stencil.axes.T, traces)[0] / 2
 
 
-def _exact_scores(scores: Array, slopes: Array) -> Array:
-    """Exact normal quantiles, ranked as the output's linear errors are, so intervals carry no noise."""
-    errors = np.nan_to_num(slopes.reshape(len(slopes), -1).T) @ scores.T  # by cell: rows sort fastest
-    np.put_along_axis(errors, errors.argsort(axis=1), normal_scores(np.linspace(0, 1, len(scores))), axis=1)
-    return errors.T.reshape(len(scores), *slopes.shape[1:])
+def _exact_scores(draws: Array) -> Array:
+    """Exact normal quantiles in the order of each column of draws, so that intervals carry no noise."""
+    cells = np.array(draws.reshape(len(draws), -1).T, dtype=float, order="C")  # rows sort fastest
+    np.put_along_axis(cells, cells.argsort(axis=1), normal_scores(np.linspace(0, 1, len(draws))), axis=1)
+    return cells.T.reshape(draws.shape)
 
 
 def _problems(surface: Surface, stencil: _Stencil, prob: float) -> list[str]:

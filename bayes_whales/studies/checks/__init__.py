@@ -1,0 +1,1 @@
+"""Checks of fit: whether a model could have given its own data."""
