@@ -74,6 +74,7 @@ class Stock(ABC):
     unsuited: Mapping[str, str] = {}  # methods that have the abilities they need but make no sense, and why
     nuts_settings: Mapping[str, object] = {}  # its own draws, tune and target_accept, and keywords of nutpie
     extra_error: tuple[float, float] | None = None  # median and log SD of the prior of hindsight's extra SD
+    steadier_model: str | None = None  # the `model` to try on the same file, where this one's record is poor
 
     @abstractmethod
     def with_data(self, data: Values) -> Self:

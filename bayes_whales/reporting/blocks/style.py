@@ -39,11 +39,13 @@ _LOOKS = {
     "profile": ("#882255", "dashdot"),
     "delta": ("#cc79a7", "solid"),
     "delta-bc": ("#aa4499", "dashed"),
+    "delta-hind": ("#b2182b", "solid"),
     "bootstrap": ("#e69f00", "solid"),
     "npb": ("#d55e00", "dashdot"),
     "npb-bc": ("#8c510a", "dashed"),
     "mca": ("#009e73", "solid"),
 }
+_ENDINGS = {"cal": (0.65, "dotted"), "hind": (0.45, "dashed")}
 _SPARE_COLOURS = ("#cc3311", "#999933", "#ee3377", "#004488", "#661100", "#6f4c9b", "#225555")
 
 _RC: dict[Any, Any] = {
@@ -81,22 +83,25 @@ _RC: dict[Any, Any] = {
 
 
 def colour(method: str) -> str:
-    """The same in every figure of every report. A calibrated method is a darker shade of its base."""
-    if method in _LOOKS:
-        return _LOOKS[method][0]
-    if method.endswith("-cal"):
-        red, green, blue = (0.65 * part for part in to_rgb(colour(method.removesuffix("-cal"))))
-        return to_hex((red, green, blue))
-    return _SPARE_COLOURS[zlib.crc32(method.encode()) % len(_SPARE_COLOURS)]
+    """The same in every figure of every report. An adjusted method is a darker shade of its base."""
+    return _look(method)[0]
 
 
 def dashes(method: str) -> str:
     """The line style of a method."""
+    return _look(method)[1]
+
+
+def _look(method: str) -> tuple[str, str]:
     if method in _LOOKS:
-        return _LOOKS[method][1]
-    if method.endswith("-cal"):
-        return "dotted"
-    return ("solid", "dashed", "dashdot")[zlib.crc32(method.encode()) % 3]
+        return _LOOKS[method]
+    base, _, ending = method.rpartition("-")
+    if ending in _ENDINGS:
+        shade, pattern = _ENDINGS[ending]
+        red, green, blue = (shade * part for part in to_rgb(colour(base)))
+        return to_hex((red, green, blue)), pattern
+    number = zlib.crc32(method.encode())
+    return _SPARE_COLOURS[number % len(_SPARE_COLOURS)], ("solid", "dashed", "dashdot")[number % 3]
 
 
 def line(method: str) -> dict[str, Any]:
