@@ -15,7 +15,7 @@ from bayes_whales.results.folder import INPUTS, Saved, damaged
 
 _SETTINGS = ("draws", "proposals", "prob", "simulations", "tune", "target_accept")
 _COMPRESS_FROM = 20_000  # bytes
-_OBSERVED = f"{INPUTS}/as-fitted/observed.nc"  # in a folder of its own, where no input can have its name
+_OBSERVED = f"{INPUTS}/as-fitted/observed.nc"  # beside the data that `ModelFile.save` keeps
 
 
 def save_inputs(stock: Stock, folder: Path) -> dict[str, Any]:
@@ -28,7 +28,6 @@ def save_inputs(stock: Stock, folder: Path) -> dict[str, Any]:
         )
         for position, (name, array) in enumerate(stock.observed.items())
     }
-    (folder / _OBSERVED).parent.mkdir()
     save_tree(xr.DataTree(xr.Dataset(observed)), folder / _OBSERVED)
     return {
         "stock": stock.name,

@@ -11,9 +11,9 @@ import pytest
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish.data import FishFiles, read_fish_data
+from bayes_whales.inputs.series.data import SeriesFiles, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile, shipped_stocks
 from bayes_whales.inputs.settings.schema import Format
-from bayes_whales.inputs.whales.data import WhaleFiles, read_whale_data
 
 
 def model_file(text="", **contents):
@@ -27,8 +27,8 @@ def as_bytes(content):
 
 def whale(format=None, keys=None, **contents):
     """Whale data from the content of each file, which is named after its key."""
-    section = WhaleFiles(**{role: role for role in contents} | (keys or {}))
-    return read_whale_data(model_file(**contents), section, Format(**format or {}))
+    section = SeriesFiles(**{role: role for role in contents} | (keys or {}))
+    return read_series(model_file(**contents), section, Format(**format or {}))
 
 
 def lowestoft(rows, years="2001 2004", ages="1 3", layout=1, code=2):
@@ -62,7 +62,7 @@ def numbers_in(data):
         return {
             field.name: numbers_in(getattr(data, field.name))
             for field in fields(data)
-            if field.name != "notes"
+            if field.name not in ("notes", "warnings")
         }
     if isinstance(data, tuple):
         return [numbers_in(item) for item in data]

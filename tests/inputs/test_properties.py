@@ -77,7 +77,6 @@ def test_a_damaged_file_gives_usable_data_or_an_input_error(read, others, role, 
     content = data.draw(damaged(text) | st.binary(max_size=40))
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
-            warnings.filterwarnings("ignore", ".*looks like a percentage")
             result = read(**others | {role: content})
     except InputError as error:
         assert error.file and "\n" not in str(error)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_whales.errors import InputError
+from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.wording import quoted
 
 type Array = NDArray[np.float64]
@@ -151,10 +152,8 @@ def _decimal_mark(
     if usual == "." and marks == {"."} and not bare[2] + bare[3]:
         return usual
     if usual and usual not in marks and len(doubtful) > 1 and bare[2] + bare[3] > 2 and not bare[4]:
-        notes.append(
-            f"{file}: {quoted(cell.text)} ({cell.place}) is read as {option[usual]:g}, since the numbers "
-            "around it are whole. If that is wrong, set format.decimal."
-        )
+        guess = f"{file}: {quoted(cell.text)} ({cell.place}) is read as {option[usual]:g}"
+        notes.append(Doubt(f"{guess}, since the numbers around it are whole. If not, set format.decimal."))
         return usual
     cause = (
         f'{quoted(cell.text)} is ambiguous. Set format.decimal in the model file: decimal = "." under '

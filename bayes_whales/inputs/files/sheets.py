@@ -37,6 +37,7 @@ class Sheet:
     rows: list[Row]
     delimiter: str | None = None  # of a text file
     title: str | None = None  # of a workbook's sheet
+    turned: bool = False  # its rows are the file's columns
 
     @property
     def usual_decimal(self) -> str | None:
@@ -44,7 +45,8 @@ class Sheet:
         return {",": ".", " ": ".", ";": ","}.get(self.delimiter or "")
 
     def place(self, row: Row, column: str | None = None) -> str:
-        line = f"line {row.number}" if self.title is None else f"sheet '{self.title}', row {row.number}"
+        unit = "column" if self.turned else "line" if self.title is None else "row"
+        line = f"{unit} {row.number}" if self.title is None else f"sheet '{self.title}', {unit} {row.number}"
         return f"{line}, {column}" if column else line
 
     def error(self, row: Row, cause: str) -> InputError:
@@ -65,18 +67,22 @@ def is_workbook(source: SourceFile) -> bool:
 
 
 def find_table[Header](
-    source: SourceFile, format: Format, role: str, find_header: Callable[[Sheet], Header | None]
+    source: SourceFile,
+    format: Format,
+    role: str,
+    find_header: Callable[[Sheet], Header | None],
+    arrange: Callable[[Sheet], Sheet] = lambda sheet: sheet,
 ) -> tuple[Sheet, Header] | None:
     """The sheet, or the way to split a text, in which there is a header. `role` is the model file's key."""
     if not is_workbook(source):
         text = source.text(format.encoding)
         for delimiter in [format.delimiter] if format.delimiter else _likely_delimiters(text, source.name):
-            if find_header(_split(text, delimiter, source.name, HEADER_ROWS + 10)) is not None:
-                sheet = _split(text, delimiter, source.name)
+            if find_header(arrange(_split(text, delimiter, source.name, HEADER_ROWS + 10))) is not None:
+                sheet = arrange(_split(text, delimiter, source.name))
                 if (header := find_header(sheet)) is not None:
                     return sheet, header
         return None
-    sheets = workbook_sheets(source, format.sheet)
+    sheets = map(arrange, workbook_sheets(source, format.sheet))
     found = [(sheet, header) for sheet in sheets if (header := find_header(sheet)) is not None]
     named = [pair for pair in found if simplified(pair[0].title or "") == simplified(role)]
     if len(found) > 1 and len(named) != 1:

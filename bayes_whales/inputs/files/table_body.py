@@ -2,14 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.numbers import is_missing, readings, whole_number
-from bayes_whales.inputs.files.sheets import Row, Sheet
+from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet
+from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.wording import listed, quoted
 
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
+_SEASON = re.compile(r"(\d{4}) ?[-/_\u2013] ?(\d\d|\d{4})")
 
 
 def labelled_rows(
@@ -36,11 +39,43 @@ def labelled_rows(
         raise sheet.error(header, "there are no rows of data below the header")
     _check_alignment(sheet, header, [row for _, row in rows], max(label, *values))
     left_out = listed(f"{sheet.place(row)} {quoted(next(filter(None, row.cells)), 30)}" for row in skipped)
-    return rows, [f"{sheet.file}: not read as data: {left_out}."] if skipped else []
+    notes = [f"{sheet.file}: not read as data: {left_out}."] if skipped else []
+    return rows, notes + season_notes(row(label) for _, row in rows)
+
+
+def season_notes(labels: Iterable[str]) -> list[str]:
+    text = "A season such as 1999/00 counts as its first year, and is matched so with any plain years."
+    return [Doubt(text)] if any(map(_SEASON.fullmatch, labels)) else []
+
+
+def turned(sheet: Sheet) -> Sheet:
+    """A sheet that has its years along the top, with them down the side. Any other comes back empty."""
+    for position, row in enumerate(sheet.rows[:HEADER_ROWS]):
+        dated = [(year_label(cell) or 0) >= 1000 for cell in row.cells]
+        if sum(dated) < 2 or sum(dated) < sum(map(bool, row.cells)) - 2:
+            continue
+        body = [other for other in sheet.rows if sum(map(bool, other.cells)) > 1 and other(0)[:1] != "#"]
+        body = [other for other in body if other.number > row.number or len(other.cells) == len(row.cells)]
+        years = (
+            ["", *row.cells] if dated[0] and sheet.rows[position + 1 :] else list(row.cells)
+        )  # as R writes
+        side = next(column for column, cell in enumerate(years) if year_label(cell) is not None) - 1
+        if side < 0 or row not in body:
+            break
+        years[side] = "year"
+        lines = [Row(row.number, years), *(other for other in body if other is not row)]
+        if sheet.delimiter == " " and any(len(line.cells) != len(years) for line in lines):
+            break
+        columns = range(side, max(len(line.cells) for line in lines))
+        rows = [Row(column + 1, [line(column) for line in lines]) for column in columns]
+        return replace(sheet, rows=[new for new in rows if any(new.cells)], turned=True)
+    return replace(sheet, rows=[])
 
 
 def year_label(text: str) -> int | None:
-    """1978, or X1978 as R writes a heading."""
+    """1978, X1978 as R writes a heading, or the season 1978/79."""
+    if season := _SEASON.fullmatch(text):
+        return int(season[1]) if str(int(season[1]) + 1).endswith(season[2]) else None
     year = whole_number(re.sub(r"(?i)^(x|y|year)[ ._]?(?=\d{4}$)", "", text) if text[:1].isalpha() else text)
     return year if year is not None and year >= 0 else None
 

@@ -1,7 +1,8 @@
 """A table whose columns are found by their headings, with a year in each row."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -10,14 +11,24 @@ from typing import SupportsIndex
 import numpy as np
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.files.numbers import Array, Cell, Integers, from_percent, read_numbers, readings
+from bayes_whales.inputs.files.numbers import (
+    Array,
+    Cell,
+    Integers,
+    from_percent,
+    is_missing,
+    read_numbers,
+    readings,
+)
 from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet, find_table, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
-from bayes_whales.inputs.files.table_body import labelled_rows
+from bayes_whales.inputs.files.table_body import labelled_rows, turned
+from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.settings.schema import DataFile
 from bayes_whales.inputs.wording import listed, plain, quoted, suggest
 
 YEAR_HEADINGS = ("year", "years", "yr")
+_SEASON_HEADINGS = ("season", "fishingyear", "fishingseason", "fyear")  # serve where no column is 'year'
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class Table:
     years: Integers
     numbers: dict[str, Array]  # NaN where missing
     texts: dict[str, list[str]]
+    headings: dict[str, str]  # as the file has them
+    unread: list[int]  # the positions of the other columns that have a heading
     notes: list[str]
 
     def error(self, position: SupportsIndex, cause: str) -> InputError:
@@ -50,17 +63,27 @@ def read_table(source: SourceFile, spec: DataFile, role: str, columns: Mapping[s
     """The table in a file, or an error that says which column it lacks."""
     table = try_table(source, spec, role, columns)
     if table is None:
-        raise _no_header(source, spec, role, _with_year(columns))
+        raise no_header(source, spec, role, columns)
     return table
 
 
-def try_table(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> Table | None:
-    """The table in a file, or None if no row has the required headings."""
+def try_table(
+    source: SourceFile,
+    spec: DataFile,
+    role: str,
+    columns: Mapping[str, Column],
+    rest: Callable[[str], Column | None] | None = None,
+) -> Table | None:
+    """The table in a file, either way round, or None if it lacks the required headings.
+
+    Given the heading of any other column of numbers, `rest` says whether to read it too, under that name.
+    """
     columns = _with_year(columns)
     for name in spec.columns.keys() - columns.keys():
         raise InputError(f"has no use for a column {quoted(name)}; {suggest(name, columns)}", source.name)
     required = {name for name, column in columns.items() if column.required} | spec.columns.keys()
-    found = find_table(source, spec, role, partial(_find_header, spec, columns, required))
+    find = partial(_find_header, spec, columns, required)
+    found = find_table(source, spec, role, find) or find_table(source, spec, role, find, turned)
     if found is None:
         return None
     sheet, header = found
@@ -73,10 +96,50 @@ def try_table(source: SourceFile, spec: DataFile, role: str, columns: Mapping[st
             )
             raise sheet.error(header, cause)
         positions[name] = matches[0]
+    body = [row for row in sheet.rows if row.number > header.number]
+    left_out = []
+    for position, heading in enumerate(map(plain, header.cells) if rest else ()):
+        if rest and heading and position not in positions.values() and _holds_data(body, position):
+            if heading in positions:
+                raise sheet.error(header, f"{quoted(heading)} heads two columns")
+            if column := rest(heading):
+                positions[heading], columns[heading] = position, column
+            else:
+                left_out.append(quoted(heading))
+    if len(positions) == 1:
+        return None
     table = _read_body(sheet, header, positions, spec, columns)
+    if left_out:
+        table.notes.append(f"{sheet.file}: columns not read as data: {listed(left_out)}.")
     if sheet.title is None:
         table.notes.extend(source.guess_notes(spec.encoding, chain(*table.texts.values())))
     return table
+
+
+def unread_columns(table: Table, spec: DataFile) -> dict[str, Array]:
+    """The other columns that hold numbers, by heading."""
+    found = {}
+    for position in table.unread:
+        cells = [Cell(row(position) if readings(row(position)) else "", "", True) for row in table.rows]
+        if any(cell.text for cell in cells) and _holds_data(table.rows, position):
+            for mark in (spec.decimal, table.sheet.usual_decimal, ".", ","):
+                with suppress(InputError):
+                    found[plain(table.header(position))] = read_numbers(cells, "", mark, None, [])
+                    break
+    return found
+
+
+def words(heading: str) -> str:
+    """A heading in small letters, with a blank between each two of its words and numbers."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200])
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|%", parted.casefold()))
+
+
+def _holds_data(rows: list[Row], position: int) -> bool:
+    """Numbers for the most part, or nothing at all; and not the numbers of the rows."""
+    cells = [row(position) for row in rows if not is_missing(row(position))]
+    counts_rows = position == 0 and cells == [str(count + 1) for count in range(max(len(cells), 3))]
+    return not counts_rows and 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells)
 
 
 def _with_year(columns: Mapping[str, Column]) -> dict[str, Column]:
@@ -93,8 +156,10 @@ def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str,
         for name, column in columns.items():
             if name not in spec.columns and not found.get(name):
                 taken = {position for matches in found.values() for position in matches}
-                accepted = (name,) if own_name else column.others
+                accepted = (simplified(name),) if own_name else column.others
                 found[name] = [i for i, text in enumerate(headings) if text in accepted and i not in taken]
+    if not found["year"] and "year" not in spec.columns and "year" not in headings:
+        found["year"] = [i for i, text in enumerate(headings) if text in _SEASON_HEADINGS]
     return {name: matches for name, matches in found.items() if matches}
 
 
@@ -135,7 +200,7 @@ def _read_body(
         for name, position in numeric.items()
     ]
     values = read_numbers(cells, sheet.file, spec.decimal, sheet.usual_decimal, notes)
-    numbers = dict(zip(numeric, values.reshape(len(rows), -1).T, strict=True))
+    numbers = dict(zip(numeric, values.reshape(len(rows), len(numeric)).T, strict=True))
     for name, position in numeric.items():
         heading = header(position)
         if re.search(r"(?i)%|per ?cent|pct", heading):
@@ -143,7 +208,11 @@ def _read_body(
                 raise sheet.error(header, f"{quoted(heading)} is a percentage, which the {name} cannot be")
             bare = np.array(["%" not in row(position) for row in rows])
             numbers[name][bare] = [from_percent(value) for value in numbers[name][bare]]
-        elif simplified(heading) != name or re.search(r"(?i)000|thousand|million|\blog|\bln\b", heading):
+        elif name == "estimate" and re.search(r"(?i)\blog|\bln\b", heading):
+            notes.append(Doubt(f"{sheet.file}: {quoted(heading)} is read as it stands, and not as logs."))
+        elif re.search(r"(?i)000\D{0,3}$|thousand|million", heading):
+            notes.append(Doubt(f"{sheet.file}: {quoted(heading)} is read as it stands, in its own unit."))
+        elif simplified(heading) != simplified(name) and not name.startswith("age "):
             notes.append(f"{sheet.file}: the column {quoted(heading)} is read as the {name}, as it stands.")
     texts = {
         name: [plain(row(position)) for row in rows]
@@ -151,16 +220,22 @@ def _read_body(
         if name not in numeric
     }
     years = np.array([label for label, _ in labelled], dtype=np.int64)
-    return Table(sheet, header, rows, years, numbers, texts, notes)
+    headings = {name: header(position) for name, position in positions.items()}
+    unread = [i for i, cell in enumerate(header.cells) if cell and i not in (year, *positions.values())]
+    return Table(sheet, header, rows, years, numbers, texts, headings, unread, notes)
 
 
-def _no_header(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> InputError:
+def no_header(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> InputError:
+    """The refusal of a file that lacks a column."""
+    columns = _with_year(columns)
     required = [name for name, column in columns.items() if column.required or name in spec.columns]
     for name in required:
         found = find_table(source, spec, role, partial(_find_header, spec, columns, [name]))
         if found:
             sheet, header = found
-            lacking = next(name for name in required if name not in _match(header, spec, columns))
+            lacking = next((name for name in required if name not in _match(header, spec, columns)), None)
+            if lacking is None:
+                return sheet.error(header, "has no column of numbers beside its years")
             cause = (
                 f"there is no column {quoted(spec.columns.get(lacking, lacking))} among "
                 f"{listed(map(quoted, filter(None, header.cells)))}; rename it, or name it with "

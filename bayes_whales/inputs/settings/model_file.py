@@ -35,6 +35,7 @@ type Overrides = Mapping[str, object] | Sequence[str]
 
 _SAVED = "inputs"
 _MANIFEST = "manifest.json"
+_DATA = "as-fitted/data.json"  # in a folder of its own, where no input can have its name
 
 
 class ModelFile:
@@ -51,6 +52,11 @@ class ModelFile:
         self.folder = folder  # what relative names start from; None once only the saved copies are left
         self.overrides = tuple(overrides)
         self.files = dict(files or {})
+        # The first release saved no data, and took every file at its word. Its folders are still read so.
+        self.literal = False
+        # Both by the settings that gave them: see `as_fitted`.
+        self.saved_data: dict[str, Any] = {}
+        self.data_read: dict[str, Any] = {}
         self.table = parse_toml(source.text(), self.label)
         for key, value in self.overrides:
             self._override(key, value)
@@ -111,7 +117,9 @@ class ModelFile:
         else:
             settings = [overrides] if isinstance(overrides, str) else overrides
             added = [(key, _plain(value, key)) for key, value in map(parse_override, settings)]
-        return ModelFile(self.source, self.folder, [*self.overrides, *added], self.files)
+        other = ModelFile(self.source, self.folder, [*self.overrides, *added], self.files)
+        other.literal, other.saved_data = self.literal, self.saved_data
+        return other
 
     def checksums(self) -> dict[str, str]:
         """The SHA-256 of the model file and of each file read."""
@@ -119,10 +127,11 @@ class ModelFile:
         return {name: hashlib.sha256(source.content).hexdigest() for name, source in sources.items()}
 
     def save(self, folder: Path) -> None:
-        """Copy the inputs, byte for byte, to `inputs` inside a result folder."""
+        """Copy the inputs, byte for byte, and the data read from them, to `inputs` in a result folder."""
         target = Path(folder) / _SAVED
-        target.mkdir(parents=True, exist_ok=True)
-        taken = {_MANIFEST}
+        (target / _DATA).parent.mkdir(parents=True, exist_ok=True)
+        (target / _DATA).write_text(json.dumps(self.data_read) + "\n", encoding="utf-8")
+        taken = {_MANIFEST, Path(_DATA).parent.name}
         entries = []
         for name, source in [(self.label, self.source), *self.files.items()]:
             stored = re.sub(r"[^\w.-]", "_", PureWindowsPath(name).name, flags=re.ASCII)[-100:]
@@ -133,7 +142,12 @@ class ModelFile:
             entries.append(
                 {"name": name, "stored": stored, "sha256": hashlib.sha256(source.content).hexdigest()}
             )
-        manifest = {"model_file": entries[0], "overrides": self.overrides, "files": entries[1:]}
+        manifest: dict[str, Any] = {
+            "model_file": entries[0],
+            "overrides": self.overrides,
+            "files": entries[1:],
+        }
+        manifest["literal"] = self.literal
         (target / _MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
 
     @classmethod
@@ -152,10 +166,14 @@ class ModelFile:
         try:
             manifest = json.loads(text)
             files = {entry["name"]: stored(entry) for entry in manifest["files"]}
-            return cls(stored(manifest["model_file"]), None, list(map(tuple, manifest["overrides"])), files)
+            file = cls(stored(manifest["model_file"]), None, list(map(tuple, manifest["overrides"])), files)
+            file.literal = manifest.get("literal", True)
+            if "literal" in manifest:
+                file.saved_data = file.data_read = dict(json.loads((saved / _DATA).read_bytes()))
+            return file
         except InputError:
             raise
-        except (ValueError, LookupError, TypeError, AttributeError):
+        except (ValueError, LookupError, TypeError, AttributeError, OSError):
             raise InputError("is damaged", saved / _MANIFEST) from None
 
     def _override(self, dotted: str, value: Any) -> None:

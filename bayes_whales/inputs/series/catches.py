@@ -1,0 +1,158 @@
+"""The catch of each year, from a table that may have a column or a row for each fleet."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_whales.inputs import limits
+from bayes_whales.inputs.files.numbers import Array, Integers
+from bayes_whales.inputs.files.source_file import SourceFile
+from bayes_whales.inputs.files.table_body import check_unique
+from bayes_whales.inputs.files.tables import Column, Table, no_header, try_table, unread_columns, words
+from bayes_whales.inputs.notes import Doubt, Objection
+from bayes_whales.inputs.settings.schema import DataFile
+from bayes_whales.inputs.wording import listed, quoted, spans
+
+_CATCH = {"catch": Column(("catches", "totalcatch", "kills", "removals"))}
+_FLEET = Column(("gear", "country", "nation", "area", "sector", "fishery", "sex"), required=False, text=True)
+_NO_CATCH = re.compile(
+    r"\b(effort|c?[lc]pue|index|indices|cv|se|sd|estimates?|abundance|biomass|ssb|tac|quota|limit|advice"
+    r"|cumulative|cum|per|percent|pct|proportion|rate|ratio|mean|price|id|month|days|hours|hooks|trips"
+    r"|lower|upper|sst|temp|temperature)\b|^(number of )?(vessels|boats)$|%"
+)
+_BESIDE_THE_CATCH = re.compile(
+    r"struck|strike|lost|loss|discard|by ?catch|entangl|incidental|unreported|illegal|iuu|recreational"
+    r"|subsistence|aboriginal|foreign|other"
+)
+_A_CATCH = re.compile(r"catch|kill|take|remov|harvest|land|fleet|total|commercial|trawl|line|nets?\b|seine")
+_ROUNDING = 0.005  # of a total
+_CHOOSE = "list the columns to be summed, as in data.catch_columns = [{}]"
+
+
+def read_catches(
+    source: SourceFile, spec: DataFile, chosen: Sequence[str], literal: bool, notes: list[str]
+) -> tuple[Integers, Array]:
+    """Years without a gap, and their catches. `chosen` are the headings to sum, if the model file says."""
+    if chosen:
+        spec = spec.model_copy(update={"columns": spec.columns | {heading: heading for heading in chosen}})
+    wanted = dict.fromkeys(chosen, Column()) or _CATCH
+    table = try_table(source, spec, "catch", wanted)
+    named = table is not None
+    if not (named or spec.columns.keys() - {"year", "fleet"}):
+        table = try_table(source, spec, "catch", {"fleet": _FLEET}, _as_fleet)
+    if table is None or not table.numbers:
+        raise no_header(source, spec, "catch", wanted)
+    if named and len(set(table.years)) < len(table.years):
+        table = try_table(source, spec, "catch", wanted | {"fleet": _FLEET}) or table
+    notes += table.notes
+
+    columns = table.numbers
+    if not named:
+        columns = _without_subtotals(table, notes)
+    elif not chosen and "catch" not in spec.columns:
+        columns = {"catch": _beside_others(table, spec, literal, notes)}
+    return _by_year(table, _summed(table, columns, notes), notes)
+
+
+def _as_fleet(heading: str) -> Column | None:
+    return None if _NO_CATCH.search(words(heading)) else Column()
+
+
+def _sums(total: Array, parts: Sequence[Array]) -> bool:
+    """To within the rounding of each."""
+    if len(parts) < 2:
+        return False
+    whole = np.nanmax(np.append(total, 0)) > 20 * len(parts) and not np.nansum(np.mod([total, *parts], 1))
+    slack = np.maximum(_ROUNDING * total, whole * len(parts) / 2)
+    return bool(np.all(abs(np.nansum(parts, axis=0) - total) <= slack))
+
+
+def _without_subtotals(table: Table, notes: list[str]) -> dict[str, Array]:
+    """The fleets, or their total where the table has one: no catch is to count twice."""
+    columns = table.numbers
+    totals = [name for name in columns if re.search(r"total|\b(sum|all)\b", words(name))]
+    for name, values in columns.items():
+        if _sums(values, [columns[other] for other in columns if other not in (name, *totals)]):
+            notes.append(f"{table.sheet.file}: {quoted(name)} is the sum of the others, and is the catch.")
+            return {name: values}
+    if totals and 1 < len(columns) > len(totals):
+        cause = f"{quoted(totals[0])} is not the sum of the other columns; {_choices(totals[:1])}"
+        raise table.sheet.error(table.header, cause)
+    if len(columns) == 1 and not totals:
+        notes.append(f"{table.sheet.file}: the column {quoted(next(iter(columns)))} is read as the catch.")
+    return columns
+
+
+def _beside_others(table: Table, spec: DataFile, literal: bool, notes: list[str]) -> Array:
+    """The column headed as the catch, unless another holds catches that it may lack."""
+    catch, own, file = table.numbers["catch"], table.headings["catch"], table.sheet.file
+    others = {name: values for name, values in unread_columns(table, spec).items() if np.nansum(values)}
+    if ignored := [name for name in others if not _as_fleet(name)]:
+        notes.append(f"{file}: columns not read as catches: {listed(map(quoted, ignored))}.")
+    others = {name: values for name, values in others.items() if name not in ignored}
+    if not others or _sums(catch, list(others.values())):
+        return catch
+    for name, values in others.items():
+        if not literal and _sums(values, [catch, *(others[other] for other in others if other != name)]):
+            notes.append(f"{file}: {quoted(name)} is the sum of the others, and is the catch.")
+            return values
+
+    def adds(name: str) -> bool:
+        within = not (others[name] > catch * (1 + _ROUNDING)).any()
+        if within and re.search("total|removals", words(own)):
+            return False
+        part = within and re.search("land", words(name))
+        return bool(_BESIDE_THE_CATCH.search(words(name)) or (_A_CATCH.search(words(name)) and not part))
+
+    if added := list(filter(adds, others)):
+        cause = (
+            f"the column {quoted(own)} may or may not include {listed(map(quoted, added))}; "
+            f'{_choices([own, *added])}, or ["{own}"] if it does'
+        )
+        notes.append(Objection(table.sheet.error(table.header, cause)))
+    else:
+        left = listed(map(quoted, others))
+        notes.append(Doubt(f"{file}: the catch is {quoted(own)} alone, without {left} (data.catch_columns)."))
+    return catch
+
+
+def _choices(headings: Sequence[str]) -> str:
+    return _CHOOSE.format(", ".join(f'"{heading}"' for heading in headings))
+
+
+def _summed(table: Table, columns: dict[str, Array], notes: list[str]) -> Array:
+    """By row. A blank is no catch by that fleet, as long as some fleet has a number in the year."""
+    values, years, file = np.array(list(columns.values())), table.years, table.sheet.file
+    for column, row in np.argwhere(values < 0):
+        raise table.error(row, f"the catch of {years[row]} is negative ({values[column, row]:g})")
+    blank = np.isnan(values)
+    for row in np.flatnonzero(~np.isin(years, years[~blank.all(axis=0)])):
+        raise table.error(row, f"the catch of {years[row]} is missing; write 0 for a year with no catch")
+    if len(columns) > 1:
+        notes.append(f"{file}: the catch is the sum of {listed(map(quoted, columns))}.")
+    for name, absent, fished in zip(columns, blank, values > 0, strict=True):
+        if absent.any():
+            amid = fished.any() and (absent & (years > years[fished].min()) & (years < years[fished].max()))
+            kind = Doubt if np.any(amid) else str
+            notes.append(kind(f"{file}: {quoted(name)} is blank in {spans(years[absent])}, taken as 0."))
+    return np.nansum(values, axis=0)
+
+
+def _by_year(table: Table, catch: Array, notes: list[str]) -> tuple[Integers, Array]:
+    fleets = table.texts.get("fleet", [""] * len(table.rows))
+    labels = [
+        f"{year} of {quoted(name)}" if name else year for year, name in zip(table.years, fleets, strict=True)
+    ]
+    check_unique(table.sheet, list(zip(labels, table.rows, strict=True)))
+    years, first, position = np.unique(table.years, return_index=True, return_inverse=True)
+    if len(years) < len(position):
+        total = np.array([bool(re.search(r"total|^(sum|all)\b", words(name))) for name in fleets])
+        counted = total | ~np.isin(table.years, table.years[total])
+        catch, names = catch * counted, dict.fromkeys(np.array(fleets)[counted])
+        notes.append(f"{table.sheet.file}: the catch is the sum of the rows {listed(map(quoted, names))}.")
+    if len(gaps := np.setdiff1d(np.arange(years[0], years[-1]), years)):
+        following = first[np.searchsorted(years, gaps[0])]
+        raise table.error(following, f"the catches skip {spans(gaps)}; write 0 for a year with no catch")
+    limits.check_size(len(years), limits.YEARS, "years of catches", table.sheet.file)
+    return years, np.bincount(position, catch)
