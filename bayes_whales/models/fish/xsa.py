@@ -11,7 +11,7 @@ from bayes_whales.inputs.wording import counted, listed
 from bayes_whales.models.fish.description import Rows
 from bayes_whales.models.fish.operating_model import Truth
 from bayes_whales.models.fish.stock import FishStock
-from bayes_whales.models.protocol import Array, Fits, Generators, Surface, Values
+from bayes_whales.models.protocol import Array, Fits, Generators, Mask, Surface, Values
 from bayes_whales.models.values import spread
 
 _START_F = 0.3
@@ -125,6 +125,10 @@ class Xsa(FishStock):
     def residuals(self, params: Values) -> tuple[Array, NDArray[np.int64]]:
         """Exchangeable within a series. Those of observations that XSA does not weigh are kept apart."""
         return super().residuals(params)[0], 2 * self.observations.series + self._rows
+
+    def discounted(self) -> Mask:
+        """Left out, or tapered to less than half weight."""
+        return ~self._rows | (self._weights < 0.5)
 
     def fit(
         self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
