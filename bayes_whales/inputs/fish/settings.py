@@ -1,9 +1,10 @@
-"""The keys of a fish model file. One file serves both ADAPT and XSA, so each accepts the other's section."""
+"""The keys of a fish model file. One file serves every fish model, so each accepts the others' sections."""
 
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
 
+from bayes_whales.inputs.fish.catch_at_age import CatchAtAgeSettings
 from bayes_whales.inputs.fish.data import FishFiles
 from bayes_whales.inputs.settings.schema import Section, StockSettings
 
@@ -116,6 +117,7 @@ class FishSettings(StockSettings):
     indices: dict[str, IndexSettings] = Field(default_factory=dict)
     adapt: AdaptSettings = AdaptSettings()
     xsa: XsaSettings = XsaSettings()
+    catch_at_age: CatchAtAgeSettings = CatchAtAgeSettings()
     mca: McaSettings = McaSettings()
     operating_model: OperatingModel | None = None
 
