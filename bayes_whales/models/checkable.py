@@ -25,8 +25,9 @@ class Finding:
     subject: str
     value: float
     verdict: Verdict
-    seen: str = ""  # a sentence: what was found, where, and its likely cause
+    seen: str = ""  # a sentence: what was found, and where
     remedy: str = ""  # a sentence: what to do, unless the verdict is `pass`
+    cause: str = ""  # a sentence: what may lie behind it
 
 
 @runtime_checkable

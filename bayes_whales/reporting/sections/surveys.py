@@ -14,6 +14,7 @@ from bayes_whales.reporting.sections import trajectories
 from bayes_whales.reporting.sections.predictive import predictive_figure
 from bayes_whales.reporting.words import answer
 from bayes_whales.results.assessment import Assessment
+from bayes_whales.studies.checks.residuals import log_residuals, residual_summary
 from bayes_whales.studies.summaries import Summary, has_best_fit
 
 _SIGNS = [
@@ -33,9 +34,7 @@ def _survey_blocks(results: Assessment) -> list[Block]:
         return []
     method = results.lead if results.lead in fitted else next(iter(fitted))
     surveys = trajectories.with_limits(results.stock.surveys().reset_index(drop=True), results.prob)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        residuals = np.log(surveys["observed"] / fitted[method].estimate)
-    surveys["residual"] = residuals.where(np.isfinite(residuals))
+    surveys = log_residuals(surveys, fitted[method].estimate)
     indices = {str(name): rows.sort_values("year") for name, rows in surveys.groupby("index", sort=False)}
     by_age = {name: rows for name, rows in indices.items() if rows["age"].nunique() > 1}
 
@@ -69,7 +68,7 @@ def _survey_blocks(results: Assessment) -> list[Block]:
         "see differently."
     )
     blocks.append(Figure("residual-bubbles", bubbles, bubble_caption, key=_SIGNS))
-    blocks.append(_residual_table(indices, whose))
+    blocks.append(_residual_table(surveys, whose))
     for name, rows in by_age.items():
         panels = [
             _fit_panel(f"Age {age:g}", at_age, fitted, method, "third", of=name)
@@ -125,16 +124,10 @@ def _bubbles_panel(name: str, rows: pd.DataFrame) -> Panel:
     return Panel(ax, f"{name}: log residuals by year and age, as bubbles.")
 
 
-def _residual_table(indices: Mapping[str, pd.DataFrame], whose: str) -> Table:
+def _residual_table(surveys: pd.DataFrame, whose: str) -> Table:
     rows = [
-        (
-            name,
-            f"{int(each['year'].min())}-{int(each['year'].max())}",
-            len(each),
-            f"{round(each['residual'].mean(), 3) + 0:.3f}",
-            formats.number(np.sqrt((each["residual"] ** 2).mean())),
-        )
-        for name, each in indices.items()
+        (name, f"{first:.0f}-{last:.0f}", size, f"{round(mean, 3) + 0:.3f}", formats.number(rms))
+        for name, first, last, size, mean, rms in residual_summary(surveys).itertuples()
     ]
     header = ["Survey", "Years", "Values", "Mean", "RMS"]
     return Table(header, rows, f"Log residuals of {whose}: their mean and root mean square.")

@@ -126,20 +126,16 @@ def _mild(check: str, subject: str, value: float, passes: bool, seen: str, remed
 
 def _with_remedy(stock: Stock, index: str, finding: Finding) -> Finding:
     if finding.verdict == "pass":
-        return finding
+        return replace(finding, cause="")
     own = stock.remedy(finding.check, index) if isinstance(stock, KnowsRemedies) else None
     return replace(finding, remedy=own or _REMEDIES[finding.check])
 
 
 def _problems(failed: Sequence[Finding]) -> list[str]:
-    """One for each remedy."""
-    seen: dict[str, list[str]] = {}
-    for each in failed:
-        seen.setdefault(each.remedy, []).append(each.seen)
-    return [
-        f"The fit fails its checks, so its intervals cannot be believed. {' '.join(texts)} {remedy}"
-        for remedy, texts in seen.items()
-    ]
+    """At most one: all that was seen, then each cause and each remedy once."""
+    sentences = [getattr(each, part) for part in ("seen", "cause", "remedy") for each in failed]
+    text = " ".join(filter(None, dict.fromkeys(sentences)))
+    return [f"The fit fails its checks, so its intervals cannot be believed. {text}"] if failed else []
 
 
 def _with_checks(tree: DataTree, findings: Sequence[Finding], problems: list[str]) -> DataTree:

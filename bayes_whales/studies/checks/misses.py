@@ -31,9 +31,8 @@ def scatter(rows: pd.DataFrame) -> list[Finding]:
             f"{own['year'][squares.idxmax()]}."
         )
         verdict = _verdict(chance, ratio >= WIDE_SCATTER)
-        if verdict != "pass":
-            seen += " Its errors are larger than assumed, or the model cannot follow the stock."
-        findings.append(Finding("scatter", str(name), ratio, verdict, seen))
+        cause = "Such a survey is less precise than assumed, or the model cannot follow the stock."
+        findings.append(Finding("scatter", str(name), ratio, verdict, seen, cause=cause))
     return findings
 
 
@@ -56,9 +55,10 @@ def outliers(rows: pd.DataFrame) -> dict[str, Finding]:
         side = "above" if cell["score"] > 0 else "below"
         seen = f"{name} in {place} lies {abs(cell['score']):.1f} SDs {side} the fit."
         verdict = _verdict(cell["chance"], cell["matters"])
-        if verdict != "pass":
-            seen += " That value is wrong or less precise than assumed, or the model cannot reach it."
-        findings[name] = Finding("outlier", f"{name} {place}", float(cell["score"]), verdict, seen)
+        cause = "A value that far out is wrong or less precise than assumed, or beyond the model's reach."
+        findings[name] = Finding(
+            "outlier", f"{name} {place}", float(cell["score"]), verdict, seen, cause=cause
+        )
     return findings
 
 

@@ -17,6 +17,11 @@ from bayes_whales.studies.checks.misses import CAUTION
 FEWEST_VALUES = 8  # a shorter series cannot have significantly few runs
 FEWEST_GROUPS = 4
 SLIGHT = 0.1  # a correlation within years or cohorts that is too weak to matter
+_CAUSES = {
+    "runs": "Catchability may have drifted, or the model misses a trend.",
+    "year": "A survey whose ages err together holds less information than the model takes it to.",
+    "cohort": "The surveys and the catches disagree on the size of some year classes.",
+}
 
 
 def runs(rows: pd.DataFrame) -> list[Finding]:
@@ -33,8 +38,8 @@ def runs(rows: pd.DataFrame) -> list[Finding]:
         verdict = _verdict(chances[: found + 1].sum() * rows["index"].nunique())
         seen = f"The residuals of {name} form {found} runs of one sign, where chance gives {expected:.0f}."
         if verdict != "pass":
-            seen += f" {_longest_run(series)} Its catchability may drift, or the model misses a trend."
-        findings.append(Finding("runs", str(name), found / expected, verdict, seen))
+            seen += f" {_longest_run(series)}"
+        findings.append(Finding("runs", str(name), found / expected, verdict, seen, cause=_CAUSES["runs"]))
     return findings
 
 
@@ -69,17 +74,15 @@ def shared_effects(rows: pd.DataFrame, kind: str) -> list[Finding]:
         correlation = float((ratio - 1) / (ratio - 1 + typical_size))
         chance = fdtrc(between_df, within_df, ratio) * by_age["index"].nunique()
         verdict = _verdict(chance) if correlation >= SLIGHT else "pass"
-        seen = f"The residuals of {name} correlate {round(correlation, 2) + 0:.2f} within a {kind}."
+        seen = f"The residuals of {name} correlate {round(correlation, 2) + 0:.2f} within a {kind}"
         if verdict != "pass":
-            seen += f" They agree most for the {kind} {shares.idxmax():.0f}. {_CAUSES[kind]}"
-        findings.append(Finding(f"{kind} effects", str(name), correlation, verdict, seen))
+            seen += (
+                f", most of all {'in' if kind == 'year' else 'for the year class of'} {shares.idxmax():.0f}"
+            )
+        findings.append(
+            Finding(f"{kind} effects", str(name), correlation, verdict, f"{seen}.", cause=_CAUSES[kind])
+        )
     return findings
-
-
-_CAUSES = {
-    "year": "Its ages err together, so it holds less information than the model takes it to.",
-    "cohort": "It and the catches disagree on the size of some year classes.",
-}
 
 
 def _log_splits(items: int, parts: Array) -> Array:
