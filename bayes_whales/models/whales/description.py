@@ -81,6 +81,18 @@ def fit_notes(stock: WhaleSetup, objective: Objective, params: Values, admitted:
     return tuple(notes)
 
 
+def remedy(stock: WhaleSetup, series: str) -> str:
+    """For a series that scatters too widely about the fit."""
+    extra = stock.observations.extra
+    if extra is None or series not in extra.names:
+        return "Estimate an extra variance: --set extra_variance=true."
+    if EXTRA_SD in (*stock.inputs.settings.priors, *stock.inputs.settings.bounds):
+        return (
+            f"Allow a larger {EXTRA_SD}: take it out of [priors] and [bounds], and set extra_variance = true."
+        )
+    return f"""Its extra variance is estimated already. Check the data, or --set 'leave_out=["{series}"]'."""
+
+
 def _model(stock: WhaleSetup) -> Rows:
     settings = stock.inputs.settings
     rows = [("Dynamics", "Production model (Pella-Tomlinson)")]

@@ -41,7 +41,7 @@ class WhaleSetup(Stock):
         self.notes = (*settings.notes, *inputs.data.notes, *self.stated.notes)
         if lacking := dict.fromkeys(self.observations.names[np.isnan(self.observations.cv)].tolist()):
             self.notes += (f"CVs are missing from {', '.join(lacking)}, so extra_sd stands for the error.",)
-        self.warnings = tuple(self._doubts())
+        self.warnings = (*inputs.data.warnings, *self._doubts())
 
         last_shown = max(settings.report_year, settings.reference_year, int(self.observations.years.max()))
         self.years = np.arange(self.population.first_year, last_shown + 1)

@@ -138,6 +138,9 @@ class WhaleStock(WhaleSetup):
     def surveys(self) -> pd.DataFrame:
         return description.survey_table(self)
 
+    def remedy(self, check: str, index: str) -> str | None:
+        return description.remedy(self, index) if check in ("scatter", "outlier") else None
+
     def peel(self, years: int) -> Peel:
         return peeling.peel(self, years)
 

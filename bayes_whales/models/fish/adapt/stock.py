@@ -53,7 +53,8 @@ class Adapt(FishStock):
         fit, outcome = self._fit(self.observed, 1, {}, start, every_start=True)
         doubts = check_fit(self.estimator, self.formulation, fit.params, outcome[0])
         self.estimate = fit.params
-        self.notes += (*self.estimator.notes, *chosen, *doubts, *self._notes_on_estimate())
+        self.notes += (*self.estimator.notes, *chosen, *self._notes_on_estimate())
+        self.warnings += tuple(doubts)
 
     def _formulate(self, alternative: Alternative) -> Formulation:
         changes = alternative.model_dump(exclude_unset=True, exclude={"name", "weight"})
