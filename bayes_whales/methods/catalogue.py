@@ -14,7 +14,7 @@ from bayes_whales.inputs.limits import check_memory
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.interrupts import safe_interrupts
 from bayes_whales.methods.running.parallel import single_threaded_blas
-from bayes_whales.models.protocol import HasResiduals, Perturbable, Smooth, Stock, Weighable
+from bayes_whales.models.protocol import HasResiduals, Perturbable, Smooth, Stock, Surveyed, Weighable
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 type Kind = Literal["posterior", "prior", "confidence", "mca", "point"]
 type Need = Callable[[Stock], str | None]  # gives the reason why a stock falls short, if it does
 
-CALIBRATED = "-cal"
+CALIBRATED, HINDSIGHT = "-cal", "-hind"
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,17 @@ def _premodel(stock: Stock) -> str | None:
         "it needs a premodel distribution on an output: add a [premodel] section to the model file, or "
         """--set 'premodel.NAME={dist="Uniform", lower=..., upper=...}', where NAME is one of """
         + ", ".join(quantity.name for quantity in stock.quantities)
+    )
+
+
+def _extra_error(stock: Stock) -> str | None:
+    if not (isinstance(stock, Surveyed) and stock.series):
+        return "the model has no years of surveys to look back on"
+    if stock.extra_error or "extra_sd" in stock.source.table.get("hindsight", {}):
+        return None
+    return (
+        "the model has no prior for the extra error; give its median, as in --set hindsight.extra_sd=0.1, "
+        "or under [hindsight] in the model file"
     )
 
 
@@ -197,30 +208,47 @@ METHODS = {info.name: info for info in _METHODS}
 
 
 def method_info(name: str) -> MethodInfo:
-    """What a method is. The ending `-cal` calibrates the intervals of any method that uses the data."""
+    """What a method is. Any that gives an interval from the data takes the ending `-cal`, `-hind`, or both."""
     if name in METHODS:
         return METHODS[name]
-    base = METHODS.get(name.removesuffix(CALIBRATED))
-    if base is None:
-        nearest = get_close_matches(name.lower(), METHODS, n=1)
+    if name.removesuffix(HINDSIGHT).removesuffix(CALIBRATED) not in METHODS:
+        known = [*METHODS, *(each + ending for each in METHODS for ending in (CALIBRATED, HINDSIGHT))]
+        nearest = get_close_matches(name.lower(), known, n=1)
         hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-        raise InputError(f"there is no method {name!r}{hint}. The methods are {', '.join(METHODS)}")
+        raise InputError(
+            f"there is no method {name!r}{hint}. The methods are {', '.join(METHODS)}; those with an "
+            f"interval may end in {CALIBRATED}, {HINDSIGHT} or {CALIBRATED}{HINDSIGHT}"
+        )
+    base, widened = method_info(base_of(name)), name.endswith(HINDSIGHT)
     if base.kind in ("prior", "point"):
-        raise InputError(f"{base.name} gives no interval from the data, so there is none to calibrate")
+        verb = "widen" if widened else "calibrate"
+        raise InputError(f"{base.name} gives no interval from the data, so there is none to {verb}")
+    adjusted = replace(base, name=name, kind="confidence", samples_pymc_model=False)
+    if widened:
+        return replace(
+            adjusted,
+            label=f"{base.label}, with hindsight",
+            description=f"{base.description} An extra error, learnt from past revisions, is then added.",
+            function="adjusted.hindsight.method:hindsight",
+            needs=(*base.needs, _extra_error),
+            caveat="Today's estimate is not the truth, so hindsight gives a lower limit to the error.",
+        )
     return replace(
-        base,
-        name=name,
+        adjusted,
         label=f"{base.label}, calibrated",
-        kind="confidence",
         description=f"{base.description} Its intervals are then calibrated by simulation.",
         function="adjusted.calibration:calibrated",
         caveat="The calibration takes the fitted model to be the truth.",
-        samples_pymc_model=False,
     )
 
 
+def base_of(name: str) -> str:
+    """A method's name without its last ending, if it has one."""
+    return name.removesuffix(HINDSIGHT if name.endswith(HINDSIGHT) else CALIBRATED)
+
+
 def suitable_methods(stock: Stock) -> list[str]:
-    """The methods that can run on this stock, calibrated ones aside."""
+    """The methods that can run on this stock, without their endings."""
     return [name for name in METHODS if _objection(stock, name) is None]
 
 
@@ -247,7 +275,7 @@ def run_method(stock: Stock, name: str, options: Options | None = None) -> DataT
     with single_threaded_blas(), safe_interrupts():
         if name in METHODS:
             return function(stock, options)
-        return function(stock, name.removesuffix(CALIBRATED), options)
+        return function(stock, base_of(name), options)
 
 
 def _check_memory(stock: Stock, options: Options) -> None:
@@ -261,6 +289,6 @@ def _check_memory(stock: Stock, options: Options) -> None:
 
 
 def _objection(stock: Stock, name: str) -> str | None:
-    reasons = [stock.unsuited.get(name), stock.unsuited.get(name.removesuffix(CALIBRATED))]
+    reasons = [stock.unsuited.get(each) for each in (name, base_of(name), base_of(base_of(name)))]
     reasons += [need(stock) for need in method_info(name).needs]
     return next(filter(None, reasons), None)

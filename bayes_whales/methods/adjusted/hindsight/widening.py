@@ -1,0 +1,115 @@
+"""Adding an error in the last year's size and harvest to draws of a model's parameters.
+
+The draws themselves show how the parameters move when those two anchors do. Each draw is carried along that
+regression by its own extra error, and run through the model again. So it remains one possible history, and
+years that the anchors say nothing about stay where they were.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+from bayes_whales.methods.adjusted.hindsight.extra_error import ExtraError
+from bayes_whales.methods.options import Options
+from bayes_whales.methods.outputs import evaluate
+from bayes_whales.methods.scales import Link, scale_of
+from bayes_whales.models.protocol import Array, Stock, Values
+from bayes_whales.models.values import count, join, take
+
+_COLLINEAR = 0.03  # anchors that correlate beyond about 0.94 move as one
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """Some series of a stock, in one year."""
+
+    stock: Stock
+    names: Sequence[str]
+    column: int
+
+    def logs(self, outputs: Values) -> Array:
+        """By draw and anchor."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(np.column_stack([outputs[name][:, self.column] for name in self.names]))
+
+    def levers(self, params: Values) -> list[str]:
+        """The parameters whose draws differ in a way that moves an anchor."""
+        rows = {name: _most_unlike_the_first(draws) for name, draws in params.items()}
+        first = take(params, [0])
+        probes = [first, *(first | {name: params[name][[row]]} for name, row in rows.items())]
+        logs = self.logs(self.stock.evaluate(join(probes), True))
+        return [
+            name for name, row in zip(rows, logs[1:], strict=True) if not np.allclose(row, logs[0], 0, 1e-9)
+        ]
+
+
+class Widening:
+    """Of one set of draws. Only `estimated` parameters move: inputs that a method drew keep their values."""
+
+    def __init__(
+        self, anchors: Anchors, params: Values, estimated: Collection[str], options: Options
+    ) -> None:
+        self.anchors, self.params, self.options = anchors, params, replace(options, detail=True)
+        self.before = evaluate(anchors.stock, params, self.options)
+        levers = anchors.levers(params)
+        self.moved = [name for name in levers if name in estimated and np.any(params[name] % 1)]
+        held = {name: params[name][:1] for name in levers if name not in self.moved}
+        logs = anchors.logs(evaluate(anchors.stock, params | held, self.options) if held else self.before)
+        self.known = np.isfinite(logs).all(axis=1)
+        self.logs = logs[self.known]
+
+    @property
+    def possible(self) -> bool:
+        return bool(self.moved) and len(self.logs) > 2 and bool(np.all(self.logs.std(axis=0) > 1e-9))
+
+    def add(self, errors: Sequence[ExtraError], outputs: Values) -> tuple[Values, Values]:
+        """The wider parameters, and the method's own `outputs`, moved as the model's are."""
+        stock, sd = self.anchors.stock, self.logs.std(axis=0)
+        scores = (self.logs - self.logs.mean(axis=0)) / sd
+        correlation = scores.T @ scores / len(scores)
+        levels = self._levels(correlation)
+        extra = np.column_stack([each.quantile(level) for each, level in zip(errors, levels.T, strict=True)])
+        steps = extra / sd @ np.linalg.pinv(correlation, _COLLINEAR, hermitian=True)
+
+        params = dict(self.params)
+        for name in self.moved:
+            link = Link.fitting("linear" if name.startswith("log") else "log", params[name])
+            values = link.forwards(params[name])
+            centred = values[self.known] - values[self.known].mean(axis=0)
+            slopes = np.nan_to_num(np.tensordot(scores.T, centred, 1) / len(scores))
+            params[name] = link.back(values + np.tensordot(steps, slopes, 1))
+        after = evaluate(stock, params, self.options)
+        return params, {
+            name: _carry(scale_of(stock, name), outputs[name], self.before[name], after[name])
+            for name in after
+            if name in outputs
+        }
+
+    def _levels(self, correlation: Array) -> Array:
+        """Where each draw's extra errors lie in their distributions, correlated as its own errors are.
+
+        They are spread evenly against the draw's own rank, so that they add almost no Monte Carlo noise.
+        """
+        rng = np.random.default_rng(self.options.stream("hindsight"))
+        points = qmc.Halton(1 + len(correlation), rng=rng).random(count(self.params))
+        ranks = np.argsort(np.argsort(self.anchors.logs(self.before)[:, 0]))
+        normals = ndtri(points[np.argsort(points[:, 0])][ranks, 1:])
+        root = np.linalg.cholesky(correlation + 1e-9 * np.eye(len(correlation)))
+        return np.asarray(ndtr(normals @ root.T))
+
+
+def _most_unlike_the_first(draws: Array) -> int:
+    return int(np.argmax(np.nansum(np.abs(draws - draws[0]).reshape(len(draws), -1), axis=1)))
+
+
+def _carry(scale: str, stated: Array, before: Array, after: Array) -> Array:
+    """A method may state other values than the model gives its draws: linearised, say. That offset is kept."""
+    if np.array_equal(stated, before, equal_nan=True):
+        return after
+    link = Link(scale, np.array(True))
+    with np.errstate(invalid="ignore"):
+        carried = link.back(link.forwards(stated) + link.forwards(after) - link.forwards(before))
+    return np.where(np.isfinite(carried), carried, after)
