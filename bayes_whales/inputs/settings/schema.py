@@ -95,6 +95,7 @@ class StockSettings(Section):
     premodel: dict[str, PriorSpec] = Field(default_factory=dict)
     synthesis: Synthesis = Synthesis()
     hindsight: Hindsight = Hindsight()
+    advice: dict[str, Any] = Field(default_factory=dict)
     format: Format = Format()
 
     @field_validator("notes", mode="before")

@@ -46,13 +46,13 @@ def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
     peels, failed = teachers(past)
     own = dict(zip(last.names, widening.logs.std(axis=0).tolist(), strict=True))
     errors = {name: learn(today, peels, name, own[name]) for name in own}
-    wider, outputs = widening.add(list(errors.values()), draws_of(tree))
+    wider, outputs, stuck = widening.add(list(errors.values()), draws_of(tree))
 
     problems = problems_of(tree)
-    if lost := np.sum(~np.isfinite(last.logs(stock.evaluate(wider, True))).all(axis=1) & widening.known):
+    if stuck > (1 - options.prob) / 2:
         problems.append(
-            f"{lost:,} of the widened draws are no longer possible histories of the stock, so the extra error "
-            "is more than this model can take. Lower hindsight.extra_sd."
+            f"The model cannot take the extra error in {stuck:.0%} of the draws, so the interval is narrower "
+            "than the record asks. Widen another method, or lower hindsight.extra_sd."
         )
     notes = [*notes_of(tree), _lesson(stock, errors), *changed_choices([today, *peels])]
     if failed:

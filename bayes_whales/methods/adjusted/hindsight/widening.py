@@ -5,7 +5,7 @@ regression by its own extra error, and run through the model again. So it remain
 years that the anchors say nothing about stay where they were.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +20,8 @@ from bayes_whales.models.protocol import Array, Stock, Values
 from bayes_whales.models.values import count, join, take
 
 _COLLINEAR = 0.03  # anchors that correlate beyond about 0.94 move as one
+_OVERSHOOT = 1.5
+_SHARES = (1, 0.8, 0.64, 0.5, 0.25, 0)  # of its step, which a draw tries in turn
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,9 @@ class Widening:
     def possible(self) -> bool:
         return bool(self.moved) and len(self.logs) > 2 and bool(np.all(self.logs.std(axis=0) > 1e-9))
 
-    def add(self, errors: Sequence[ExtraError], outputs: Values) -> tuple[Values, Values]:
-        """The wider parameters, and the method's own `outputs`, moved as the model's are."""
+    def add(self, errors: Sequence[ExtraError], outputs: Values) -> tuple[Values, Values, float]:
+        """The wider parameters; the method's own `outputs`, moved as the model's are; and the share of the
+        draws that the model could not carry even half of the way."""
         stock, sd = self.anchors.stock, self.logs.std(axis=0)
         scores = (self.logs - self.logs.mean(axis=0)) / sd
         correlation = scores.T @ scores / len(scores)
@@ -74,19 +77,42 @@ class Widening:
         extra = np.column_stack([each.quantile(level) for each, level in zip(errors, levels.T, strict=True)])
         steps = extra / sd @ np.linalg.pinv(correlation, _COLLINEAR, hermitian=True)
 
-        params = dict(self.params)
-        for name in self.moved:
-            link = Link.fitting("linear" if name.startswith("log") else "log", params[name])
-            values = link.forwards(params[name])
-            centred = values[self.known] - values[self.known].mean(axis=0)
-            slopes = np.nan_to_num(np.tensordot(scores.T, centred, 1) / len(scores))
-            params[name] = link.back(values + np.tensordot(steps, slopes, 1))
-        after = evaluate(stock, params, self.options)
-        return params, {
+        # Far from the fit the model is not linear, and a draw may overshoot or become impossible.
+        move, start = self._regression(scores), self.anchors.logs(self.before)
+        limit, share = _OVERSHOOT * (np.abs(extra).max(axis=1) + sd.max()), np.ones(len(steps))
+        after = {name: np.empty(values.shape) for name, values in self.before.items()}
+        rows = np.arange(len(steps))
+        for tried in _SHARES:
+            share[rows] = tried
+            with np.errstate(all="ignore"):
+                found = evaluate(stock, take(move(share[:, None] * steps), rows), self.options)
+                gone = np.abs(self.anchors.logs(found) - start[rows]).max(axis=1)
+            for name, values in found.items():
+                after[name][rows] = values
+            if not len(rows := rows[~(gone <= limit[rows])]):
+                break
+        carried = {
             name: _carry(scale_of(stock, name), outputs[name], self.before[name], after[name])
             for name in after
             if name in outputs
         }
+        return move(share[:, None] * steps), carried, float(np.mean(share[self.known] < 0.5))
+
+    def _regression(self, scores: Array) -> Callable[[Array], Values]:
+        """Moves each draw by its own steps in the anchors' standard `scores`. Positive values stay so."""
+        lines = {}
+        for name in self.moved:
+            link = Link.fitting("linear" if name.startswith("log") else "log", self.params[name])
+            values = link.forwards(self.params[name])
+            centred = values[self.known] - values[self.known].mean(axis=0)
+            lines[name] = link, values, np.nan_to_num(np.tensordot(scores.T, centred, 1) / len(scores))
+        return lambda steps: (
+            self.params
+            | {
+                name: link.back(values + np.tensordot(steps, slopes, 1))
+                for name, (link, values, slopes) in lines.items()
+            }
+        )
 
     def _levels(self, correlation: Array) -> Array:
         """Where each draw's extra errors lie in their distributions, correlated as its own errors are.
