@@ -208,7 +208,7 @@ METHODS = {info.name: info for info in _METHODS}
 
 
 def method_info(name: str) -> MethodInfo:
-    """What a method is. Any that gives an interval from the data takes the ending `-cal`, `-hind`, or both."""
+    """What a method is. One with an interval from the data takes the ending `-cal`, `-hind`, or both."""
     if name in METHODS:
         return METHODS[name]
     if name.removesuffix(HINDSIGHT).removesuffix(CALIBRATED) not in METHODS:

@@ -132,7 +132,7 @@ def _most_unlike_the_first(draws: Array) -> int:
 
 
 def _carry(scale: str, stated: Array, before: Array, after: Array) -> Array:
-    """A method may state other values than the model gives its draws: linearised, say. That offset is kept."""
+    """A method may state other values than its draws give, such as linearised ones. That offset is kept."""
     if np.array_equal(stated, before, equal_nan=True):
         return after
     link = Link(scale, np.array(True))
