@@ -17,7 +17,10 @@ _IMPORT = re.compile(r"^from bayes_whales\.dynamics([\w.]*) import (\([^)]*\)|.*
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use and cache on disk. The GIL is released, so threads can share out the draws."""
     # Left unset, fastmath would be inherited from whichever caller compiled the kernel first.
-    compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath=False)(function)
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+    # Python cannot pass lanes or duals, and building the wrapper through which it would is not cheap.
+    options["no_cpython_wrapper"] = "Number" in map(str, inspect.get_annotations(function).values())
+    compiled = njit(cache=True, nogil=True, **options)(function)
     # Numba watches only a kernel's own file, and would go on using old code from the files that it calls.
     if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
         index._source_stamp = source_digest(function)

@@ -31,9 +31,13 @@ def propose(state: State, running: Problems, lower: Array, upper: Array) -> tupl
     """The next point of each running problem, and the gain that its quadratic model promises."""
     size = len(lower)
     trial, promised = np.empty((len(running), size)), np.zeros(len(running))
+    hessian = np.empty((size, size))
     for row, problem in enumerate(running):
         x, gradient = state.x[problem], state.gradient[problem]
-        hessian, damping = state.curvature[problem] + state.correction[problem], state.damping[problem]
+        damping = state.damping[problem]
+        for i in range(size):
+            for j in range(size):
+                hessian[i, j] = state.curvature[problem, i, j] + state.correction[problem, i, j]
         # The correction can bend the model downwards, and then only more damping gives it a minimum.
         while not _step(x, gradient, hessian, damping, lower, upper, trial[row]) and damping < 1e30:
             damping = max(4 * damping, 1e-4)
@@ -130,7 +134,12 @@ def judge(
             state.damping[problem] = max(
                 state.damping[problem] * max(0.2, 1 - (2 * agreement - 1) ** 3), 1e-9
             )
-            step, change = trial[row] - state.x[problem], gradient - state.gradient[problem]
+            step, change = np.empty(size), np.empty(size)
+            for i in range(size):
+                step[i], change[i] = (
+                    trial[row, i] - state.x[problem, i],
+                    gradient[i] - state.gradient[problem, i],
+                )
             _learn(state.correction[problem], np.sqrt(cost / state.cost[problem]), curvature, step, change)
         state.cost[problem], state.caution[problem] = cost, 2.0
         for i in range(size):

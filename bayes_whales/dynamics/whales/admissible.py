@@ -42,15 +42,18 @@ def from_cube(draws: Table, differentiate: bool, settings: Table, whole_ages: Ta
     point. An input whose ends are equal is fixed. Where even the good ends are excluded, the result is NaN.
     `whole_ages` flags which of the two ages the model will round; they are returned as they are.
     """
-    return _map(draws.copy(), differentiate, row.read_settings(settings.copy()), whole_ages.copy(), False)
+    return _map(draws.copy(), differentiate, row.read_settings(settings.copy()), whole_ages.copy(), np.False_)
 
 
 @kernel
 def to_cube(draws: Table, differentiate: bool, settings: Table, whole_ages: Table) -> tuple[Table, Table]:
     """The inverse of `from_cube`, with the biology in place of the point. It has no derivatives."""
-    values, jacobian = _map(draws.copy(), False, row.read_settings(settings.copy()), whole_ages.copy(), True)
+    values, jacobian = _map(
+        draws.copy(), np.False_, row.read_settings(settings.copy()), whole_ages.copy(), np.True_
+    )
     if differentiate:
-        jacobian = np.full((len(draws), BIOLOGY + 1, draws.shape[1]), np.nan)
+        jacobian = np.zeros((len(draws), BIOLOGY + 1, draws.shape[1]))
+        jacobian.fill(np.nan)
     return values, jacobian
 
 
@@ -63,16 +66,17 @@ def _map(
     table, duals, columns = row.new_table(blocks.end), row.new_table(blocks.end), row.new_table(width)
     values = np.empty((count, BIOLOGY + 1))
     jacobian = np.zeros((count, BIOLOGY + 1, width if differentiate else 0))
+    everyone, rows = row.counting(count), row.counting(width)
     for first in range(0, count, WIDTH):
-        members = np.arange(first, min(first + WIDTH, count))
-        row.fill_lanes(columns, np.arange(width), draws, members)
+        members = everyone[first : first + WIDTH]
+        row.fill_lanes(columns, rows, draws, members)
         _place(lanes_zero(), table, settings, blocks, columns, whole_ages, inverse)
         for lane, draw in enumerate(members):
             for column in range(BIOLOGY):
                 values[draw, column] = columns[column, lane]
             values[draw, BIOLOGY] = table[_SCRATCH, lane]
             if differentiate:
-                limits = table[_LIMITS:_SCRATCH, lane].copy()
+                limits = table[_LIMITS:_SCRATCH, lane]
                 _differentiate(draws[draw], limits, duals, settings, blocks, whole_ages, jacobian[draw])
     return values, jacobian
 
@@ -90,7 +94,7 @@ def _place(
     """Overwrite the first run of `columns` with its image, and leave the log determinant in _SCRATCH."""
     for which in range(BIOLOGY):
         store(table, which, load(zero, columns, BIOLOGY + which))
-    best = equilibrium.excess(zero, table, settings, blocks, True)
+    best = equilibrium.excess(zero, table, settings, blocks, np.True_)
     excluded = where(best <= equilibrium.ON_THE_WALL, zero, np.nan)
     log_determinant = excluded
     for which in range(BIOLOGY):
@@ -135,7 +139,7 @@ def _differentiate(
         # Nothing that matters is placed before the ages, so their limits are constants.
         if which > row.A_M and abs(limits[which] - bad) > 0.0:
             table[which, _PROBE] = 1.0
-            store(table, _SCRATCH, equilibrium.excess(zero, table, settings, blocks, True))
+            store(table, _SCRATCH, equilibrium.excess(zero, table, settings, blocks, np.True_))
             for tangent in range(which):
                 table[which, tangent] = -table[_SCRATCH, tangent] / table[_SCRATCH, _PROBE]
             table[which, _PROBE] = 0.0

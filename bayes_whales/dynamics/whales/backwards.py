@@ -39,7 +39,7 @@ def _miss(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch:
 
 
 @kernel
-def solve_k(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table) -> None:
+def solve_k(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table, steps: int) -> None:
     """Find the K whose trajectory passes through P_REF, for the draws that have SURVIVED so far."""
     target, bias = load(zero, table, row.P_REF), load(zero, table, row.CATCH_BIAS)
     growth, most = load(zero, table, row.GROWTH), 1.5 * load(zero, table, row.MSYR)
@@ -57,10 +57,11 @@ def solve_k(zero: Number, table: Table, settings: Settings, blocks: Blocks, catc
     # The margins are for a stock that overshoots K, or whose K varies.
     lower, upper = where(miss < 0.0, guess, 0.1 * target), where(miss < 0.0, 4.0 * no_growth, guess)
     search = roots.begin(guess * where(miss < 0.0, zero + 1.05, 0.9), lower, upper, guess, miss, wanted)
-    for step in range(roots.MAX_STEPS):
+    for step in range(steps):
         if not roots.unfinished(search):
             break
         miss = _miss(zero, table, settings, blocks, catch, search.x)
         search = roots.advance(search, miss, step, _TOLERANCE)
     store(table, row.K, search.x)
+    store(table, row.UNSETTLED, search.running)
     store(table, row.SURVIVED, where(abs(miss) < _HIT, wanted, 0.0))

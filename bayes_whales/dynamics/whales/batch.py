@@ -16,8 +16,16 @@ from bayes_whales.dynamics.simd import (
 from bayes_whales.dynamics.whales import backwards, forwards
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.layout import Blocks, Rows, Settings, Table
+from bayes_whales.dynamics.whales.roots import MAX_STEPS
 
 _CHAOTIC_ELASTICITY = 10.0
+_FIRST_STEPS = 10
+_OLDEST_SORTED = 40
+# The inputs that a forwards run reads, with ages and without.
+_MOVING_BY_AGE = np.array(
+    [row.K, row.MSYR, row.CATCH_BIAS, row.A_T, row.A_M, row.C_MIN, row.S_ADULT, row.S_JUV]
+)
+_MOVING = np.array([row.K, row.MSYR, row.CATCH_BIAS, row.Z])
 
 
 @kernel
@@ -52,33 +60,55 @@ def _outputs(
     table, duals = row.new_table(blocks.end), row.new_table(blocks.end if differentiate else 0)
     values = np.zeros((count, len(picks)))
     jacobian = np.zeros((count, len(picks), width if differentiate else 0))
-    rows = np.concatenate((np.arange(row.INPUTS), blocks.capacity + np.arange(width - row.INPUTS)))
+    rows = np.empty(width, np.int64)
+    for column in range(width):
+        rows[column] = column if column < row.INPUTS else blocks.capacity + column - row.INPUTS
     zero = lanes_zero()
 
     # Most draws from a prior fail here. Dropping them now keeps every lane busy in the costly part.
-    admitted = _solve_biology(draws, table, settings, blocks, c_min_range)
-    # Draws that mature alike share their loops over the ages.
-    admitted = admitted[np.argsort(draws[admitted, row.A_M])]
-    for first in range(0, len(admitted), WIDTH):
-        members = admitted[first : first + WIDTH]
-        row.fill_lanes(table, rows, draws, members)
-        forwards.prepare(zero, table, settings, blocks)
-        possible = (load(zero, table, row.Z) > 0.0) & (load(zero, table, row.MSYR) >= 0.0)
-        store(table, row.SURVIVED, where(possible, zero + 1.0, 0.0))
-        if settings.solve_k and len(members) == 1:
-            backwards.solve_k(first_lane_zero(), table, settings, blocks, catch)
-        elif settings.solve_k:
-            backwards.solve_k(zero, table, settings, blocks, catch)
-        forwards.finish(zero, table, settings, blocks, catch)
-        last = load(zero, table, blocks.population + len(catch))
-        store(table, row.SURVIVED, where(last > 0.0, load(zero, table, row.SURVIVED), 0.0))
-        for lane, draw in enumerate(members):
-            for column, pick in enumerate(picks):
-                values[draw, column] = table[pick, lane]
-            if differentiate and table[row.SURVIVED, lane]:
-                draws[draw, row.K] = table[row.K, lane]
-                _differentiate(draws[draw], rows, duals, settings, blocks, catch, picks, jacobian[draw])
+    waiting = _by_maturity(draws, _solve_biology(draws, table, settings, blocks, c_min_range))
+    # The few chaotic draws need ten times the steps of the rest. Put off, they wait only for each other.
+    steps = _FIRST_STEPS if len(waiting) > WIDTH else MAX_STEPS
+    while len(waiting):
+        put_off = 0
+        for first in range(0, len(waiting), WIDTH):
+            members = waiting[first : first + WIDTH]
+            row.fill_lanes(table, rows, draws, members)
+            forwards.prepare(zero, table, settings, blocks)
+            possible = (load(zero, table, row.Z) > 0.0) & (load(zero, table, row.MSYR) >= 0.0)
+            store(table, row.SURVIVED, where(possible, zero + 1.0, 0.0))
+            if settings.solve_k and len(members) == 1:
+                backwards.solve_k(first_lane_zero(), table, settings, blocks, catch, steps)
+            elif settings.solve_k:
+                backwards.solve_k(zero, table, settings, blocks, catch, steps)
+            forwards.finish(zero, table, settings, blocks, catch)
+            last = load(zero, table, blocks.population + len(catch))
+            store(table, row.SURVIVED, where(last > 0.0, load(zero, table, row.SURVIVED), 0.0))
+            for lane, draw in enumerate(members):
+                if table[row.UNSETTLED, lane] and steps < MAX_STEPS:
+                    waiting[put_off] = draw
+                    put_off += 1
+                    continue
+                for column, pick in enumerate(picks):
+                    values[draw, column] = table[pick, lane]
+                if differentiate and table[row.SURVIVED, lane]:
+                    draws[draw, row.K] = table[row.K, lane]
+                    _differentiate(draws[draw], rows, duals, settings, blocks, catch, picks, jacobian[draw])
+        waiting, steps = waiting[:put_off], MAX_STEPS
     return values, jacobian
+
+
+@kernel
+def _by_maturity(draws: Table, members: Rows) -> Rows:
+    """Draws that mature alike share their loops over the ages. Numba's own sort takes seconds to compile."""
+    ordered, placed = np.empty(len(members), np.int64), 0
+    for age in range(_OLDEST_SORTED + 1):
+        for draw in members:
+            maturity = draws[draw, row.A_M]
+            if age == (int(maturity) if 0 < maturity < _OLDEST_SORTED else _OLDEST_SORTED):
+                ordered[placed] = draw
+                placed += 1
+    return ordered
 
 
 @kernel
@@ -86,10 +116,10 @@ def _solve_biology(
     draws: Table, table: Table, settings: Settings, blocks: Blocks, c_min_range: Table
 ) -> Rows:
     """Write the solved input into each draw, and return the draws for which there is one."""
-    everyone, unknown = np.arange(len(draws)), int(settings.solve_biology)
+    everyone, unknown = row.counting(len(draws)), int(settings.solve_biology)
     if unknown == 0:
         return everyone
-    admitted, count, rows = np.empty_like(everyone), 0, np.arange(row.INPUTS)
+    admitted, count, rows = row.counting(len(draws)), 0, row.counting(row.INPUTS)
     for first in range(0, len(draws), WIDTH):
         members = everyone[first : first + WIDTH]
         row.fill_lanes(table, rows, draws, members)
@@ -116,14 +146,10 @@ def _differentiate(
     out: Table,
 ) -> None:
     """Differentiate the forwards run at the roots, then change to the variables that were given."""
-    # The rest are outputs of a forwards run, or play no part in this model.
-    if settings.plus_group:
-        moving = np.array(
-            [row.K, row.MSYR, row.CATCH_BIAS, row.A_T, row.A_M, row.C_MIN, row.S_ADULT, row.S_JUV]
-        )
-    else:
-        moving = np.array([row.K, row.MSYR, row.CATCH_BIAS, row.Z])
-    moving = np.concatenate((moving, np.arange(row.INPUTS, len(draw))))
+    inputs = _MOVING_BY_AGE if settings.plus_group else _MOVING
+    moving = np.empty(len(inputs) + len(draw) - row.INPUTS, np.int64)
+    for place in range(len(moving)):
+        moving[place] = inputs[place] if place < len(inputs) else row.INPUTS + place - len(inputs)
     targets = np.zeros((2, len(draw)))
     for first in range(0, len(moving), TANGENTS):
         columns = moving[first : first + TANGENTS]

@@ -20,9 +20,10 @@ BIOLOGY, INPUTS = S_ADULT + 1, P_REF + 1
 SURVIVED, POPULATION, DEPLETION, RELATIVE_TO_MSYL, MSY, RY, Q0, SLOPE, P_MIN = range(INPUTS, INPUTS + 9)
 F_MAX, DEPLETION_MATURE, CALF_SHARE, MATURE_SHARE, LOG_EXCHANGE = range(P_MIN + 1, P_MIN + 6)
 
-# Working values: the pregnancy rate at K, survival in the plus group, and the rate of growth when rare.
-F_ZERO, S_PLUS, GROWTH = range(LOG_EXCHANGE + 1, LOG_EXCHANGE + 4)
-SCALARS = GROWTH + 1
+# Working values: the pregnancy rate at K, survival in the plus group, the rate of growth when rare, and
+# whether the search for K was cut short.
+F_ZERO, S_PLUS, GROWTH, UNSETTLED = range(LOG_EXCHANGE + 1, LOG_EXCHANGE + 5)
+SCALARS = UNSETTLED + 1
 
 
 class Settings(NamedTuple):
@@ -92,6 +93,15 @@ def new_table(rows: int) -> Table:
     memory = np.zeros(rows * WIDTH + 8)
     skip = (-np.int64(memory.ctypes.data) % 64) // 8
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+
+
+@kernel
+def counting(size: int) -> Rows:
+    """`np.arange`, which Numba would compile anew for each kind of argument."""
+    numbers = np.empty(size, np.int64)
+    for number in range(size):
+        numbers[number] = number
+    return numbers
 
 
 @kernel
