@@ -5,3 +5,4 @@ from numpy.typing import NDArray
 
 type Array = NDArray[np.float64]
 type Mask = NDArray[np.bool_]
+type Integers = NDArray[np.int64]

@@ -75,6 +75,9 @@ def summary_frame(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> p
                 found = summarise(tree, quantity.name, prob)
                 values = (found.estimate, found.mean, found.lower, found.upper)
                 rows.append((method, quantity.name, *map(float, values)))
+        if tree.attrs["kind"] == "point" and "log_likelihood" in tree["posterior"].data_vars:
+            value = tree["posterior"]["log_likelihood"].item()
+            rows.append((method, "log_likelihood", value, value, np.nan, np.nan))
     return pd.DataFrame(rows, columns=["method", "quantity", "estimate", "mean", "lower", "upper"])
 
 

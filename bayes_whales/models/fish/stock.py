@@ -1,15 +1,17 @@
-"""What ADAPT and XSA share: all that follows from a history of numbers and F."""
+"""What the fish models share: all that follows from a history of numbers and F."""
 
 from __future__ import annotations
 
 import copy
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import PRIORS, FishInputs, read_fish
 from bayes_whales.inputs.fish.settings import IndexSettings
 from bayes_whales.models.fish import description, outputs, projection
@@ -35,6 +37,7 @@ class FishStock(Stock):
     dims: dict[str, tuple[str, ...]]
     estimate: Values  # the fit to the data of the model file, from which other fits start
     recruits_estimated = False  # the year class that enters after the last catch
+    observe: type[Observations] = Observations
 
     def __init__(self, inputs: FishInputs) -> None:
         self.source, self.settings = inputs.file, inputs.settings
@@ -47,7 +50,7 @@ class FishStock(Stock):
                 "priors.natural_mortality", "must be positive, and proper if a prior; try lower = 0"
             )
         self.fishery = fishery = Fishery(inputs, fixed.get("natural_mortality"))
-        self.observations = Observations(inputs)
+        self.observations = self.observe(inputs)
         aged_samples(fishery)
 
         self.observed = {"index": self.observations.values[None]}
@@ -66,6 +69,7 @@ class FishStock(Stock):
             "log_q": ("series",),
         }
         self.notes = (*self.settings.notes, *inputs.data.notes, *fishery.notes, *description.notes(fishery))
+        self.warnings = (*inputs.data.warnings, *fishery.warnings)
 
     @abstractmethod
     def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
@@ -189,7 +193,7 @@ class FishStock(Stock):
 
     def peel(self, years: int) -> Peel:
         last_year = int(self.fishery.years[-1]) - years
-        past = type(self)(read_fish(self.source.with_overrides(self._settings_until(last_year))))
+        past = self._variant(self._settings_until(last_year))
 
         ours, theirs = self.observations, past.observations
         series = np.array([theirs.labels.index(x) if x in theirs.labels else -1 for x in ours.labels])[
@@ -213,6 +217,29 @@ class FishStock(Stock):
         )
         return Peel(past, last_year, self.surveys()[rows], predict, notes)
 
+    def without_index(self, name: str) -> Self:
+        """The same assessment with one index left out."""
+        indices = {key: each.model_dump(exclude_unset=True) for key, each in self.settings.indices.items()}
+        return self._variant({"indices": indices | {name: {"use": False}}})
+
+    def _variant(self, changes: dict[str, object]) -> Self:
+        """Under settings that leave some data out. Mean F keeps its ages, whatever their default becomes."""
+        fbar_ages = self.fishery.ages[self.fishery.fbar][[0, -1]]
+        inputs = read_fish(self.source.with_overrides(changes | {"fbar_ages": fbar_ages}))
+        return type(self)(replace(inputs, data=self._with_own_values(inputs)))
+
+    def _with_own_values(self, inputs: FishInputs) -> FishData:
+        """The data with this stock's index values, which after `with_data` are not those of its files."""
+        ours, theirs = self.observations, Observations(inputs)
+        table = np.full((len(ours.labels), len(self.fishery.years) + 1), np.nan)
+        table[ours.series, ours.design.year] = self.observed["index"][0]
+        rows = table[[ours.labels.index(label) for label in theirs.labels]]
+        indices = []
+        for number, index in enumerate(inputs.data.indices):
+            own = rows[theirs.series_index == number][:, index.years - self.fishery.years[0]].T
+            indices.append(replace(index, values=np.where(np.isnan(index.values), np.nan, own)))
+        return replace(inputs.data, indices=tuple(indices))
+
     def _settings_until(self, last_year: int) -> dict[str, object]:
         """A survey runs a year past the catch in the peel only if it does so now."""
         fishery = self.fishery
@@ -223,8 +250,7 @@ class FishStock(Stock):
             span = {"years": [years[0], end]} if end >= years[0] else {"use": False}
             choice = self.settings.indices.get(index.name, IndexSettings())
             indices[index.name] = choice.model_dump(exclude_unset=True) | span
-        fbar_ages = fishery.ages[fishery.fbar][[0, -1]]
-        return {"data.years": [fishery.years[0], last_year], "fbar_ages": fbar_ages, "indices": indices}
+        return {"data.years": [fishery.years[0], last_year], "indices": indices}
 
     def describe(self) -> dict[str, description.Rows]:
         return {

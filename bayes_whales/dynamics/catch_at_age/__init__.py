@@ -1,0 +1,1 @@
+"""Kernels of the state-space catch-at-age model."""

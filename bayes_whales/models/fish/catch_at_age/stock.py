@@ -1,0 +1,172 @@
+"""The state-space catch-at-age model as a stock."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from bayes_whales.arrays import Array, Integers
+from bayes_whales.dynamics.fish.baranov import caught_fraction
+from bayes_whales.dynamics.solvers.laplace import approximate
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.fish.data import FishData
+from bayes_whales.inputs.fish.reading import FishInputs
+from bayes_whales.models.fish.catch_at_age import description, simulation
+from bayes_whales.models.fish.catch_at_age.equations import Equations
+from bayes_whales.models.fish.catch_at_age.fitting import Fit, cold_start, fit, warm_start
+from bayes_whales.models.fish.catch_at_age.layout import Layout
+from bayes_whales.models.fish.catch_at_age.likelihood import Likelihood
+from bayes_whales.models.fish.catch_at_age.sums import Snapshots
+from bayes_whales.models.fish.catch_at_age.surface import make_surface
+from bayes_whales.models.fish.description import Rows
+from bayes_whales.models.fish.fishery import History
+from bayes_whales.models.fish.operating_model import Truth
+from bayes_whales.models.fish.pseudo_data import standard_normals
+from bayes_whales.models.fish.stock import FishStock
+from bayes_whales.models.protocol import Fits, Generators, Surface, Values
+from bayes_whales.models.values import count, join, spread, take
+
+
+class CatchAtAge(FishStock):
+    """A draw holds the states too. A data set is `index` and `catch_numbers`, with NaN where missing."""
+
+    default_methods = ("delta", "mca")
+    extra_error = (0.1, 0.8)
+    observe = Snapshots
+    observations: Snapshots
+    unsuited = {"delta-bc": "Box's correction is for least squares"}
+
+    def __init__(self, inputs: FishInputs) -> None:
+        super().__init__(inputs)
+        observations, catch = self.observations, inputs.data.catch_numbers
+        self.observed["catch_numbers"] = np.where(catch > 0, catch, np.nan)[None]
+        self.layout = layout = Layout(self.fishery, observations)
+        self.equations = Equations(layout, observations, self.observed)
+        after = observations.sums.year == len(self.fishery.years)
+        self.recruits_estimated = bool(np.any(observations.series_age[observations.series[after]] == 0))
+
+        self.parameters = (*layout.positions, "log_numbers", "log_f", "natural_mortality")
+        self.coords["correlated_index"] = layout.correlated_indices
+        self.dims |= {"sd_index": ("series",), "index_correlation": ("correlated_index",)}
+        self.dims |= dict.fromkeys(("log_numbers", "log_f"), ("year", "age"))
+
+        likelihood = self._likelihood(self.observed, {})
+        if (best := fit(likelihood, *cold_start(likelihood))) is None:
+            cause = "the catches and indices do not determine the numbers and F at every age"
+            raise InputError(f"{cause}; set plus_group_age to a younger age, or add an index", self.source.label)
+        self.best: Fit | None = best  # of the data that this stock holds, if it is known
+        self.estimate = self._params(best)
+        self.warnings += tuple(description.doubts(best))
+        # The logit keeps the interval of a high correlation below one.
+        high = [n for n in layout.positions if layout.role(n) == "correlation" and self.estimate[n].min() > 0.5]
+        self.quantities += tuple(replace(q, scale="logit") if q.name in high else q for q in layout.quantities)
+
+    def with_data(self, data: Values) -> Self:
+        other = copy.copy(self)
+        given = {name: np.asarray(values, dtype=float) for name, values in data.items()}
+        other.observed, other.best = self.observed | given, None
+        return other
+
+    def _likelihood(self, data: Values, params: Values) -> Likelihood:
+        return Likelihood(self.equations, self.observed | data, self.fishery.catch_and_m(params)[1][0])
+
+    def _params(self, found: Fit) -> Values:
+        return self.layout.to_params(found.point.theta[None], found.point.states[None])
+
+    def fit(
+        self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
+    ) -> Fits:
+        size, fixed = len(rngs), fixed or {}
+        data, fixed = spread(data, size), spread(fixed, size)
+        found = [self._fit_one(take(data, [i]), take(fixed, [i]), start) for i in range(size)]
+        failure = {name: values * np.nan for name, values in self.estimate.items()}
+        params = join([self._params(each) if each else failure for each in found]) | fixed
+        objective = np.array([each.point.value if each else np.inf for each in found])
+        notes: tuple[str, ...] = ()
+        if size == 1 and start is None:
+            params["log_likelihood"] = -objective
+            notes = tuple(note for note in description.doubts(found[0]) if note not in self.warnings) if found[0] else ()
+        return Fits(params, objective, np.array([bool(each and each.converged) for each in found]), notes)
+
+    def _fit_one(self, data: Values, fixed: Values, start: Values | None) -> Fit | None:
+        same = all(np.array_equal(v, self.observed.get(name, ()), equal_nan=True) for name, v in data.items())
+        if self.best and same and not fixed:
+            return self.best
+        likelihood, held, warm = self._likelihood(data, fixed), self.layout.theta_of(fixed), None
+        if start is not None:
+            warm = fit(likelihood, *warm_start(self.layout, start), held)
+        return warm if warm and warm.converged else fit(likelihood, *cold_start(likelihood), held) or warm
+
+    def fit_at(self, params: Values) -> Fit:
+        """The approximation at the parameters of a draw."""
+        theta = self.layout.theta_of(params)
+        if self.best and "natural_mortality" not in params and np.allclose(theta, self.best.point.theta, 0, 1e-9):
+            return self.best
+        likelihood = self._likelihood({}, params)
+        if (point := approximate(likelihood, theta, self.layout.states_of(params))) is None:
+            raise InputError("the numbers and F have no most probable values at this fit", self.source.label)
+        return Fit(likelihood, point, True)
+
+    def surface(self, params: Values) -> Surface:
+        return make_surface(self.fit_at(params), {n: params[n] for n in params.keys() & {"natural_mortality"}})
+
+    def history(self, params: Values) -> History:
+        """The catches are the model's, not the data."""
+        m = self.fishery.catch_and_m(params)[1]
+        numbers, f = self._reconstruct(spread(params, count(params)), self.fishery.catch, m)
+        return History(numbers, f, m, numbers[:, :-1] * caught_fraction(f[:, :-1], m[:, :-1]))
+
+    def _recent_history(self, params: Values) -> History:
+        years = np.s_[:, -self.settings.selectivity_years - 1 :]
+        catch, m = self.fishery.catch_and_m(params)
+        states = spread({name: params[name][years] for name in ("log_numbers", "log_f")}, count(params))
+        return History(*self._reconstruct(states, catch, m), m[years], catch)
+
+    def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
+        return np.exp(params["log_numbers"], order="C"), np.exp(params["log_f"], order="C")
+
+    def evaluate(self, params: Values, detail: bool = False) -> Values:
+        own = {each.name: params[each.name] for each in self.layout.quantities}
+        return super().evaluate(params, detail) | spread(own, count(params))
+
+    def _series_sd(self, params: Values) -> Array:
+        return params["sd_index"]
+
+    def _params_of(self, truth: Truth) -> Values:
+        """An operating model has exact catches and no process errors, so it has none of their parameters."""
+        unknown = {name: values * np.nan for name, values in self.estimate.items()}
+        states = {"log_numbers": np.log(truth.history.numbers), "log_f": np.log(truth.history.f)}
+        return unknown | states | {"log_q": truth.log_q[None], "sd_index": truth.sd[None]}
+
+    def _errors(self, params: Values) -> tuple[Likelihood, Array, Array]:
+        """Of the first draw: its likelihood, theta, and errors."""
+        likelihood, theta = self._likelihood({}, params), self.layout.theta_of(params)
+        return likelihood, theta, likelihood.errors(theta, self.layout.states_of(params)).error
+
+    def simulate(self, params: Values, rngs: Generators) -> Values:
+        if np.isnan(params["sd_recruitment"]).any():  # an operating model
+            errors = params["sd_index"][:, self.observations.series] * standard_normals(rngs, len(self.observations))
+            catch = np.where(self.equations.caught, self.history(params).catch, np.nan)
+            return spread({"index": self.predict(params) * np.exp(errors), "catch_numbers": catch}, len(rngs))
+        if count(params) > 1:
+            return join([self.simulate(take(params, [i]), [rng]) for i, rng in enumerate(rngs)])
+        likelihood, theta, errors = self._errors(params)
+        equations = likelihood.equations
+        fresh = simulation.colour(equations, theta, standard_normals(rngs, len(errors)))
+        return simulation.as_data(equations, likelihood.data - errors + fresh)
+
+    def _variant(self, changes: dict[str, object]) -> Self:
+        other = super()._variant(changes)
+        if "drift" not in self.observed:
+            return other
+        return other.with_data({"drift": self.observed["drift"][:, : other.layout.shape[0]]})
+
+    def _with_own_values(self, inputs: FishInputs) -> FishData:
+        catch = np.nan_to_num(self.observed["catch_numbers"][0, : len(inputs.data.years)])
+        return replace(super()._with_own_values(inputs), catch_numbers=catch)
+
+    def _describe_estimator(self) -> dict[str, Rows]:
+        return {"Catch at age": description.settings_rows(self.layout, self.observations)}
