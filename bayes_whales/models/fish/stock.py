@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import PRIORS, FishInputs, read_fish
 from bayes_whales.inputs.fish.settings import IndexSettings
-from bayes_whales.models.fish import description, outputs, projection
+from bayes_whales.models.checkable import Finding
+from bayes_whales.models.fish import description, outputs, plausibility, projection
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import Truth, run_operating_model
@@ -174,6 +175,12 @@ class FishStock(Stock):
 
     def status(self, params: Values) -> Status:
         return outputs.status(self.fishery, self.history(params))
+
+    def plausibility(self, params: Values) -> list[Finding]:
+        return plausibility.plausibility(self.fishery, self.history(params))
+
+    def remedy(self, check: str, index: str) -> str | None:
+        return plausibility.remedy(check, index, self.observations.index_names)
 
     def surveys(self) -> pd.DataFrame:
         import pandas as pd
