@@ -62,7 +62,8 @@ def assemble(
         for s in range(count if exact else 0):
             part, row = start + (s & -2), state[start + s]
             for t in range(count):
-                if (column := state[start + t]) >= row:
+                column = state[start + t]
+                if column >= row:
                     other = start + (t & -2)
                     bend = chain[i, 1] * share[part, s & 1] * share[other, t & 1]
                     if other == part:

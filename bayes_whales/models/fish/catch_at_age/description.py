@@ -40,7 +40,9 @@ def settings_rows(layout: Layout, observations: Observations) -> Rows:
         ages, text = observations.series_age[own], "one catchability and one SD"
         if len(ages) > 1:
             catchabilities = groups(layout.positions["log_q"][own], ages)
-            text = f"a catchability for each of ages {catchabilities}. Errors {spread(errors, errors.sd, ages)}"
+            text = (
+                f"a catchability for each of ages {catchabilities}. Errors {spread(errors, errors.sd, ages)}"
+            )
         rows.append((name, text))
     size = f"{len(layout.entries)} parameters and {np.prod(layout.shape):,} states"
     return [*rows, ("Unknowns", size)]
@@ -61,7 +63,11 @@ def doubts(fit: Fit) -> list[str]:
                 "as with --set catch_at_age.min_sd=0.05."
             )
         elif entry.role == "sd":
-            bound = "its floor (catch_at_age.min_sd)" if value < entry.upper - 1 else "its ceiling: check those data"
+            bound = (
+                "its floor (catch_at_age.min_sd)"
+                if value < entry.upper - 1
+                else "its ceiling: check those data"
+            )
             found.append(f"{subject} is held at {np.exp(value):.2g}, {bound}.")
         elif entry.role == "correlation":
             found.append(
@@ -71,7 +77,7 @@ def doubts(fit: Fit) -> list[str]:
         else:
             found.append(
                 "The data show no bend in the stock-recruitment curve, which is level or straight over all of "
-                "them. Its parameters mean little; catch_at_age.recruitment = \"random-walk\" does without."
+                'them. Its parameters mean little; catch_at_age.recruitment = "random-walk" does without.'
             )
     if not fit.converged:
         steepest = np.argsort(-np.abs(fit.point.gradient * ~fit.at_limit))[:2]

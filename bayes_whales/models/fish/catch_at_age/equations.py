@@ -40,7 +40,9 @@ class Equations:
         self.place = np.concatenate([place, catch_age, observations.series_age[series]])
         by_state = np.concatenate([layout.numbers.sd, layout.f.sd])
         self._pair(
-            np.concatenate([by_state[place], layout.catch.sd[catch_age], layout.positions["sd_index"][series]])
+            np.concatenate(
+                [by_state[place], layout.catch.sd[catch_age], layout.positions["sd_index"][series]]
+            )
         )
 
         states, starts = self.terms.state.astype(int), self.terms.first[:-1].astype(int)

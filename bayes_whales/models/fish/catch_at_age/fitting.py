@@ -14,7 +14,9 @@ from bayes_whales.models.protocol import Values
 
 USUAL_F, USUAL_SD, USUAL_CORRELATION = 0.3, 0.4, 0.5
 COLLAPSED_SD, PERFECT_CORRELATION = 0.005, 0.999
-CURVE_RANGE = 7.0  # a curve that bends this far from the usual log SSB is level or straight wherever the data are
+CURVE_RANGE = (
+    7.0  # a curve that bends this far from the usual log SSB is level or straight wherever the data are
+)
 
 
 @dataclass(frozen=True)
@@ -70,14 +72,18 @@ def usual_log_numbers(layout: Layout) -> Array:
     z, catch = USUAL_F + fishery.m[:-1], fishery.data.catch_numbers
     known = catch > 0
     logs = np.log(np.where(known, catch * z / (USUAL_F * -np.expm1(-z)), 1))
-    means = np.where(known.any(axis=0), logs.sum(axis=0) / np.maximum(known.sum(axis=0), 1), logs[known].mean())
+    means = np.where(
+        known.any(axis=0), logs.sum(axis=0) / np.maximum(known.sum(axis=0), 1), logs[known].mean()
+    )
     filled = np.where(known, logs, means)
     return np.vstack([filled, filled[-1]])
 
 
 def usual_log_ssb(layout: Layout) -> float:
     parents = parent_sums(layout.fishery)
-    return float(np.log((parents.weight * np.exp(usual_log_numbers(layout)[parents.year])).sum(axis=1)).mean())
+    return float(
+        np.log((parents.weight * np.exp(usual_log_numbers(layout)[parents.year])).sum(axis=1)).mean()
+    )
 
 
 def cold_start(likelihood: Likelihood) -> tuple[Array, Array]:
@@ -87,7 +93,8 @@ def cold_start(likelihood: Likelihood) -> tuple[Array, Array]:
     states = np.full(layout.shape, np.log(USUAL_F))
     states[:, : log_numbers.shape[1]] = log_numbers
     theta = np.select(
-        [layout.roles == "sd", layout.roles == "correlation"], [np.log(USUAL_SD), np.arctanh(USUAL_CORRELATION)]
+        [layout.roles == "sd", layout.roles == "correlation"],
+        [np.log(USUAL_SD), np.arctanh(USUAL_CORRELATION)],
     )
     if "recruitment_ssb" in layout.positions:
         theta[layout.positions["recruitment_ssb"]] = usual_log_ssb(layout)
@@ -100,4 +107,6 @@ def warm_start(layout: Layout, params: Values) -> tuple[Array, Array]:
     """From a fit to other data. The likelihood is level where an SD has collapsed, so none starts there."""
     theta, limit = layout.theta_of(params), np.arctanh(0.98)
     theta = np.where(layout.roles == "sd", np.maximum(theta, np.log(0.05)), theta)
-    return np.where(layout.roles == "correlation", np.clip(theta, -limit, limit), theta), layout.states_of(params)
+    return np.where(layout.roles == "correlation", np.clip(theta, -limit, limit), theta), layout.states_of(
+        params
+    )

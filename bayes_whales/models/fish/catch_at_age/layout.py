@@ -161,7 +161,9 @@ class Layout:
         default = ((int(ages[-2:][0]), int(ages[-1])),)
         return self._grouping(key, default if groups is None else groups, ages, rest=ages)
 
-    def _grouping(self, key: tuple[str, ...], groups: Groups, ages: Integers, rest: ArrayLike = -1) -> Integers:
+    def _grouping(
+        self, key: tuple[str, ...], groups: Groups, ages: Integers, rest: ArrayLike = -1
+    ) -> Integers:
         """A group for each age, numbered from the youngest. Those that are not named are together."""
         labels = np.broadcast_to(rest, len(ages)).copy()
         for first, last in groups:

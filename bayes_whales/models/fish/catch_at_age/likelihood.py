@@ -16,7 +16,11 @@ class Likelihood:
     def __init__(self, equations: Equations, data: Values, m: Array) -> None:
         if not equations.suits(data):
             equations = Equations(equations.layout, equations.observations, data)
-        self.equations, self.data, self.constants = equations, equations.data_vector(data), equations.constants(m)
+        self.equations, self.data, self.constants = (
+            equations,
+            equations.data_vector(data),
+            equations.constants(m),
+        )
         self._noise: tuple[Array, tuple[Noise, float, Array]] | None = None
         self._errors: tuple[Array, Array, Linearised] | None = None
 
@@ -60,7 +64,10 @@ class Likelihood:
 
         rows = model.blocks[0][:, 0]  # the independent errors
         weights = per_sd[sd[rows]] ** 2
-        diagonal = 4 * np.bincount(sd[rows], scores[rows] ** 2, size) + np.bincount(level[rows] + 1, weights, size + 1)[1:]
+        diagonal = (
+            4 * np.bincount(sd[rows], scores[rows] ** 2, size)
+            + np.bincount(level[rows] + 1, weights, size + 1)[1:]
+        )
         total[np.diag_indices(size)] = diagonal
         if len(curved := np.flatnonzero(scale >= 0)):
             moves = np.array([np.ones(len(curved)), at.chain[curved, 0]]) * per_sd[sd[curved]]

@@ -56,13 +56,19 @@ class CatchAtAge(FishStock):
         likelihood = self._likelihood(self.observed, {})
         if (best := fit(likelihood, *cold_start(likelihood))) is None:
             cause = "the catches and indices do not determine the numbers and F at every age"
-            raise InputError(f"{cause}; set plus_group_age to a younger age, or add an index", self.source.label)
+            raise InputError(
+                f"{cause}; set plus_group_age to a younger age, or add an index", self.source.label
+            )
         self.best: Fit | None = best  # of the data that this stock holds, if it is known
         self.estimate = self._params(best)
         self.warnings += tuple(description.doubts(best))
         # The logit keeps the interval of a high correlation below one.
-        high = [n for n in layout.positions if layout.role(n) == "correlation" and self.estimate[n].min() > 0.5]
-        self.quantities += tuple(replace(q, scale="logit") if q.name in high else q for q in layout.quantities)
+        high = [
+            n for n in layout.positions if layout.role(n) == "correlation" and self.estimate[n].min() > 0.5
+        ]
+        self.quantities += tuple(
+            replace(q, scale="logit") if q.name in high else q for q in layout.quantities
+        )
 
     def with_data(self, data: Values) -> Self:
         other = copy.copy(self)
@@ -88,7 +94,11 @@ class CatchAtAge(FishStock):
         notes: tuple[str, ...] = ()
         if size == 1 and start is None:
             params["log_likelihood"] = -objective
-            notes = tuple(note for note in description.doubts(found[0]) if note not in self.warnings) if found[0] else ()
+            notes = (
+                tuple(note for note in description.doubts(found[0]) if note not in self.warnings)
+                if found[0]
+                else ()
+            )
         return Fits(params, objective, np.array([bool(each and each.converged) for each in found]), notes)
 
     def _fit_one(self, data: Values, fixed: Values, start: Values | None) -> Fit | None:
@@ -103,7 +113,11 @@ class CatchAtAge(FishStock):
     def fit_at(self, params: Values) -> Fit:
         """The approximation at the parameters of a draw."""
         theta = self.layout.theta_of(params)
-        if self.best and "natural_mortality" not in params and np.allclose(theta, self.best.point.theta, 0, 1e-9):
+        if (
+            self.best
+            and "natural_mortality" not in params
+            and np.allclose(theta, self.best.point.theta, 0, 1e-9)
+        ):
             return self.best
         likelihood = self._likelihood({}, params)
         if (point := approximate(likelihood, theta, self.layout.states_of(params))) is None:
@@ -111,7 +125,9 @@ class CatchAtAge(FishStock):
         return Fit(likelihood, point, True)
 
     def surface(self, params: Values) -> Surface:
-        return make_surface(self.fit_at(params), {n: params[n] for n in params.keys() & {"natural_mortality"}})
+        return make_surface(
+            self.fit_at(params), {n: params[n] for n in params.keys() & {"natural_mortality"}}
+        )
 
     def history(self, params: Values) -> History:
         """The catches are the model's, not the data."""
@@ -148,7 +164,9 @@ class CatchAtAge(FishStock):
 
     def simulate(self, params: Values, rngs: Generators) -> Values:
         if np.isnan(params["sd_recruitment"]).any():  # an operating model
-            errors = params["sd_index"][:, self.observations.series] * standard_normals(rngs, len(self.observations))
+            errors = params["sd_index"][:, self.observations.series] * standard_normals(
+                rngs, len(self.observations)
+            )
             catch = np.where(self.equations.caught, self.history(params).catch, np.nan)
             return spread({"index": self.predict(params) * np.exp(errors), "catch_numbers": catch}, len(rngs))
         if count(params) > 1:
