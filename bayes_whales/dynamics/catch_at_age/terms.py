@@ -17,7 +17,7 @@ PLAIN, CATCH, BEVERTON_HOLT, RICKER = range(4)
 
 
 class Terms(NamedTuple):
-    """Positions, which are unsigned so that Numba need not test their sign. Those in theta may be -1: none."""
+    """Positions are unsigned, so that Numba need not test their sign; but one in theta is -1 for none."""
 
     first: np.ndarray  # by error, and one more: its first slot
     first_part: np.ndarray  # by error: the slot of its first part

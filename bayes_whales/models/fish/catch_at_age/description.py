@@ -58,9 +58,9 @@ def doubts(fit: Fit) -> list[str]:
         subject += f" ({named[0]})" if named else ""
         if entry.role == "sd" and value < np.log(COLLAPSED_SD):
             found.append(
-                f"{subject} has collapsed to {np.exp(value):.1g}: the fit takes those errors to be nil, so its "
-                "intervals may be too narrow. Use nuts, which averages over the SD; or give every SD a floor, "
-                "as with --set catch_at_age.min_sd=0.05."
+                f"{subject} has collapsed to {np.exp(value):.1g}: the fit takes those errors to be nil, so "
+                "its intervals may be too narrow. Use nuts, which averages over the SD; or give every SD a "
+                "floor, as with --set catch_at_age.min_sd=0.05."
             )
         elif entry.role == "sd":
             bound = (
@@ -76,11 +76,40 @@ def doubts(fit: Fit) -> list[str]:
             )
         else:
             found.append(
-                "The data show no bend in the stock-recruitment curve, which is level or straight over all of "
-                'them. Its parameters mean little; catch_at_age.recruitment = "random-walk" does without.'
+                "The data show no bend in the stock-recruitment curve, which is level or straight over all "
+                'of them. Its parameters mean little; catch_at_age.recruitment = "random-walk" does without.'
             )
     if not fit.converged:
         steepest = np.argsort(-np.abs(fit.point.gradient * ~fit.at_limit))[:2]
         moving = listed([layout.entries[position].label for position in steepest])
         found.append(f"The fit did not converge. Still moving when it stopped: {moving}. {_SIMPLER}")
     return found
+
+
+def mca_rows(layout: Layout, of_a_vpa: Rows) -> Rows:
+    rows = dict(of_a_vpa)
+    if not layout.fishery.settings.mca.model_fields_set & {"catch_cv", "aged_fraction"}:
+        rows |= dict.fromkeys(
+            ("Total catch", "Ages of the catch"), "lognormal errors at age, with the fit's SDs"
+        )
+    others = "errors like the fit's are added to the mean of each step"
+    return [*rows.items(), ("States", others), ("SDs and correlations", "drawn from the fit's uncertainty")]
+
+
+def remedy(layout: Layout, check: str, index: str) -> str | None:
+    """The setting that would model what a check has found, unless it is in use already."""
+    names, ages = [each.name for each in layout.fishery.data.indices], layout.fishery.ages
+    if index in names:
+        errors, key = layout.indices[names.index(index)], f'catch_at_age.indices."{index}".'
+        ages = layout.fishery.data.indices[names.index(index)].ages
+    else:
+        errors, key = layout.catch, "catch_at_age.catch_"
+    if len(errors.sd) > 1 and check == "year effects" and errors.form == "independent":
+        return f"Let its errors be correlated across ages: --set '{key}correlation=\"ar1\"'."
+    if len(errors.sd) > 2 and check in ("scatter", "outlier") and np.ptp(errors.sd) == 0:
+        key = f"{key}sd_groups" if index in names else "catch_at_age.sd_catch_groups"
+        groups = [[int(ages[0])], [int(ages[-1])]]
+        return (
+            f"Check those data, or give the youngest and oldest ages their own SDs: --set '{key}={groups}'."
+        )
+    return None

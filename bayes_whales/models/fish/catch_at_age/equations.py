@@ -76,7 +76,7 @@ class Equations:
         return [(blocks, root[: blocks.shape[1], : blocks.shape[1]]) for blocks, root in roots]
 
     def noise(self, theta: Array) -> tuple[Noise, float, Array]:
-        """The precision of the errors; and the negative log of their density's constant, with its gradient."""
+        """The errors' precision; and the negative log of their density's constant, with its gradient."""
         matrices, slopes = self.correlations(theta)
         inverse = np.linalg.inv(matrices)
         ratio = inverse @ slopes

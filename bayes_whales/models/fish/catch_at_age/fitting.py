@@ -50,7 +50,7 @@ class Fit:
 
 
 def fit(likelihood: Likelihood, theta: Array, states: Array, fixed: Array | None = None) -> Fit | None:
-    """From a start. `fixed` is like theta, with NaN wherever that is free. None if the start is impossible."""
+    """From a start. `fixed` is theta, with NaN where it is free. None if the start is impossible."""
     lower, upper = bounds(likelihood.equations.layout)
     if fixed is not None:
         lower, upper = (np.where(np.isnan(fixed), bound, fixed) for bound in (lower, upper))

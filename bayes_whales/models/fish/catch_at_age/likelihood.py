@@ -52,8 +52,8 @@ class Likelihood:
     def information(self, point: Point) -> Array:
         """The average of the observed and expected information (Gilmour et al. 1995): a cheap Hessian.
 
-        Each parameter moves Qr by some w. It is w'Q^-1 w, less the part that the states absorb; that is halved
-        among the parameters of the variances, and zero between those and the others.
+        Each parameter moves Qr by some w. It is w'Q^-1 w, less the part that the states absorb; that is
+        halved among the parameters of the variances, and zero between those and the others.
         """
         model, theta, size = self.equations, point.theta, len(point.theta)
         (per_sd, inverse, _), sd = self.noise(theta)[0], model.pairs.sd

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from bayes_whales.arrays import Array, Integers
 from bayes_whales.dynamics.fish.baranov import caught_fraction
@@ -14,7 +15,7 @@ from bayes_whales.dynamics.solvers.laplace import approximate
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import FishInputs
-from bayes_whales.models.fish.catch_at_age import description, simulation
+from bayes_whales.models.fish.catch_at_age import description, diagnosis, simulation
 from bayes_whales.models.fish.catch_at_age.equations import Equations
 from bayes_whales.models.fish.catch_at_age.fitting import Fit, cold_start, fit, warm_start
 from bayes_whales.models.fish.catch_at_age.layout import Layout
@@ -37,10 +38,10 @@ class CatchAtAge(FishStock):
     extra_error = (0.1, 0.8)
     observe = Snapshots
     observations: Snapshots
-    unsuited = {"delta-bc": "Box's correction is for least squares"}
 
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)
+        self.unsuited = {"delta-bc": "Box's correction is for least squares"}
         observations, catch = self.observations, inputs.data.catch_numbers
         self.observed["catch_numbers"] = np.where(catch > 0, catch, np.nan)[None]
         self.layout = layout = Layout(self.fishery, observations)
@@ -53,13 +54,8 @@ class CatchAtAge(FishStock):
         self.dims |= {"sd_index": ("series",), "index_correlation": ("correlated_index",)}
         self.dims |= dict.fromkeys(("log_numbers", "log_f"), ("year", "age"))
 
-        likelihood = self._likelihood(self.observed, {})
-        if (best := fit(likelihood, *cold_start(likelihood))) is None:
-            cause = "the catches and indices do not determine the numbers and F at every age"
-            raise InputError(
-                f"{cause}; set plus_group_age to a younger age, or add an index", self.source.label
-            )
-        self.best: Fit | None = best  # of the data that this stock holds, if it is known
+        self.best: Fit | None = None  # of the data that this stock holds, once it is known
+        best = self._own_fit()
         self.estimate = self._params(best)
         self.warnings += tuple(description.doubts(best))
         # The logit keeps the interval of a high correlation below one.
@@ -110,7 +106,14 @@ class CatchAtAge(FishStock):
             warm = fit(likelihood, *warm_start(self.layout, start), held)
         return warm if warm and warm.converged else fit(likelihood, *cold_start(likelihood), held) or warm
 
-    def fit_at(self, params: Values) -> Fit:
+    def _own_fit(self) -> Fit:
+        self.best = self.best or self._fit_one({}, {}, None)
+        if self.best is None:
+            cause = "the catches and indices do not determine the numbers and F at every age"
+            raise InputError(f"{cause}; set plus_group_age lower, or add an index", self.source.label)
+        return self.best
+
+    def _fit_at(self, params: Values) -> Fit:
         """The approximation at the parameters of a draw."""
         theta = self.layout.theta_of(params)
         if (
@@ -126,7 +129,7 @@ class CatchAtAge(FishStock):
 
     def surface(self, params: Values) -> Surface:
         return make_surface(
-            self.fit_at(params), {n: params[n] for n in params.keys() & {"natural_mortality"}}
+            self._fit_at(params), {n: params[n] for n in params.keys() & {"natural_mortality"}}
         )
 
     def history(self, params: Values) -> History:
@@ -157,11 +160,6 @@ class CatchAtAge(FishStock):
         states = {"log_numbers": np.log(truth.history.numbers), "log_f": np.log(truth.history.f)}
         return unknown | states | {"log_q": truth.log_q[None], "sd_index": truth.sd[None]}
 
-    def _errors(self, params: Values) -> tuple[Likelihood, Array, Array]:
-        """Of the first draw: its likelihood, theta, and errors."""
-        likelihood, theta = self._likelihood({}, params), self.layout.theta_of(params)
-        return likelihood, theta, likelihood.errors(theta, self.layout.states_of(params)).error
-
     def simulate(self, params: Values, rngs: Generators) -> Values:
         if np.isnan(params["sd_recruitment"]).any():  # an operating model
             errors = params["sd_index"][:, self.observations.series] * standard_normals(
@@ -171,10 +169,35 @@ class CatchAtAge(FishStock):
             return spread({"index": self.predict(params) * np.exp(errors), "catch_numbers": catch}, len(rngs))
         if count(params) > 1:
             return join([self.simulate(take(params, [i]), [rng]) for i, rng in enumerate(rngs)])
-        likelihood, theta, errors = self._errors(params)
-        equations = likelihood.equations
-        fresh = simulation.colour(equations, theta, standard_normals(rngs, len(errors)))
-        return simulation.as_data(equations, likelihood.data - errors + fresh)
+        likelihood = self._likelihood({}, params)
+        return simulation.about_draw(likelihood, params, standard_normals(rngs, len(likelihood.data)))
+
+    def residuals(self, params: Values) -> tuple[Array, Integers]:
+        """Of the indices first, and then of the states and the catches."""
+        scores, group = simulation.scores_to_resample(self._likelihood({}, params), params)
+        return np.roll(scores, len(self.observations)), np.roll(group, len(self.observations))
+
+    def data_from_residuals(self, params: Values, residuals: Array) -> Values:
+        scores = np.roll(residuals, -len(self.observations), axis=1)
+        return simulation.about_draw(self._likelihood({}, params), params, scores)
+
+    def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
+        """Errors are like those of the fit, unless [mca] states them."""
+        data, held = simulation.about_data(self._own_fit(), rngs)
+        stated, (surveyed, inputs) = self.settings.mca.model_fields_set, super().mca_inputs(rngs)
+        catch = inputs.pop("catch_numbers", self.observed["catch_numbers"])
+        if stated & {"catch_cv", "aged_fraction"}:
+            data["catch_numbers"] = np.where(
+                self.equations.caught, np.maximum(catch, self.fishery.stand_in), np.nan
+            )
+        return data | (surveyed if "index_cv" in stated else {}), held | inputs
+
+    def innovations(self, params: Values) -> pd.DataFrame:
+        """One-step-ahead residuals, at the best fit: they judge the model, whatever the method."""
+        return diagnosis.one_step_ahead(self._own_fit())
+
+    def remedy(self, check: str, index: str) -> str | None:
+        return description.remedy(self.layout, check, index) or super().remedy(check, index)
 
     def _variant(self, changes: dict[str, object]) -> Self:
         other = super()._variant(changes)
@@ -188,3 +211,7 @@ class CatchAtAge(FishStock):
 
     def _describe_estimator(self) -> dict[str, Rows]:
         return {"Catch at age": description.settings_rows(self.layout, self.observations)}
+
+    def describe(self) -> dict[str, Rows]:
+        found, heading = super().describe(), "Monte Carlo assessment"
+        return found | {heading: description.mca_rows(self.layout, found[heading])}
