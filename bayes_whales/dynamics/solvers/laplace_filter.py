@@ -1,4 +1,4 @@
-"""One-step-ahead residuals of a state-space model that has been made linear about its most probable states."""
+"""One-step-ahead residuals of a state-space model, made linear about its most probable states."""
 
 import numpy as np
 

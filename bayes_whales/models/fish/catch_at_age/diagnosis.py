@@ -15,7 +15,7 @@ JITTER_SD = 0.5  # of every parameter, on the log or arctanh scale
 
 
 def one_step_ahead(found: Fit) -> pd.DataFrame:
-    """Each datum given those of earlier years and, in its own year, the catches and earlier indices and ages."""
+    """Each datum given all before it: by year, then the catches before the indices, then by age."""
     equations, point = found.likelihood.equations, found.point
     at, terms = found.likelihood.errors(point.theta, point.states), equations.terms
     order = np.argsort(equations.year, kind="stable")
