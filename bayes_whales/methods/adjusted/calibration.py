@@ -16,7 +16,7 @@ from xarray import DataTree
 from bayes_whales.errors import InputError
 from bayes_whales.methods.catalogue import CALIBRATED, run_method
 from bayes_whales.methods.confidence import delta
-from bayes_whales.methods.confidence.refitting import TOLERATED_FAILURES
+from bayes_whales.methods.confidence.refitting import TOLERATED_FAILURES, worst_case
 from bayes_whales.methods.ml import BestFit, best_fit
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.ranks import agree, truth_rank
@@ -71,7 +71,8 @@ def calibrated(stock: Stock, base: str, options: Options) -> DataTree:
     if not normal:
         problems += _reach_problems(base, levels, count(raw))
     note = f"{base}{CALIBRATED} was calibrated on {total - failed:,} data sets simulated from the best fit"
-    notes = [*notes_of(tree), note + (f"; {failed:,} more could not be fitted." if failed else ".")]
+    lost = f"; {failed:,} more could not be fitted. {worst_case(failed / total, options.prob)}"
+    notes = [*notes_of(tree), note + (lost if failed else ".")]
     if infinite:
         counts = ", ".join(f"{name} in {sum(sides):,}" for name, sides in infinite.items())
         notes.append(

@@ -1,6 +1,7 @@
 """Bootstraps conditioned on the best fit: parametric, and of the residuals."""
 
 from dataclasses import replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -16,13 +17,24 @@ from bayes_whales.models.protocol import Array, Generators, HasResiduals, Stock,
 FEW_RESIDUALS = 10
 
 
+@runtime_checkable
+class HasPseudoObservations(Protocol):
+    """Treats more than its data as observed, such as each process error at zero, and can draw those too."""
+
+    def bootstrap_inputs(self, params: Values, rngs: Generators) -> tuple[Values, Values]:
+        """Data about one fit, and what `fit` is to hold."""
+
+
 def parametric(stock: Stock, options: Options) -> DataTree:
     """Refit to data simulated from the fitted model."""
     fit = best_fit(stock, options)
-    replicates = refit(
-        stock, options, "bootstrap", lambda rngs: (stock.simulate(fit.params, rngs), {}), fit.params
-    )
-    return _tree(stock, "bootstrap", fit, replicates)
+
+    def perturb(rngs: Generators) -> tuple[Values, Values]:
+        if isinstance(stock, HasPseudoObservations):
+            return stock.bootstrap_inputs(fit.params, rngs)
+        return stock.simulate(fit.params, rngs), {}
+
+    return _tree(stock, "bootstrap", fit, refit(stock, options, "bootstrap", perturb, fit.params))
 
 
 def residual(stock: Stock, options: Options) -> DataTree:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bayes_whales.methods.edits import edits_of
 from bayes_whales.models.protocol import Surveyed
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Block, Details, Figure, Key, Panel, Section, Table
@@ -30,6 +31,7 @@ def fit_section(results: Assessment) -> Section:
 
 def _survey_blocks(results: Assessment) -> list[Block]:
     fitted = trajectories.summaries(results, "fitted")
+    fitted = {method: each for method, each in fitted.items() if not edits_of(results[method]).data}
     if not isinstance(results.stock, Surveyed) or not fitted:
         return []
     method = results.lead if results.lead in fitted else next(iter(fitted))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from xarray import DataTree
 
+from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.tree import diagnostics_of, problems_of
 from bayes_whales.models.checkable import Finding, KnowsPlausibility, KnowsRemedies, Verdict
 from bayes_whales.models.protocol import Stock, Surveyed, Values
@@ -39,6 +40,13 @@ def checked(stock: Stock, trees: Mapping[str, DataTree]) -> dict[str, DataTree]:
     worded: dict[tuple[str, ...], list[str]] = {}
     for method, tree in trees.items():
         if GROUP in tree.children or tree.attrs["kind"] == "prior":
+            continue
+        if (edits := edits_of(tree)).dynamics or edits.data:
+            seen = f"The checks know only the model file's model, and this one was edited ({edits})."
+            remedy = "Judge its fit by posterior predictive checks in PyMC."
+            results[method] = _with_checks(
+                tree, [_mild("unchecked", "edited model", np.nan, False, seen, remedy)], []
+            )
             continue
         params = fitted_params(stock, tree)
         fit = tuple((name, values.tobytes()) for name, values in sorted(params.items()))

@@ -16,6 +16,7 @@ GROSS = 5.0  # SDs, where they are estimated
 RECENT_YEARS = 3  # the values that decide the present stock
 FEWEST_OTHERS = 7  # from which to estimate an SD
 LEAST_SPREAD = 0.2  # of the other residuals; less comes from a floor on the SD, or one shared with others
+CAUSE = "The data are wrong or less precise than assumed, or the model cannot follow the stock."
 
 
 def scatter(rows: pd.DataFrame) -> list[Finding]:
@@ -27,12 +28,11 @@ def scatter(rows: pd.DataFrame) -> list[Finding]:
         chance = chdtrc(len(own), squares.sum()) * rows["index"].nunique()
         errors = "its stated CVs allow" if own["stated"].all() else "the model allows"
         seen = (
-            f"{name} scatters about the fit {ratio:.1f} times as widely as {errors}, most of all in "
-            f"{own['year'][squares.idxmax()]}."
+            f"The series {name} scatters about the fit {ratio:.1f} times as widely as {errors}, "
+            f"most of all in {own['year'][squares.idxmax()]}."
         )
         verdict = _verdict(chance, ratio >= WIDE_SCATTER)
-        cause = "Such a survey is less precise than assumed, or the model cannot follow the stock."
-        findings.append(Finding("scatter", str(name), ratio, verdict, seen, cause=cause))
+        findings.append(Finding("scatter", str(name), ratio, verdict, seen, cause=CAUSE))
     return findings
 
 
@@ -53,11 +53,10 @@ def outliers(rows: pd.DataFrame) -> dict[str, Finding]:
         cell = worst[worst["index"] == name].iloc[0]
         place = f"{cell['year']}" + ("" if np.isnan(cell["age"]) else f" at age {cell['age']:g}")
         side = "above" if cell["score"] > 0 else "below"
-        seen = f"{name} in {place} lies {abs(cell['score']):.1f} SDs {side} the fit."
+        seen = f"The value of {name} in {place} lies {abs(cell['score']):.1f} SDs {side} the fit."
         verdict = _verdict(cell["chance"], cell["matters"])
-        cause = "A value that far out is wrong or less precise than assumed, or beyond the model's reach."
         findings[name] = Finding(
-            "outlier", f"{name} {place}", float(cell["score"]), verdict, seen, cause=cause
+            "outlier", f"{name} {place}", float(cell["score"]), verdict, seen, cause=CAUSE
         )
     return findings
 
