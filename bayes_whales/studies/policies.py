@@ -12,8 +12,15 @@ from bayes_whales.inputs.wording import quoted
 from bayes_whales.models.protocol import Policy
 
 MOST_YEARS = 500
-_RULES: dict[str, Any] = {"statusquo": "status-quo", "sq": "status-quo", "f01": "f01", "fmax": "fmax"}
-_RULE_LABELS = {"status-quo": "status quo F", "f01": "F0.1", "fmax": "Fmax"}
+_RULES: dict[str, Any] = {
+    "statusquo": "status-quo",
+    "sq": "status-quo",
+    "f01": "f01",
+    "fmax": "fmax",
+    "fmsy": "fmsy",
+}
+_RULE_LABELS = {"status-quo": "status quo F", "f01": "F0.1", "fmax": "Fmax", "fmsy": "FMSY"}
+_SIZES = ("bmsy", "blim", "bpa", "btrigger")
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,15 @@ def read_options(
     ]
 
 
+def read_reference(given: float | str | None) -> float | str | None:
+    """A stock size, or the name of a reference point."""
+    if given is None:
+        return None
+    if (name := str(given).strip().lower()) in _SIZES:
+        return name
+    return amount(given, f"the reference level, if not one of {', '.join(_SIZES)},")
+
+
 def amount(given: float | str, what: str) -> float:
     """A finite number that is not negative."""
     try:
@@ -60,8 +76,8 @@ def _rule(given: float | str) -> Policy:
         return Policy(rule=rule, multiplier=amount(multiplier or 1, "a multiplier of F"))
     if multiplier or not re.fullmatch(r"[\s\d.e+-]+", name):
         raise InputError(
-            f"{quoted(given)} is not a rule for F. The rules are status-quo, f01 and fmax, a multiple such "
-            "as 0.8*f01, or a number that multiplies the status quo"
+            f"{quoted(given)} is not a rule for F. The rules are status-quo, f01, fmax and fmsy, a "
+            "multiple such as 0.8*f01, or a number that multiplies the status quo"
         )
     return Policy(rule="status-quo", multiplier=amount(name, "a multiplier of F"))
 

@@ -1,7 +1,7 @@
 """Every draw of every method run forwards under each option, and the decision table that follows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,15 @@ import xarray as xr
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.limits import check_memory
+from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import generators, map_blocks
 from bayes_whales.methods.tree import params_of, problems_of
-from bayes_whales.models.protocol import Future, Projectable, Stock, Values
+from bayes_whales.models.outlook import POINTS, Outlook
+from bayes_whales.models.protocol import Array, Future, Projectable, Stock, Values
 from bayes_whales.models.values import count, spread, take
+from bayes_whales.studies.advice.basis import level_of, outlook_of, require
+from bayes_whales.studies.caveats import MOST_UNDEFINED, caveats
 from bayes_whales.studies.policies import Option
 from bayes_whales.studies.record import BAND, band, facts_of, study_tree
 from bayes_whales.studies.summaries import summarise
@@ -22,31 +26,44 @@ BLOCK = 500
 BYTES_PER_YEAR = 100  # of one draw: a few series, and their copies while they are joined and saved
 POINT_REPEATS = 1_000  # futures of a point estimate, which differ if the model draws its recruitment
 ROUNDING = 1e-9  # a stock that stays where it is has not declined
-MOST_UNDEFINED = 0.01
+PAST_YEARS = 20  # shown before a fan
 
 
 def project_draws(
     stock: Stock,
     trees: Mapping[str, xr.DataTree],
     choices: Sequence[Option],
-    reference: float | None,
+    reference: float | str | None,
     options: Options,
+    advice: AdviceSettings | None = None,
+    curve: bool = False,
 ) -> xr.DataTree:
-    """A group per method, with `size` and `catch` by option, draw and year."""
+    """A group per method, with `size` and `catch` by option, draw and year.
+
+    With `curve`, or if a reference point of `advice` is named, recruits follow the fitted curves.
+    """
     if not isinstance(stock, Projectable):
         raise InputError(f"{stock.name} has no population to project; that takes a whale or fish model")
+    needed = [reference] if isinstance(reference, str) else []
+    needed += ["fmsy"] * any(choice.policies[-1].rule == "fmsy" for choice in choices)
     nodes, problems, notes = {}, [], []
     with options.task("projecting", len(trees) * len(choices)) as advance:
         for method, tree in trees.items():
             params = _draws(stock, tree, options.draws)
             held = len(trees) * len(choices) * len(choices[0].policies)
             check_memory(count(params), BYTES_PER_YEAR * held)
-            futures = []
+            futures, outlook = [], None
+            if curve or needed:
+                outlook = outlook_of(stock, params, advice or AdviceSettings(), options)
+                require(outlook, *needed)
+                notes += [f"{method}: {note}" for note in (*outlook.notes, *outlook.doubts)]
             for choice in choices:
-                futures.append(_run(stock, params, choice, options))
+                futures.append(
+                    [outlook.project(choice.policies)] if outlook else _run(stock, params, choice, options)
+                )
                 advance(1)
-            status, first = stock.status(params), futures[0][0]
-            levels = status.reference_size if reference is None else reference
+            first = futures[0][0]
+            levels, named = _reference(stock, params, reference, outlook)
             node = xr.concat([_joined(blocks) for blocks in futures], "option")
             node = node.assign(reference=("draw", np.broadcast_to(levels, count(params)).astype(float)))
             node = node.assign(_history(stock, tree, first, options.prob))
@@ -54,7 +71,7 @@ def project_draws(
             nodes[method.replace("/", "-")] = node.assign_coords(option=[choice.label for choice in choices])
 
             problems += [f"{method}: {problem}" for problem in problems_of(tree)]
-            notes += _caveats(method, tree)
+            notes += caveats(method, tree)
             undefined = (~_defined(node)).mean("draw").max().item()
             if undefined:
                 (problems if undefined > MOST_UNDEFINED else notes).append(
@@ -70,7 +87,7 @@ def project_draws(
         simulated=stock.simulated,
         prob=options.prob,
         quantity=asdict(first.quantity),
-        reference=status.reference_label if reference is None else f"{reference:,.10g}",
+        reference=named,
         catches={choice.label: choice.catch for choice in choices},
         first_catch=next((c.policies[0].catch for c in choices if c.policies[0] != c.policies[-1]), None),
     )
@@ -122,6 +139,41 @@ def below_reference(runs: xr.Dataset) -> xr.DataArray:
     return below.where(_defined(runs))
 
 
+@dataclass(frozen=True)
+class Fan:
+    """One method's future under one option, ready to draw."""
+
+    years: Array
+    bands: dict[float, Array]  # by mass: the median, and the lower and upper limits
+    reference: float  # its median
+    risk: Array  # of being below it, by year
+    past: xr.DataArray | None
+
+    @classmethod
+    def of(cls, runs: xr.Dataset, prob: float) -> "Fan":
+        return cls(
+            runs["year"].values,
+            {mass: band(runs["size"].values, mass) for mass in (prob, min(0.5, prob / 2 + 0.05))},
+            float(band(runs["reference"].values, prob)[0]),
+            below_reference(runs).mean("draw").values,
+            runs["history"].isel(past_year=slice(-PAST_YEARS, None)) if "history" in runs else None,
+        )
+
+    @property
+    def highest(self) -> float:
+        levels = [*self.bands.values(), self.reference, () if self.past is None else self.past.values]
+        heights = np.concatenate([np.ravel(level) for level in levels])
+        return float(heights[np.isfinite(heights)].max(initial=0))
+
+
+def fans(tree: xr.DataTree) -> dict[str, dict[str, Fan]]:
+    """By method and option."""
+    found: dict[str, dict[str, Fan]] = {}
+    for method, label, runs in each_option(tree):
+        found.setdefault(method, {})[label] = Fan.of(runs, facts_of(tree)["prob"])
+    return found
+
+
 def span(tree: xr.DataTree) -> tuple[int, int]:
     """The first year and the last."""
     years = next(iter(tree.children.values())).dataset["year"].values
@@ -141,6 +193,19 @@ def _draws(stock: Stock, tree: xr.DataTree, wanted: int | None) -> Values:
         return spread(params, wanted or POINT_REPEATS)
     size = min(wanted or count(params), count(params))
     return take(params, np.arange(size) * count(params) // size)
+
+
+def _reference(
+    stock: Projectable, params: Values, reference: float | str | None, outlook: Outlook | None
+) -> tuple[Array | float, str]:
+    """The size to stay above, and its name."""
+    if reference is None:
+        status = stock.status(params)
+        return status.reference_size, status.reference_label
+    if isinstance(reference, str):
+        assert outlook is not None
+        return level_of(outlook, reference), POINTS[reference]
+    return reference, f"{reference:,.10g}"
 
 
 def _run(stock: Projectable, params: Values, choice: Option, options: Options) -> list[Future]:
@@ -179,22 +244,3 @@ def _history(stock: Stock, tree: xr.DataTree, future: Future, prob: float) -> di
 
 def _defined(runs: xr.Dataset) -> xr.DataArray:
     return runs["collapsed"] | (runs["size"].notnull().all("year") & runs["reference"].notnull())
-
-
-def _caveats(method: str, tree: xr.DataTree) -> list[str]:
-    caveats = {
-        "point": "a point estimate carries no uncertainty about the stock, so its chances are overconfident",
-        "prior": "these draws ignore the data",
-        "confidence": "its chances are shares of replicates, not posterior probabilities",
-        "mca": "its chances are shares of replicates, not posterior probabilities",
-    }
-    found = [caveats[kind]] if (kind := tree.attrs["kind"]) in caveats else []
-    if tree.attrs["method"].startswith("profile"):
-        found.append(
-            "its draws follow the profile of one quantity, so they understate the other uncertainties"
-        )
-    elif tree.attrs["method"].endswith(("-bc", "-cal")) or "parameters" in tree.children:
-        found.append("the draws are projected whole, without any adjustment made to one quantity at a time")
-    if failed := tree.attrs.get("failed"):
-        found.append(f"{failed:,} of its {tree.attrs['attempted']:,} fits failed, and have no future here")
-    return [f"{method}: {'; '.join(found)}."] if found else []

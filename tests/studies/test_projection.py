@@ -109,7 +109,7 @@ def test_rules_are_read_as_people_write_them(text, rule, multiplier):
         (["nan"], [], 5),
         ([1], [], 0),
         ([1], [], 2.5),
-        ([], ["fmsy"], 5),
+        ([], ["fcrash"], 5),
         ([], ["-1*f01"], 5),
     ],
 )

@@ -60,7 +60,7 @@ class Exploitation:
         m = np.ascontiguousarray(history.m[:, -1])
         weights = fishery.data.catch_weights[-fishery.settings.selectivity_years :].mean(axis=0)
         f01, fmax = reference_points(selectivity, m, weights, fishery.plus_group)
-        return cls(history.f[:, -1, fishery.fbar].mean(axis=1), selectivity, m, weights, f01, fmax)
+        return cls(history.f[:, -2, fishery.fbar].mean(axis=1), selectivity, m, weights, f01, fmax)
 
     def catch(self, numbers: Array, level: Array) -> Array:
         """In weight, in one year at a level of mean F."""

@@ -10,10 +10,9 @@ from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Bullets, Figure, Key, Page, Panel, Section
 from bayes_whales.reporting.blocks.ramp import ramp
 from bayes_whales.reporting.words.study_tables import decision_table
-from bayes_whales.studies.projection import below_reference, each_option, span
-from bayes_whales.studies.record import band, facts_of
+from bayes_whales.studies.projection import Fan, fans, span
+from bayes_whales.studies.record import facts_of
 
-_PAST_YEARS = 20
 _RISK = Quantity("risk", "chance", percent=True)
 
 
@@ -30,51 +29,35 @@ def projection_page(tree: xr.DataTree) -> Page:
         f"to {last}.{agreed} A draw that cannot supply a catch has collapsed: it stays in every chance and "
         "interval, with a size of zero."
     )
-    top = 1.05 * np.nanmax([1e-9, *(_highest(runs, facts["prob"]) for _, _, runs in each_option(tree))])
-    fans = [_fans(node, quantity, facts["prob"], facts["reference"], top) for node in tree.children.values()]
+    found, reference = fans(tree), facts["reference"]
+    labels = {node.attrs["method"]: node.attrs["label"] for node in tree.children.values()}
+    top = 1.05 * max(1e-9, *(fan.highest for options in found.values() for fan in options.values()))
+    charts = [_fans(method, labels[method], found[method], quantity, reference, top) for method in found]
     sections: list[Section | None] = [
         Section("Decision table", [introduction, decision_table(tree), Bullets(notes_of(tree))]),
-        Section("Fan charts", fans),
-        Section("Risk by year", [_risk(tree, facts["reference"])]),
+        Section("Fan charts", charts),
+        Section("Risk by year", [_risk(found, labels, reference)]),
     ]
     subtitle = f"Projection from {first} to {last}"
     return Page(facts["stock"], sections, subtitle, problems_of(tree), facts["simulated"])
 
 
-def _past(runs: xr.Dataset) -> xr.DataArray | None:
-    return runs["history"].isel(past_year=slice(-_PAST_YEARS, None)) if "history" in runs else None
-
-
-def _highest(runs: xr.Dataset, prob: float) -> float:
-    past = _past(runs)
-    levels = [
-        band(runs["size"].values, prob),
-        band(runs["reference"].values, prob)[0],
-        np.empty(0) if past is None else past.values,
-    ]
-    heights = np.concatenate([np.ravel(level) for level in levels])
-    return heights[np.isfinite(heights)].max(initial=0)
-
-
-def _fans(node: xr.DataTree, quantity: Quantity, prob: float, reference: str, top: float) -> Figure:
-    method, label = node.attrs["method"], node.attrs["label"]
-    colour, inner = style.colour(method), min(0.5, prob / 2 + 0.05)
-    shades = {prob: _paler(colour, 0.2), inner: _paler(colour, 0.42)}
-    panels = []
-    for option in map(str, node.dataset["option"].values):
-        runs = node.to_dataset().sel(option=option)
-        size: style.Size = "half" if node.sizes["option"] in (1, 2, 4) else "third"
+def _fans(
+    method: str, label: str, options: dict[str, Fan], quantity: Quantity, reference: str, top: float
+) -> Figure:
+    colour, panels = style.colour(method), []
+    for option, fan in options.items():
+        shades = dict(zip(fan.bands, (_paler(colour, 0.2), _paler(colour, 0.42)), strict=False))
+        size: style.Size = "half" if len(options) in (1, 2, 4) else "third"
         with style.plot(size, formats.sentence_case(option), ylabel=quantity.unit) as ax:
-            if (past := _past(runs)) is not None:
+            if (past := fan.past) is not None:
                 ax.fill_between(past["past_year"], past[1], past[2], color=style.FAINT, linewidth=0)
                 ax.plot(past["past_year"], past[0], color=style.MUTED)
             for mass, shade in shades.items():
-                median, lower, upper = band(runs["size"].values, mass)
-                ax.fill_between(runs["year"], lower, upper, color=shade, linewidth=0)
-            ax.plot(runs["year"], median, color=colour)
-            ax.axhline(
-                band(runs["reference"].values, prob)[0], color=style.NEGATIVE, linestyle="dotted", lw=1.2
-            )
+                median, lower, upper = fan.bands[mass]
+                ax.fill_between(fan.years, lower, upper, color=shade, linewidth=0)
+            ax.plot(fan.years, median, color=colour)
+            ax.axhline(fan.reference, color=style.NEGATIVE, linestyle="dotted", lw=1.2)
             ax.set_ylim(0, top)
             ax.margins(x=0)
             style.label_years(ax.xaxis, ticks=4)
@@ -93,19 +76,18 @@ def _fans(node: xr.DataTree, quantity: Quantity, prob: float, reference: str, to
     return Figure(f"fan-{method}", panels, caption, key=key)
 
 
-def _risk(tree: xr.DataTree, reference: str) -> Figure:
+def _risk(found: dict[str, dict[str, Fan]], labels: dict[str, str], reference: str) -> Figure:
     panels = []
-    options = list(facts_of(tree)["catches"])
+    options = list(next(iter(found.values())))
     keys = {option: Key(formats.sentence_case(option), colour) for option, colour in ramp(options).items()}
-    for node in tree.children.values():
-        with style.plot("half" if len(tree.children) < 3 else "third", node.attrs["label"]) as ax:
-            for option, key in keys.items():
-                runs = node.to_dataset().sel(option=option)
-                ax.plot(runs["year"], below_reference(runs).mean("draw"), color=key.colour)
+    for method, label in labels.items():
+        with style.plot("half" if len(labels) < 3 else "third", label) as ax:
+            for option, fan in found[method].items():
+                ax.plot(fan.years, fan.risk, color=keys[option].colour)
             ax.set_ylim(-0.02, 1.02)
             style.label_years(ax.xaxis, ticks=4)
             style.label_values(ax.yaxis, _RISK)
-        panels.append(Panel(ax, f"{node.attrs['label']}: the chance of being below {reference}, by year."))
+        panels.append(Panel(ax, f"{label}: the chance of being below {reference}, by year."))
     return Figure("risk", panels, f"The chance of being below {reference}.", key=list(keys.values()))
 
 
