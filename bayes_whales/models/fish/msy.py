@@ -191,9 +191,8 @@ def _doubts_of_blim(fit: Fit, spawners: Array) -> list[str]:
     remedy = "If a value has been agreed, give it as advice.blim."
     if np.nanmedian(fit.against_constant[:, HOCKEY_STICK]) <= EVIDENCE:
         return [
-            f"The data do not locate Blim: recruitment is not clearly lower at the lowest SSB seen "
-            f"({_figure(spawners.min())}). The value used is the middle of the breaks that they allow, and "
-            f"the true one may be lower. {remedy}"
+            "The data do not locate Blim: recruitment is not clearly lower at low SSB. A break that may lie "
+            f"below the lowest SSB seen, {_figure(spawners.min())}, is put there. {remedy}"
         ]
     if np.nanmedian(fit.breakpoint) > np.quantile(spawners, 0.75):
         return [f"Recruitment rises over most of the SSBs seen, so Blim may lie above them all. {remedy}"]

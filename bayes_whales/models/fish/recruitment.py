@@ -74,9 +74,10 @@ def fit_curves(ssb: Array, recruits: Array, uniforms: Array, names: Sequence[str
     for first in range(0, len(ssb), _BLOCK):
         rows = first + np.flatnonzero(usable[first : first + _BLOCK])
         spawners, survival = ssb[rows], np.log(recruits[rows] / ssb[rows])
-        for kind in range(3):
-            evidence[rows, kind], found[rows, kind] = _posterior(kind, spawners, survival, uniforms[rows])
         constant = _regression(np.log(recruits[rows]))[0]
+        for kind in range(3):
+            posterior = _posterior(kind, spawners, survival, constant, uniforms[rows])
+            evidence[rows, kind], found[rows, kind] = posterior
         evidence[rows, 3] = _log_mean(constant)
 
     weights = np.exp(evidence[:, :3] - evidence[:, :3].max(axis=1, keepdims=True))
@@ -91,7 +92,9 @@ def fit_curves(ssb: Array, recruits: Array, uniforms: Array, names: Sequence[str
     )
 
 
-def _posterior(kind: int, ssb: Array, survival: Array, uniforms: Array) -> tuple[Array, Array]:
+def _posterior(
+    kind: int, ssb: Array, survival: Array, constant: Array, uniforms: Array
+) -> tuple[Array, Array]:
     """The log evidence, and one draw of a, b, the SD and the autocorrelation. `survival` is log R / S."""
     size, years = ssb.shape
     start, width = np.zeros(size), np.ones(size)  # of the grid, in quantiles of the prior of b
@@ -109,23 +112,27 @@ def _posterior(kind: int, ssb: Array, survival: Array, uniforms: Array) -> tuple
         start[rows] += width[rows] * first[coarse] / len(_CELLS)
         width[rows] *= cells[coarse] / len(_CELLS)
 
-    flat = grid.reshape(size, grid.shape[1] * grid.shape[2])
+    flat = grid.reshape(size, grid.shape[1] * grid.shape[2]) + np.log(width)[:, None]
+    if kind == HOCKEY_STICK:  # a last cell, as likely beforehand as all the others: constant recruitment
+        flat = np.hstack([flat, constant + np.log(len(_CELLS))]) + np.log((1 + 1 / len(_CELLS)) / 2)
     cell, lag = np.divmod(_pick(flat, uniforms[:, 0]), len(_CORRELATIONS))
-    b = _density_dependence(kind, ssb, (start + width * (cell + uniforms[:, 1]) / len(_CELLS))[:, None])
+    quantile = np.where(cell < len(_CELLS), start + width * (cell + uniforms[:, 1]) / len(_CELLS), 0)
+    b = _density_dependence(kind, ssb, quantile[:, None])
     _, mean, precision, squares = _regression(survival + _losses(kind, b * ssb))
     own, correlation = (np.arange(size), lag), _CORRELATIONS[lag]
     innovation = squares[own] / (2 * gammaincinv((years - 1) / 2, uniforms[:, 2]))
     variance = innovation / (1 - correlation**2)
     log_a = mean[own] + np.sqrt(innovation / precision[lag]) * ndtri(uniforms[:, 3]) + variance / 2
     found = np.column_stack([np.exp(log_a), b[:, 0], np.sqrt(variance), correlation])
-    return _log_mean(flat) + np.log(width), found
+    return _log_mean(flat), found
 
 
 def _density_dependence(kind: int, ssb: Array, quantile: Array) -> Array:
     """b at quantiles of its prior, which depends on no unit.
 
     For the smooth curves, d log R / d log S at the typical SSB is uniform: from 0 to 1 for Beverton and
-    Holt's, and from -2 to 1 for Ricker's. The break is log-uniform over the SSBs that were seen.
+    Holt's, and from -2 to 1 for Ricker's. The break is log-uniform over the SSBs that were seen; or, as
+    likely, it is below them all, and is then put at the lowest.
     """
     if kind == HOCKEY_STICK:
         lowest, highest = ssb.min(axis=1, keepdims=True), ssb.max(axis=1, keepdims=True)
