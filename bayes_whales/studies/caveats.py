@@ -17,7 +17,7 @@ def caveats(method: str, tree: xr.DataTree) -> list[str]:
         found.append(
             "its draws follow the profile of one quantity, so they understate the other uncertainties"
         )
-    elif tree.attrs["method"].endswith(("-bc", "-cal")) or "parameters" in tree.children:
+    elif tree.attrs["method"].endswith(("-bc", "-cal")):
         found.append("the draws are projected whole, without any adjustment made to one quantity at a time")
     if failed := tree.attrs.get("failed"):
         found.append(f"{failed:,} of its {tree.attrs['attempted']:,} fits failed, and have no future here")

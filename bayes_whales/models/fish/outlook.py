@@ -33,7 +33,7 @@ def project(stock: Assessed, params: Values, policies: Sequence[Policy], rngs: G
 def status(stock: Assessed, params: Values) -> Status:
     """Against F0.1, or against MSY if the model file asks for that."""
     fishery, history = stock.fishery, stock.history(params)
-    settings = fishery.settings.advice
+    settings = AdviceSettings.model_validate(fishery.settings.advice)
     if settings.kobe == "f01":
         return outputs.status(fishery, history)
     now = outputs.Exploitation.of(fishery, history)

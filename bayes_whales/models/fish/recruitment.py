@@ -131,8 +131,8 @@ def _density_dependence(kind: int, ssb: Array, quantile: Array) -> Array:
     """b at quantiles of its prior, which depends on no unit.
 
     For the smooth curves, d log R / d log S at the typical SSB is uniform: from 0 to 1 for Beverton and
-    Holt's, and from -2 to 1 for Ricker's. The break is log-uniform over the SSBs that were seen; or, as
-    likely, it is below them all, and is then put at the lowest.
+    Holt's, and from -2 to 1 for Ricker's. The break is log-uniform over the SSBs that were seen; or,
+    as likely, it is below them all, and is then put at the lowest.
     """
     if kind == HOCKEY_STICK:
         lowest, highest = ssb.min(axis=1, keepdims=True), ssb.max(axis=1, keepdims=True)
