@@ -11,6 +11,10 @@ from typing import TYPE_CHECKING, Any
 if sys.version_info < (3, 12):  # noqa: UP036 - the other modules would fail with a syntax error
     raise ImportError(f"bayes-whales needs Python 3.12 or later, but this is {sys.version.split()[0]}")
 
+from bayes_whales.notebook import hide_coverage_folder
+
+hide_coverage_folder()
+
 if TYPE_CHECKING:
     from bayes_whales import report as report
     from bayes_whales.api.assessment import assess as assess
@@ -74,6 +78,7 @@ __all__ = [*_EXPORTS, "report"]
 
 def __getattr__(name: str) -> Any:
     if name in _EXPORTS:
+        hide_coverage_folder()  # it may have been made since the package was imported
         return getattr(import_module(f"{__name__}.{_EXPORTS[name]}"), name)
     if name == "report":
         return import_module(f"{__name__}.report")

@@ -7,7 +7,18 @@ from pathlib import Path
 import bayes_whales
 
 PACKAGE = Path(bayes_whales.__file__).parent
-LAYERS = ["errors", "arrays", "inputs", "dynamics", "models", "methods", "studies", "results", "reporting"]
+LAYERS = [
+    "errors",
+    "arrays",
+    "notebook",
+    "inputs",
+    "dynamics",
+    "models",
+    "methods",
+    "studies",
+    "results",
+    "reporting",
+]
 LAYERS += ["report", "api", "__init__", "cli", "__main__"]
 MOST_FILES = 16
 

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_whales.api.showing import SIMULATED, Drawable, grid
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.wording import suggest
-from bayes_whales.reporting.words.coverage import findings
+from bayes_whales.notebook import view
+from bayes_whales.reporting.words.coverage import findings, headline_table
 from bayes_whales.results.coverage import KIND, Coverage, earlier_run
 from bayes_whales.results.folder import Location, Saved, read_folder, write_folder
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from bayes_whales.reporting.blocks.page import Figure, Page
 
 
-class CoverageResults(Coverage):
+class CoverageResults(Coverage, Drawable):
     """Where the truth fell in each trial, and what that says of each method.
 
     `trials` has a row per method, trial and quantity. `settings` holds all that the numbers depend on.
@@ -25,6 +27,11 @@ class CoverageResults(Coverage):
     def findings(self) -> dict[str, str]:
         """What the trials show about each method, in words."""
         return findings(self)
+
+    def _repr_html_(self) -> str:
+        words = [SIMULATED, *(f"{method}: {text}" for method, text in self.findings().items())]
+        table = grid(headline_table(self.summary(), self.settings["prob"]))
+        return view(f"Coverage for {self.stock.name}", self.problems, words, [table])
 
     def figure(self, method: str, quantities: Sequence[str] | None = None) -> Figure:
         """Decile histograms and cumulative plots of where the truth fell, for a page of your own."""

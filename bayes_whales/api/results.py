@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_whales.api.showing import SIMULATED, Drawable, grid
+from bayes_whales.notebook import view
+from bayes_whales.reporting.words import answer
 from bayes_whales.results.assessment import Assessment
 from bayes_whales.results.folder import Location, Saved, read_folder, write_folder
 
 if TYPE_CHECKING:
-    from bayes_whales.reporting.blocks.page import Page
+    from bayes_whales.reporting.blocks.page import Block, Page
 
 KIND = "assessment"
 
 
-class Results(Assessment):
+class Results(Assessment, Drawable):
     """One DataTree per method, with the stock that they describe.
 
     `trees` maps names of your choosing to results of `assess`, or to posteriors that you sampled yourself
@@ -27,6 +32,16 @@ class Results(Assessment):
         from bayes_whales.reporting.pages.assessment import assessment_page  # only now is matplotlib needed
 
         return assessment_page(self)
+
+    def _builders(self) -> list[Callable[[], list[Block]]]:
+        from bayes_whales.reporting.pages.assessment import section_builders
+
+        return [partial(lambda build: [build()], build) for build in section_builders(self).values()]
+
+    def _repr_html_(self) -> str:
+        doubts = [*self.problems, *self.stock.warnings, *[SIMULATED] * self.stock.simulated]
+        words = [*map(" ".join, answer.plain_answer(self)), answer.introduction(self)]
+        return view(self.stock.name, doubts, words, [grid(answer.estimates_table(self))])
 
     def save(self, folder: Location, report: bool = True) -> Path:
         """Write the result folder, whole or not at all."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -10,19 +10,24 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import pandas as pd
 from xarray import DataTree
 
+from bayes_whales.api.showing import SIMULATED, Drawable, grid
 from bayes_whales.methods.tree import notes_of, problems_of
+from bayes_whales.notebook import view
+from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.results import provenance
 from bayes_whales.results.files import write_csv
 from bayes_whales.results.folder import Location, read_folder, write_folder
 from bayes_whales.studies.record import facts_of
 
 if TYPE_CHECKING:
-    from bayes_whales.reporting.blocks.page import Page
+    pass
 
 type SaveInputs = Callable[[Path], dict[str, Any]]
 
+_MOST_ROWS_SHOWN = 40
 
-class Study(ABC):
+
+class Study(Drawable):
     """`tree` holds every number. `save_inputs` copies the inputs into a folder, and describes them."""
 
     kind: ClassVar[str]
@@ -34,6 +39,12 @@ class Study(ABC):
     def __repr__(self) -> str:
         doubt = ", not to be trusted: see .problems" if self.problems else ""
         return f"<{type(self).__name__} of {self._facts['stock']}{doubt}>"
+
+    def _repr_html_(self) -> str:
+        doubts = [*self.problems, *[SIMULATED] * bool(self._facts.get("simulated"))]
+        short = {name: frame for name, frame in self._files().items() if 0 < len(frame) <= _MOST_ROWS_SHOWN}
+        tables = (grid(Table.from_frame(frame, name)) for name, frame in short.items())
+        return view(f"{type(self).__name__} of {self._facts['stock']}", doubts, self.notes, tables)
 
     @classmethod
     def open(cls, folder: Location) -> Self:
@@ -49,10 +60,6 @@ class Study(ABC):
     def notes(self) -> list[str]:
         """What else a reader should know."""
         return notes_of(self.tree)
-
-    @abstractmethod
-    def page(self) -> Page:
-        """The report, to which sections can be added before it is written."""
 
     @abstractmethod
     def _files(self) -> dict[str, pd.DataFrame]:

@@ -18,6 +18,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bayes_whales.methods.catalogue import method_info
+from bayes_whales.methods.edits import require_own_dynamics
 from bayes_whales.models.protocol import Array, Stock, Values
 from bayes_whales.models.values import count, spread
 
@@ -97,6 +98,7 @@ def draws_of(tree: xr.DataTree, names: Iterable[str] | None = None, group: str =
 
 def params_of(stock: Stock, tree: xr.DataTree) -> Values:
     """The joint draws of the parameters, ready for `stock.evaluate` or a projection."""
+    require_own_dynamics(tree)
     group = "parameters" if "parameters" in tree.children else "posterior"
     names = json.loads(tree.attrs["parameters"]) if "parameters" in tree.attrs else stock.parameters
     return draws_of(tree, [name for name in names if name in tree[group].data_vars], group)

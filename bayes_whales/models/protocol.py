@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_whales.arrays import Array, Mask
+from bayes_whales.notebook import view
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +69,7 @@ class Stock(ABC):
     series: tuple[Quantity, ...] = ()  # one number per draw and `year`; NaN where a year has none
     coords: Mapping[str, Sequence[object]] = {}
     dims: Mapping[str, tuple[str, ...]] = {}  # of each parameter and output that is not a scalar
+    labels: Mapping[str, str] = {}  # what a reader calls each parameter that is not among the quantities
     observed: Values  # the data, as a batch of one
 
     default_methods: tuple[str, ...]  # for `compare`; the first is the one for `assess`
@@ -75,6 +77,13 @@ class Stock(ABC):
     nuts_settings: Mapping[str, object] = {}  # its own draws, tune and target_accept, and keywords of nutpie
     extra_error: tuple[float, float] | None = None  # median and log SD of the prior of hindsight's extra SD
     steadier_model: str | None = None  # the `model` to try on the same file, where this one's record is poor
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}: {', '.join(each.name for each in self.quantities)}>"
+
+    def _repr_html_(self) -> str:
+        tables = [(heading, [], rows) for heading, rows in self.describe().items() if rows]
+        return view(self.name + " (simulated data)" * self.simulated, self.warnings, self.notes, tables)
 
     @abstractmethod
     def with_data(self, data: Values) -> Self:

@@ -11,7 +11,9 @@ import pandas as pd
 from xarray import DataTree
 
 from bayes_whales.errors import InputError
+from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.options import Options
+from bayes_whales.methods.stamp import settings_used
 from bayes_whales.methods.tree import diagnostics_of, notes_of, problems_of
 from bayes_whales.models.protocol import Stock
 from bayes_whales.results import provenance
@@ -53,12 +55,23 @@ class Assessment:
         return self.options.prob
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """The seed and the settings that every tree was made with; None where they differ or are unknown."""
+        given = provenance.options_record(self.options)["settings"]
+        return given | settings_used(self.trees.values(), self.options)
+
+    @property
     def lead(self) -> str:
         """The method that the report quotes first: a trusted one if possible, and then a Bayesian one."""
 
-        def rank(method: str) -> tuple[bool, bool, int]:
+        def rank(method: str) -> tuple[bool, bool, bool, int]:
             kind = self[method].attrs["kind"]
-            return kind == "prior", bool(problems_of(self[method])), _LEAD_ORDER.index(kind)
+            return (
+                kind == "prior",
+                not edits_of(self[method]),
+                bool(problems_of(self[method])),
+                _LEAD_ORDER.index(kind),
+            )
 
         return min(self.trees, key=rank)
 
@@ -88,7 +101,11 @@ class Assessment:
         return summaries.numbers_at_age_frame(self.trees, self.prob)
 
     def _write(self, folder: Path) -> dict[str, Any]:
-        record = provenance.save_inputs(self.stock, folder) | provenance.options_record(self.options)
+        settings = self.settings
+        record = provenance.save_inputs(self.stock, folder) | {
+            "seed": settings.pop("seed"),
+            "settings": settings,
+        }
         write_csv(self.summary(), folder / "summary.csv")
         write_csv(self.trajectory(), folder / "trajectory.csv")
         if len(at_age := self.numbers_at_age()):
@@ -99,6 +116,7 @@ class Assessment:
             provenance.save_tree(tree, path)
             facts = {key: tree.attrs[key] for key in ("label", "kind", "attempted", "failed")}
             methods[method] = {"file": path.name, **facts, "notes": notes_of(tree)}
+            methods[method]["settings"] = settings_used([tree], self.options)
         return record | {
             "methods": methods,
             "failures": self.failures,

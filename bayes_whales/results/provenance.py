@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_whales.inputs.settings.model_file import ModelFile
-from bayes_whales.methods.options import Options
+from bayes_whales.methods.options import DEFAULT_SEED, Options
 from bayes_whales.models.protocol import Stock
 from bayes_whales.models.registry import load_stock
 from bayes_whales.results.folder import INPUTS, Saved, damaged
@@ -60,6 +60,7 @@ def restore_options(saved: Saved) -> Options:
     try:
         seed, settings = saved.record["seed"], saved.record["settings"]
         seed = np.random.SeedSequence(**seed) if isinstance(seed, dict) else seed
+        seed = DEFAULT_SEED if seed is None else seed  # the trees came from different runs
         return Options(
             seed, symmetric=bool(settings.get("symmetric")), **{name: settings[name] for name in _SETTINGS}
         )

@@ -11,9 +11,12 @@ import os
 import shutil
 import time
 import uuid
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from bayes_whales.errors import AssessmentWarning, InputError
 
 PREFIX = ".bayes-whales-"
 _STAGING = f"{PREFIX}staging-"
@@ -65,13 +68,24 @@ def finish(folder: Path) -> None:
     if (committed / _PLAN).exists():
         plan = json.loads((committed / _PLAN).read_text(encoding="utf-8"))
         for name in filter(lambda name: is_inside(folder, name), plan["remove"]):
-            (folder / name).unlink(missing_ok=True)
+            try:
+                (folder / name).unlink(missing_ok=True)
+            except OSError as error:
+                text = f"{folder / name} is from earlier results, and cannot be removed: {error.strerror}"
+                warnings.warn(text, AssessmentWarning, stacklevel=1)
             for parent in Path(name).parents[:-1]:
                 with suppress(OSError):  # not empty
                     (folder / parent).rmdir()
         for name in sorted(set(files_in(committed)) - {_PLAN}, key=lambda name: name == plan["last"]):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (committed / name).replace(folder / name)
+            try:
+                (committed / name).replace(folder / name)
+            except PermissionError as error:
+                raise InputError(
+                    f"the new results are safe, but must wait while {name} is locked. Close the "
+                    f"program that has it open, and run `bayes-whales report {folder}` to finish",
+                    folder,
+                ) from error
     shutil.rmtree(committed)
 
 

@@ -6,6 +6,7 @@ A plain string is a paragraph. All text is escaped, so names from users' files n
 import base64
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -142,7 +143,7 @@ class Page:
             shown=_shown,
             slug=slug,
         )
-        numbers = {figure: number for number, figure in enumerate(self._figures(), start=1)}
+        numbers = {figure: number for number, figure in enumerate(figures_in(self.sections), start=1)}
         return environment.get_template("page.html").render(page=self, numbers=numbers)
 
     def write(self, folder: str | PathLike[str]) -> Path:
@@ -150,7 +151,7 @@ class Page:
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         taken: set[str] = set()
-        for number, figure in enumerate(self._figures(), start=1):
+        for number, figure in enumerate(figures_in(self.sections), start=1):
             name = slug(figure.name) if slug(figure.name) not in taken else f"{slug(figure.name)}-{number}"
             taken.add(name)
             (folder / FIGURES).mkdir(exist_ok=True)
@@ -166,8 +167,15 @@ class Page:
 
         update_folder(saved, write)
 
-    def _figures(self) -> list[Figure]:
-        return [block for block in _walk(self.sections) if isinstance(block, Figure)]
+    def _repr_html_(self) -> str:
+        """In a frame, so that its style leaves the notebook's alone."""
+        return (
+            f'<iframe srcdoc="{escape(self.html())}" style="width: 100%; height: 45em; border: 0"></iframe>'
+        )
+
+
+def figures_in(blocks: Sequence[Block]) -> list[Figure]:
+    return [block for block in _walk(blocks) if isinstance(block, Figure)]
 
 
 def _shown(blocks: Sequence[Block]) -> list[Block]:

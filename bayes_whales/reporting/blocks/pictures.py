@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 from PIL import Image
 
-from bayes_whales.reporting.blocks import style
+from bayes_whales.reporting.blocks import canvas, style
 
 DPI = 192  # two pixels to the CSS pixel
 _PAGE_WIDTH = 10 * DPI
@@ -43,7 +43,10 @@ class Panel:
         self.alt = alt
         inches = figure.get_figwidth()
         self.size: style.Size = "third" if inches < 4 else "half" if inches < 6.5 else "full"
-        image = _render(figure)
+        if canvas.is_sketch():
+            self.figure = figure
+            return
+        image = render(figure)
         self.width, self.height = image.size
         self.png = _encode(image)
 
@@ -68,13 +71,18 @@ def sheet(panels: Sequence[Panel], key: Sequence[Key]) -> bytes:
 
 
 def _legend(key: Sequence[Key], width: int) -> Image.Image:
-    labels = [style.safe_label(entry.label, 60, lines=1) for entry in key]
-    columns = max(1, min(len(key), int(width / DPI / (0.7 + 0.07 * max(map(len, labels))))))
-    rows = -(-len(key) // columns)
     with style.theme():
-        figure = Figure(figsize=(width / DPI, 0.15 + 0.2 * rows))
-        figure.legend([_handle(entry) for entry in key], labels, loc="center", ncols=columns)
-    return _render(figure)
+        figure = Figure(figsize=(width / DPI, 1))
+        figure.set_figheight(0.15 + 0.2 * add_legend(figure, key, "center"))
+    return render(figure)
+
+
+def add_legend(figure: Figure, key: Sequence[Key], place: Any) -> int:
+    """In as many columns as fit. Returns the number of rows."""
+    labels = [style.safe_label(entry.label, 60, lines=1) for entry in key]
+    columns = max(1, min(len(key), int(figure.get_figwidth() / (0.7 + 0.07 * max(map(len, labels))))))
+    figure.legend([_handle(entry) for entry in key], labels, loc=place, ncols=columns)
+    return -(-len(key) // columns)
 
 
 def _handle(entry: Key) -> Any:
@@ -87,18 +95,22 @@ def _handle(entry: Key) -> Any:
     return Line2D([], [], color=entry.colour, linestyle="", marker="o", markersize=4, markerfacecolor=face)
 
 
-def _render(figure: Figure) -> Image.Image:
+def plain_log_labels(figure: Figure) -> None:
     for ax in figure.axes:
         for axis in (ax.xaxis, ax.yaxis):
             # A log axis writes its labels as mathematics, which the theme turns off.
             if isinstance(axis.get_major_formatter(), LogFormatter):
                 axis.set_major_formatter(FuncFormatter(lambda value, _: style.tick_label(value)))
                 axis.set_minor_formatter(NullFormatter())
+
+
+def render(figure: Figure) -> Image.Image:
+    plain_log_labels(figure)
     with style.theme():
         figure.set_dpi(DPI)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-    return Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+        drawn = FigureCanvasAgg(figure)
+        drawn.draw()
+    return Image.frombuffer("RGBA", drawn.get_width_height(), drawn.buffer_rgba()).convert("RGB")
 
 
 def _encode(image: Image.Image) -> bytes:

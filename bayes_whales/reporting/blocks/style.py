@@ -12,10 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayes_whales.models.protocol import Quantity
+from bayes_whales.reporting.blocks.canvas import new_figure
 from bayes_whales.reporting.blocks.formats import printable
 
 type Size = Literal["third", "half", "full"]
@@ -127,9 +129,9 @@ def plot(
     size: Size = "half", title: str = "", xlabel: str = "", ylabel: str = "", height: float | None = None
 ) -> Iterator[Axes]:
     """One pair of axes, to be drawn on inside the block and then handed to `Panel` or `Figure`."""
-    with plots(1, 1, size, height) as (figure, axes):
-        figure.set_layout_engine("tight", pad=0.7)  # one pass, where the constrained layout takes two
-        ax = axes[0, 0]
+    with theme():
+        # The tight layout takes one pass, where the constrained one takes two.
+        ax = new_figure((SIZES[size][0], height or SIZES[size][1]), TightLayoutEngine(pad=0.7)).subplots()
         width = int(SIZES[size][0] * 12.5)
         ax.set(
             title=safe_label(title, width), xlabel=safe_label(xlabel, width), ylabel=safe_label(ylabel, 34)
@@ -143,7 +145,7 @@ def plots(
 ) -> Iterator[tuple[Figure, Any]]:
     """A figure and its two-dimensional array of axes. The keywords are those of `Figure.subplots`."""
     with theme():
-        figure = Figure(figsize=(SIZES[size][0], height or SIZES[size][1]), layout="constrained")
+        figure = new_figure((SIZES[size][0], height or SIZES[size][1]), "constrained")
         yield figure, figure.subplots(rows, columns, squeeze=False, **keywords)
 
 

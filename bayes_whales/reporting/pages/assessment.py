@@ -35,8 +35,14 @@ from bayes_whales.results.assessment import Assessment
 
 
 def assessment_page(results: Assessment) -> Page:
+    sections = [_drawn(title, draw) for title, draw in section_builders(results).items()]
+    labels = [answer.label(results, method) for method in results.trees]
+    return Page(results.stock.name, sections, " · ".join(labels), results.problems, results.stock.simulated)
+
+
+def section_builders(results: Assessment) -> dict[str, Callable[[], Section | None]]:
     stock, trees, prob = results.stock, results.trees, results.prob
-    parts: dict[str, Callable[[], Section | None]] = {
+    return {
         "The answer": lambda: _answer_section(results),
         "Other priors": lambda: sensitivity_section(stock, trees, prob),
         "Estimates": lambda: estimates_section(results),
@@ -48,11 +54,8 @@ def assessment_page(results: Assessment) -> Page:
         "Synthesis": lambda: synthesis_section(stock, trees, prob),
         "What comes from the priors": lambda: power_scaling_section(stock, trees, prob),
         "Methods and diagnostics": lambda: diagnostics_section(results),
-        "Inputs": lambda: inputs_section(stock, results.options),
+        "Inputs": lambda: inputs_section(stock, results.settings),
     }
-    sections = [_drawn(title, draw) for title, draw in parts.items()]
-    labels = [answer.label(results, method) for method in trees]
-    return Page(stock.name, sections, " · ".join(labels), results.problems, stock.simulated)
 
 
 def _drawn(title: str, draw: Callable[[], Section | None]) -> Section | None:

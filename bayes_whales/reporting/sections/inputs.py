@@ -1,24 +1,16 @@
 """What went into a run, as the last section of its report."""
 
+from collections.abc import Mapping
 from pathlib import PureWindowsPath
 
-from bayes_whales.methods.options import Options
 from bayes_whales.models.protocol import Stock
 from bayes_whales.reporting.blocks.page import Bullets, Details, Listing, Section, Table
-from bayes_whales.results.provenance import options_record
 
 
-def inputs_section(stock: Stock, options: Options | None = None) -> Section:
+def inputs_section(stock: Stock, used: Mapping[str, object] | None = None) -> Section:
     source = stock.source
     settings = [(key, "removed" if value is None else str(value)) for key, value in source.overrides]
-    run: dict[str, object] = {}
-    if options is not None:
-        record = options_record(options)
-        run = {
-            name: value
-            for name, value in ({"seed": record["seed"]} | record["settings"]).items()
-            if value is not None
-        }
+    run = {name: value for name, value in (used or {}).items() if value is not None}
     checksums = [(PureWindowsPath(name).name, digest[:16]) for name, digest in source.checksums().items()]
     return Section(
         "Inputs",
