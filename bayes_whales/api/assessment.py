@@ -59,12 +59,13 @@ def assess(stock: StockLike, method: str | None = None, **settings: Unpack[Setti
     The keywords are those of `Settings`. Each reason not to trust the result raises an `AssessmentWarning`.
     """
     from bayes_whales.methods.tree import problems_of
+    from bayes_whales.studies.checks.checklist import checked
 
     options, stock = as_options(settings), as_stock(stock)
     if method is None:
         method = default_methods(stock)[0] if options.model is None else "nuts"
     warn_of(unused_settings([method], options))
-    tree = run_method(stock, method, options)
+    tree = checked(stock, {method: run_method(stock, method, options)})[method]
     warn_of(problems_of(tree))
     return tree
 

@@ -55,4 +55,7 @@ def _run(name: str, methods: list[str] | None, flags: Flags, several: bool) -> N
         conclusion, differences = disagreement.verdict(results)
         say("\n".join(["", conclusion, *(f"- {text}" for text in differences), ""]) if conclusion else "")
     print_table(answer.estimates_table(results))
+    if not flags.quiet and len(checks := results.checks()):
+        verdicts = checks.loc[checks["method"] == results.lead, "verdict"].value_counts()
+        say(f"Checks of fit: {', '.join(f'{count} {verdict}' for verdict, count in verdicts.items())}.")
     common.finish(out, results.problems, flags.quiet)

@@ -15,12 +15,13 @@ from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.stamp import settings_used
 from bayes_whales.methods.tree import diagnostics_of, notes_of, problems_of
-from bayes_whales.models.protocol import Stock
+from bayes_whales.models.protocol import Stock, Surveyed
 from bayes_whales.results import provenance
 from bayes_whales.results.files import slug, write_csv
 from bayes_whales.results.folder import Saved, damaged
 from bayes_whales.studies import summaries
 from bayes_whales.studies.adoption import adopt
+from bayes_whales.studies.checks.checklist import checked, checks_frame
 
 _LEAD_ORDER = ("posterior", "confidence", "mca", "point", "prior")
 
@@ -34,6 +35,8 @@ class Assessment:
         trees: Mapping[str, DataTree],
         options: Options | None = None,
         failures: Mapping[str, str] | None = None,
+        *,
+        _as_saved: bool = False,
     ) -> None:
         if not isinstance(trees, Mapping) or isinstance(trees, DataTree) or not trees:
             raise InputError('results need at least one named tree, as in {"nuts": tree}')
@@ -41,6 +44,8 @@ class Assessment:
         self.options = options or Options()
         self.trees = {name: adopt(stock, name, tree, self.options) for name, tree in trees.items()}
         self.failures = dict(failures or {})
+        if not _as_saved:  # stored results keep the problems that they had
+            self.trees = checked(stock, self.trees)
 
     def __getitem__(self, method: str) -> DataTree:
         return self.trees[method]
@@ -100,6 +105,10 @@ class Assessment:
         """Columns method, year, age, numbers and fishing_mortality. Empty unless the stock is of fish."""
         return summaries.numbers_at_age_frame(self.trees, self.prob)
 
+    def checks(self) -> pd.DataFrame:
+        """Columns method, check, subject, value and verdict. Empty unless the stock has surveys."""
+        return checks_frame(self.trees)
+
     def _write(self, folder: Path) -> dict[str, Any]:
         settings = self.settings
         record = provenance.save_inputs(self.stock, folder) | {
@@ -110,6 +119,8 @@ class Assessment:
         write_csv(self.trajectory(), folder / "trajectory.csv")
         if len(at_age := self.numbers_at_age()):
             write_csv(at_age, folder / "numbers_at_age.csv")
+        if isinstance(self.stock, Surveyed):
+            write_csv(self.checks(), folder / "checks.csv")
         methods = {}
         for method, tree in self.trees.items():
             path = _free_path(folder, method)
@@ -133,7 +144,7 @@ class Assessment:
             raise damaged(saved.path, "the list of methods in run.json cannot be read") from error
         options = provenance.restore_options(saved)
         trees = {method: provenance.load_tree(saved, name) for method, name in files.items()}
-        return cls(provenance.restore_stock(saved), trees, options, failures)
+        return cls(provenance.restore_stock(saved), trees, options, failures, _as_saved=True)
 
 
 def _free_path(folder: Path, method: str) -> Path:

@@ -1,39 +1,30 @@
-"""Each method's distribution of each quantity, over the priors as stated and as the model leaves them."""
+"""The leading quantities and the inputs, over the priors as stated and as the model leaves them."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from bayes_whales.errors import InputError
-from bayes_whales.methods.catalogue import run_method, suitable_methods
-from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import draws_of
-from bayes_whales.models.protocol import Array, Quantity, Values, Weighable
-from bayes_whales.reporting.blocks import style
-from bayes_whales.reporting.blocks.page import Figure, Key
+from bayes_whales.models.protocol import Array, Quantity, Values
+from bayes_whales.reporting.blocks import formats, style
+from bayes_whales.reporting.blocks.page import Cell, Figure, Key, Table
 from bayes_whales.reporting.figures.density_panel import density_panel
 from bayes_whales.reporting.words import answer
 from bayes_whales.results.assessment import Assessment
+from bayes_whales.studies.record import band
 
 STATED = Key("Prior, as stated", style.MUTED, "line", "dotted")
 ADMITTED = Key("Post-model-pre-data", "#dde1e6", "area")
-_PRIOR_DRAWS = 4_000
 
 
-def densities_figure(results: Assessment) -> Figure:
-    stated, admitted = _priors(results)
+def densities_figure(results: Assessment, stated: Values, admitted: Values) -> Figure:
     samples = {
         Key.of(method, answer.label(results, method)): draws_of(tree)
         for method, tree in results.trees.items()
         if tree.attrs["kind"] not in ("point", "prior")
     }
-    inputs = [
-        Quantity(name, name) for name in stated if name not in {q.name for q in results.stock.quantities}
-    ]
-    quantities = dict.fromkeys([*answer.key_quantities(results.stock), *results.stock.quantities, *inputs])
-
     panels, drawn = [], set[Key]()
-    for quantity in quantities:
+    for quantity in answer.leading_quantities(results.stock):
         draws = {key: _spread_draws(values, quantity) for key, values in samples.items()}
         priors = {ADMITTED: _spread_draws(admitted, quantity), STATED: _spread_draws(stated, quantity)}
         curves = {key: values for key, values in (priors | draws).items() if values is not None}
@@ -51,19 +42,28 @@ def densities_figure(results: Assessment) -> Figure:
     )
 
 
-def _priors(results: Assessment) -> tuple[Values, Values]:
-    """Drawn from the stock and the seed, so a saved result gives the same curves again."""
+def inputs_table(results: Assessment, stated: Values, admitted: Values) -> Table:
+    """Each input that has a prior, before the data and after."""
     stock = results.stock
-    if not isinstance(stock, Weighable) or "prior" not in suitable_methods(stock):
-        return {}, {}
-    options = Options(results.options.seed, _PRIOR_DRAWS, jobs=results.options.jobs, detail=False)
-    inputs = stock.draw_inputs(5 * _PRIOR_DRAWS, np.random.default_rng(options.stream("stated priors")))
-    stated = {name: values for name, values in inputs.items() if name in stock.priors}
-    asked_for = [tree for tree in results.trees.values() if tree.attrs["kind"] == "prior"]
-    try:
-        return stated, draws_of(asked_for[0] if asked_for else run_method(stock, "prior", options))
-    except InputError:  # the model admits none of them, which a method that ignores priors can survive
-        return stated, {}
+    columns = {STATED.label: stated, ADMITTED.label: admitted}
+    columns |= {
+        method: draws_of(tree) for method, tree in results.trees.items() if tree.attrs["kind"] != "prior"
+    }
+    reported = {quantity.name: quantity for quantity in stock.quantities}
+    rows = []
+    for name in (name for name, draws in stated.items() if draws.ndim == 1):
+        quantity = reported.get(name) or Quantity(name, stock.labels.get(name, name))
+        cells = (_interval(values.get(name), quantity, results.prob) for values in columns.values())
+        rows.append([Cell(formats.heading(quantity), name), *cells])
+    caption = f"The inputs that have priors: medians, with {formats.share(results.prob)} intervals."
+    return Table(["Input", *columns], rows, caption)
+
+
+def _interval(draws: Array | None, quantity: Quantity, prob: float) -> Cell:
+    if draws is None or draws.ndim > 1:
+        return Cell("")
+    median, lower, upper = (formats.amount(value, quantity) for value in band(draws.astype(float), prob))
+    return Cell(median, f"({lower} to {upper})" if lower != upper else "")
 
 
 def _spread_draws(values: Values, quantity: Quantity) -> Array | None:

@@ -20,6 +20,7 @@ from bayes_whales.reporting.blocks.page import (
     Section,
 )
 from bayes_whales.reporting.sections.ages import ages_section
+from bayes_whales.reporting.sections.checklist import checklist_section
 from bayes_whales.reporting.sections.diagnostics import diagnostics_section
 from bayes_whales.reporting.sections.estimates import estimates_section
 from bayes_whales.reporting.sections.inputs import inputs_section
@@ -49,6 +50,7 @@ def section_builders(results: Assessment) -> dict[str, Callable[[], Section | No
         "Likelihood profiles": lambda: profiles_section(results),
         "History": lambda: trajectories_section(results),
         "Stock status": lambda: kobe_section(stock, trees, prob),
+        "Checks of fit": lambda: checklist_section(results),
         "Fit to the data": lambda: fit_section(results),
         "By age": lambda: ages_section(results),
         "Synthesis": lambda: synthesis_section(stock, trees, prob),

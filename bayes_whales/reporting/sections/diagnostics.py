@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from bayes_whales.errors import InputError
 from bayes_whales.methods.catalogue import method_info
 from bayes_whales.methods.tree import SAMPLE_DIMS, diagnostics_of, draws_of, notes_of, problems_of
-from bayes_whales.models.protocol import Quantity
+from bayes_whales.models.protocol import Quantity, Stock
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import (
     Block,
@@ -72,7 +72,7 @@ def _method_section(results: Assessment, method: str) -> Section:
         Callout("Not to be trusted", problems_of(tree), "alarm"),
         Bullets(notes_of(tree)),
         Table([], measures),
-        _failures_figure(method, tree),
+        _failures_figure(results.stock, method, tree),
     ]
     if tree.attrs["kind"] == "posterior" and tree["posterior"].sizes["chain"] > 1:
         blocks += _chain_figures(results, method)
@@ -104,17 +104,18 @@ def _measure(name: str, value: Any) -> str:
     return str(value)
 
 
-def _failures_figure(method: str, tree: xr.DataTree) -> Figure | None:
+def _failures_figure(stock: Stock, method: str, tree: xr.DataTree) -> Figure | None:
     """Failures that gather at one end of an input bias the replicates that are left."""
     if "failed" not in tree.children:
         return None
     kept = draws_of(tree)
+    labels = {**stock.labels, **{each.name: formats.heading(each) for each in stock.quantities}}
     panels = []
     for name, inputs in tree["failed"].data_vars.items():
         succeeded = kept.get(str(name), np.empty((0, 0)))
         if inputs.ndim != 1 or succeeded.ndim != 1 or not np.ptp(both := np.r_[succeeded, inputs.values]) > 0:
             continue
-        with style.plot("third", str(name), height=1.9) as ax:
+        with style.plot("third", labels.get(str(name), str(name)), height=1.9) as ax:
             ax.hist([inputs.values, succeeded], 25, stacked=True, color=[style.NEGATIVE, style.FAINT])
             style.label_values(ax.xaxis, ticks=4)
         panels.append(

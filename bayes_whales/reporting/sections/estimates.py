@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Cell, Figure, Key, Panel, Section, Table
-from bayes_whales.reporting.figures.densities import densities_figure
+from bayes_whales.reporting.figures.densities import densities_figure, inputs_table
 from bayes_whales.reporting.words import answer
 from bayes_whales.reporting.words.answer import Finding
 from bayes_whales.results.assessment import Assessment
+from bayes_whales.studies.prior_draws import prior_draws
 from bayes_whales.studies.summaries import has_best_fit, holding, inner_mass, summarise
 
 _MOST_COLUMNS = 5  # of methods, across a printed page
@@ -28,7 +29,9 @@ _KINDS = {
 
 
 def estimates_section(results: Assessment) -> Section:
-    return Section("Estimates", [_intervals_figure(results), *_tables(results), densities_figure(results)])
+    priors = prior_draws(results.stock, results.trees, results.options)
+    densities, inputs = densities_figure(results, *priors), inputs_table(results, *priors)
+    return Section("Estimates", [_intervals_figure(results), *_tables(results), densities, inputs])
 
 
 def _tables(results: Assessment) -> list[Table]:

@@ -15,6 +15,7 @@ from bayes_whales.reporting.blocks.page import Figure, Panel
 from bayes_whales.reporting.figures.arviz_panels import arviz_panel
 from bayes_whales.reporting.words import answer
 from bayes_whales.results.assessment import Assessment
+from bayes_whales.studies.record import band
 from bayes_whales.studies.summaries import inner_mass
 
 _SIMULATIONS = 500
@@ -68,37 +69,25 @@ def _predictions(results: Assessment, method: str) -> tuple[Values, Values]:
 
 
 def _panel(name: str, data: Array, draws: Array, method: str, prob: float, size: style.Size) -> Panel:
-    coords = {"observation": np.arange(1, len(data) + 1)}
-    tree = xr.DataTree.from_dict(
-        {
-            "observed_data": xr.Dataset({"data": ("observation", data)}, coords),
-            "posterior_predictive": xr.Dataset(
-                {"data": ((*SAMPLE_DIMS, "observation"), draws[None])}, coords
-            ),
-        }
-    )
     title = formats.sentence_case(name.replace("_", " "))
     alt = f"A posterior predictive check of {name}, by {method}."
-    colour = {"color": style.colour(method)}
+    colour, places = style.colour(method), np.arange(1, len(data) + 1)
     if len(data) > _MOST_INTERVALS:
-        return arviz_panel(
-            "plot_ppc_pit", tree, title, alt, _label_ranks, size, visuals={"ecdf_lines": colour}
-        )
-
-    def label(ax: Axes) -> None:
-        ax.set(xlabel="", ylabel="", xticks=[])
+        coords = {"observation": places}
+        predicted = xr.Dataset({"data": ((*SAMPLE_DIMS, "observation"), draws[None])}, coords)
+        observed = xr.Dataset({"data": ("observation", data)}, coords)
+        tree = xr.DataTree.from_dict({"observed_data": observed, "posterior_predictive": predicted})
+        visuals = {"ecdf_lines": {"color": colour}}
+        return arviz_panel("plot_ppc_pit", tree, title, alt, _label_ranks, size, visuals=visuals)
+    with style.plot(size, title) as ax:
+        for mass in (inner_mass(prob), prob):
+            _, lower, upper = band(draws, mass)
+            ax.vlines(places, lower, upper, color=colour, alpha=0.3, linewidth=min(8, 150 / len(data)))
+        ax.plot(places, data, "o", color=style.INK, markersize=3.7)
+        ax.set_xticks([])
         ax.margins(x=0.04 + 0.5 / len(data))
         style.label_values(ax.yaxis, ticks=4)
-
-    bar = colour | {"alpha": 0.3, "width": min(8, 150 / len(data)), "solid_capstyle": "butt"}
-    visuals = {
-        "trunk": bar,
-        "twig": bar,
-        "prediction_markers": False,
-        "observed_markers": {"color": style.INK, "size": 14, "zorder": 3},
-    }
-    interval = {"ci_kind": "eti", "ci_probs": (inner_mass(prob), prob)}
-    return arviz_panel("plot_ppc_interval", tree, title, alt, label, size, visuals=visuals, **interval)
+    return Panel(ax, alt)
 
 
 def _label_ranks(ax: Axes) -> None:
