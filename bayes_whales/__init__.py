@@ -17,6 +17,8 @@ hide_coverage_folder()
 
 if TYPE_CHECKING:
     from bayes_whales import report as report
+    from bayes_whales.api.advice import Advice as Advice
+    from bayes_whales.api.advice import advise as advise
     from bayes_whales.api.assessment import assess as assess
     from bayes_whales.api.assessment import compare as compare
     from bayes_whales.api.assessment import load as load
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
 
 # The module of each public name. It is imported on first use, so that the command line starts at once.
 _EXPORTS = {
+    "Advice": "api.advice",
     "AssessmentWarning": "errors",
     "CoverageResults": "api.coverage_results",
     "FactoryStock": "models.factory.stock",
@@ -59,6 +62,7 @@ _EXPORTS = {
     "Retrospective": "api.study_results",
     "Sensitivity": "api.study_results",
     "Stock": "models.protocol",
+    "advise": "api.advice",
     "assess": "api.assessment",
     "average": "api.studies",
     "compare": "api.assessment",

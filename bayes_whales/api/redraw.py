@@ -9,6 +9,7 @@ from bayes_whales.results.folder import REPORT, Location, check_destination, rea
 # By the kind of folder: a function that takes a `Saved` and replaces its report and figures.
 REDRAW = {
     "assessment": "bayes_whales.api.results:redraw",
+    "advice": "bayes_whales.api.advice:redraw",
     "coverage": "bayes_whales.api.coverage_results:redraw",
     "projection": "bayes_whales.api.study_results:redraw",
     "retrospective": "bayes_whales.api.study_results:redraw",

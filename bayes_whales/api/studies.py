@@ -17,7 +17,8 @@ from bayes_whales.inputs.settings.model_file import Overrides
 from bayes_whales.methods.running.progress import Progress
 from bayes_whales.results import provenance
 from bayes_whales.studies import evidence
-from bayes_whales.studies.policies import amount, read_options
+from bayes_whales.studies.advice.settings import read_advice
+from bayes_whales.studies.policies import read_options, read_reference
 from bayes_whales.studies.projection import project_draws
 from bayes_whales.studies.retrospective import peel_and_refit
 from bayes_whales.studies.sensitivity import reweight
@@ -52,7 +53,9 @@ def project(
     *,
     f: str | float | Iterable[str | float] = (),
     first_catch: float | None = None,
-    reference: float | None = None,
+    reference: float | str | None = None,
+    curve: bool = False,
+    overrides: Overrides = (),
     methods: str | Sequence[str] | None = None,
     seed: int | None = None,
     draws: int | None = None,
@@ -62,12 +65,14 @@ def project(
 ) -> Projection:
     """Run every draw forwards under each constant `catch`, and for fish under each rule in `f`.
 
-    A rule is "status-quo", "f01", "fmax", a multiple such as "0.8*f01", or a number that multiplies the
-    status quo. `first_catch` replaces every option in the first year. `reference` is a stock size to use as
-    the reference level. `draws` is the most to project for each of the `methods`.
+    A rule is "status-quo", "f01", "fmax", "fmsy", a multiple such as "0.8*f01", or a number that multiplies
+    the status quo. `first_catch` replaces every option in the first year. `reference` is a stock size to stay
+    above, or "bmsy", "blim", "bpa" or "btrigger". With `curve`, "fmsy" or a named reference, the recruits of
+    fish follow the fitted curves. `overrides` changes keys of `[advice]`. `draws` is the most to project for
+    each of the `methods`.
     """
     choices = read_options(several(catch), several(f), years, first_catch)
-    level = None if reference is None else amount(reference, "the reference level")
+    level = read_reference(reference)
     found = as_results(results)
     options = following(
         found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs, "progress": progress}
@@ -75,7 +80,9 @@ def project(
     names = list(found.trees) if methods is None else several(methods)
     if missing := [name for name in names if name not in found.trees] or ([] if names else ["no method"]):
         raise InputError(f"these results hold {', '.join(found.trees)}, not {', '.join(missing)}")
-    tree = project_draws(found.stock, {name: found[name] for name in names}, choices, level, options)
+    advice = read_advice(found.stock.source, overrides)
+    trees = {name: found[name] for name in names}
+    tree = project_draws(found.stock, trees, choices, level, options, advice, curve)
     projection = Projection(tree, inputs_of(found.stock, options))
     warn_of(projection.problems)
     return projection

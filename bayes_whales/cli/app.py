@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bayes_whales.cli import assessment, coverage, inputs, report, studies
+from bayes_whales.cli import advise, assessment, coverage, inputs, report, studies
 from bayes_whales.cli.common import BAD_INPUT
 from bayes_whales.errors import InputError
 from bayes_whales.methods.running.interrupts import safe_interrupts
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 app.command()(assessment.compare)
 app.command()(assessment.assess)
+app.command()(advise.advise)
 app.command()(coverage.coverage)
 app.command()(studies.sensitivity)
 app.command()(studies.project)
