@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import PRIORS, FishInputs, read_fish
 from bayes_whales.inputs.fish.settings import IndexSettings
+from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.checkable import Finding
-from bayes_whales.models.fish import description, outputs, plausibility, projection
+from bayes_whales.models.fish import description, outlook, outputs, plausibility, projection
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import Truth, run_operating_model
 from bayes_whales.models.fish.pseudo_data import aged_samples, draw_catches, lognormal_about, standard_normals
+from bayes_whales.models.outlook import Outlook
 from bayes_whales.models.priors.prior import split_priors
 from bayes_whales.models.protocol import Array, Future, Generators, Peel, Policy, Status, Stock, Values
 from bayes_whales.models.values import count, join, spread, take
@@ -170,11 +172,13 @@ class FishStock(Stock):
         return self._params_of(truth)
 
     def project(self, params: Values, policies: Sequence[Policy], rngs: Generators) -> Future:
-        history = self.history(spread(params, len(rngs)))
-        return projection.project(self.fishery, history, self.recruits_estimated, policies, rngs)
+        return outlook.project(self, params, policies, rngs)
 
     def status(self, params: Values) -> Status:
-        return outputs.status(self.fishery, self.history(params))
+        return outlook.status(self, params)
+
+    def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
+        return outlook.outlook(self, params, settings, rngs)
 
     def plausibility(self, params: Values) -> list[Finding]:
         return plausibility.plausibility(self.fishery, self.history(params))
