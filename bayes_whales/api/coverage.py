@@ -15,6 +15,7 @@ from bayes_whales.studies.coverage.experiment import plan_experiment
 
 if TYPE_CHECKING:
     from bayes_whales.results.folder import Location
+    from bayes_whales.studies.coverage.stress import StressChoice
     from bayes_whales.studies.coverage.truth import TruthChoice
 
 
@@ -25,6 +26,7 @@ def coverage(
     trials: int = 100,
     truth: TruthChoice = None,
     truth_from: StockLike | None = None,
+    stress: StressChoice = None,
     out: Location | None = None,
     report: bool = True,
     scheduler: str | None = None,
@@ -34,7 +36,8 @@ def coverage(
 
     `truth` is "operating-model" (the default where there is one), "fit" (the default elsewhere), "prior" (a
     new draw in each trial: simulation-based calibration), or parameter values by name. With `truth_from`, the
-    truth and its data come from that other stock.
+    truth and its data come from that other stock. `stress` makes the world differ from the model:
+    "higher-m", "drifting-m", "creep" or "unreported", or several with their sizes, as in {"creep": 0.02}.
 
     With `out`, trials are saved there as they finish, and the same call resumes. `jobs` counts local
     processes, and `scheduler` is the address of a Dask cluster; the numbers depend on neither. The other
@@ -44,8 +47,10 @@ def coverage(
     if isinstance(methods, str):
         methods = [name.strip() for name in methods.split(",")]
     world = None if truth_from is None else as_stock(truth_from)
-    results = run_coverage(as_stock(stock), methods, trials, truth, world, options, scheduler, out, report)
-    warn_of(results.problems)
+    results = run_coverage(
+        as_stock(stock), methods, trials, truth, world, options, scheduler, out, report, stress
+    )
+    warn_of([*results.problems, *results.notes])
     return results
 
 
@@ -59,10 +64,11 @@ def run_coverage(
     scheduler: str | None,
     out: Location | None,
     report: bool,
+    stress: StressChoice = None,
 ) -> CoverageResults:
     """As `coverage`, but it leaves the caller to tell of any problems."""
     methods = default_methods(stock) if methods is None else methods
-    experiment = plan_experiment(stock, methods, trials, truth, world, options)
+    experiment = plan_experiment(stock, methods, trials, truth, world, options, stress)
     warn_of(unused_settings(methods, options))
     if out is not None:
         return run_in_folder(experiment, out, options, scheduler, report)

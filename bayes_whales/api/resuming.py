@@ -22,7 +22,9 @@ def run_in_folder(
         if not all(map(earlier.holds, [*earlier.record["files"], *([REPORT] if report else [])])):
             results.save(folder, report)
         return results
-    if not earlier:
+    if earlier:
+        experiment = experiment.as_begun(earlier.record["settings"])
+    else:
         write_folder(folder, KIND, lambda _: {"finished": False, "settings": experiment.settings})
 
     with open_journal(folder, experiment.settings) as journal:

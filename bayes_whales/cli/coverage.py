@@ -25,6 +25,15 @@ TruthFrom = Annotated[
         "--truth-from", metavar="STOCK", help="Simulate from this model file, which --set leaves as it is."
     ),
 ]
+Stress = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--stress",
+        metavar="NAME[=SIZE]",
+        help="Simulate from a world that the model gets wrong, repeatable: higher-m=0.5, drifting-m=1, "
+        "creep=0.03 (catchability, a year) or unreported=0.3 (of recent catches).",
+    ),
+]
 
 
 @takes(*FITTING)
@@ -35,6 +44,7 @@ def coverage(
     trials: Trials = 100,
     truth: Truth = None,
     truth_from: TruthFrom = None,
+    stress: Stress = None,
 ) -> None:
     """Count how often each method's intervals hold a known truth.
 
@@ -49,8 +59,10 @@ def coverage(
 
     options, world = as_options(common.settings(flags)), None if truth_from is None else load(truth_from)
     results = run_coverage(
-        loaded, names, trials, choice, world, options, flags.scheduler, out, not flags.no_report
+        loaded, names, trials, choice, world, options, flags.scheduler, out, not flags.no_report, stress
     )
+    for note in results.notes:
+        say(f"Note: {note}", "yellow")
     if not flags.quiet:
         say(f"\n{loaded.name}", "bold")
         say(f"The data are simulated. The truth is {words.truth_in_words(results)}.")

@@ -10,12 +10,13 @@ import pandas as pd
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.model_file import ModelFile
+from bayes_whales.methods.catalogue import CALIBRATED
 from bayes_whales.methods.confidence.refitting import TOLERATED_FAILURES
 from bayes_whales.models.protocol import Stock
 from bayes_whales.results import provenance
 from bayes_whales.results.files import write_csv
 from bayes_whales.results.folder import Location, Saved, check_destination, damaged
-from bayes_whales.studies.coverage.experiment import Experiment
+from bayes_whales.studies.coverage.experiment import Experiment, predates_scales
 from bayes_whales.studies.coverage.scores import score
 from bayes_whales.studies.coverage.trial import MEASURES, Outcome, tabulate
 
@@ -78,6 +79,19 @@ class Coverage:
                 )
         return problems
 
+    @property
+    def notes(self) -> list[str]:
+        """How the methods of a run begun by an earlier version differ from today's."""
+        if not predates_scales(self.settings):
+            return []
+        methods, changes = self.settings["methods"], []
+        if any(method.startswith("delta") for method in methods):
+            changes.append("Its delta intervals are symmetric in every trial, as with --symmetric.")
+        if any(CALIBRATED in method for method in methods):
+            changes.append("In its earlier trials, calibration left out intervals that had no width.")
+        begun = "An earlier version began this experiment."
+        return [f"{begun} {' '.join(changes)} Name a new folder to test today's methods."] if changes else []
+
     def first(self, trials: int) -> Self:
         """The results that a shorter experiment with the same seed gives."""
         if not 1 <= trials <= self.settings["trials"]:
@@ -98,6 +112,7 @@ class Coverage:
             "truth_checksums": self.truth_file.checksums(),
             "truth_problems": self._truth_problems,
             "problems": self.problems,
+            "notes": self.notes,
         }
 
     @classmethod
@@ -126,6 +141,8 @@ def earlier_run(folder: Location, settings: Mapping[str, Any]) -> Saved | None:
         return None
     theirs = saved.record.get("settings")
     theirs = theirs if isinstance(theirs, dict) else {}
+    if predates_scales(theirs):  # it is finished in the form in which it was begun, and says so
+        theirs = theirs | {"stress": {}} | {name: settings.get(name) for name in ("symmetric", "version")}
     changed = [name for name in settings if theirs.get(name) != settings[name]]
     if "model" in changed and theirs.get("model") == theirs.get("truth_model"):
         changed = [name for name in changed if name != "truth_model"]
@@ -143,4 +160,6 @@ def earlier_run(folder: Location, settings: Mapping[str, Any]) -> Saved | None:
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, dict):
+        return ",".join(f"{name}={each}" for name, each in value.items()) or "none"
     return ",".join(value) if isinstance(value, list) else "at its default" if value is None else str(value)

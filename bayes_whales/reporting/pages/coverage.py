@@ -56,7 +56,12 @@ def _answer(results: Coverage) -> Section:
     bayes_at_a_point = settings["truth"] != "prior" and any(
         method_info(method).kind == "posterior" for method in settings["methods"]
     )
-    cautions = []
+    cautions = results.notes
+    if settings.get("stress"):
+        cautions.append(
+            "No method knows of the stress. Hindsight widens an interval by what later data revise, so it "
+            "cannot see an error that is the same in every year's assessment."
+        )
     if bayes_at_a_point:
         cautions.append(
             "A posterior promises its coverage on average over the prior, not at one truth. A fault here "
@@ -150,7 +155,7 @@ def _reading() -> Section:
             "less strict, so a dot or a curve may stray outside one with no fault named. More trials find "
             "smaller faults.",
             "All of this holds for the truth that was simulated. It says nothing of errors that the "
-            "simulation leaves out, such as a wrong model; --truth-from tests one such error at a time.",
+            "simulation leaves out, such as a wrong model; --stress and --truth-from test such errors.",
         ],
     )
 
@@ -165,11 +170,13 @@ def _settings(results: Coverage) -> Section:
         "simulations",
         "tune",
         "target_accept",
+        "symmetric",
         "version",
     )
     rows = [
         [name, "the method's default" if results.settings[name] is None else str(results.settings[name])]
         for name in shown
+        if name in results.settings
     ]
     overrides = [[f"--set {key}", str(value)] for key, value in results.stock.source.overrides]
     return Section("Settings", [Table([], [["model file", results.stock.source.label], *overrides, *rows])])

@@ -10,6 +10,7 @@ from bayes_whales.reporting.blocks.formats import listed, share
 from bayes_whales.reporting.blocks.tables import Cell, Table
 from bayes_whales.results.coverage import Coverage
 from bayes_whales.studies.coverage.patterns import EXACT, FAULTS, FEWEST_TRIALS, NO_FAULT, PATTERNS, TOO_FEW
+from bayes_whales.studies.coverage.stress import stress_in_words
 
 
 def truth_in_words(results: Coverage) -> str:
@@ -22,18 +23,20 @@ def truth_in_words(results: Coverage) -> str:
         "prior": "a new draw from the prior in each trial",
         "values": f"{values}, with any other parameters fitted to the stock's data",
     }[settings["truth"]]
-    if settings["model"] == settings["truth_model"]:
-        return truth
-    changes = listed(f"{key} = {value}" for key, value in results.truth_file.overrides)
-    other = results.truth_file.label + (f" with {changes}" if changes else "")
-    return f"{truth}, under other assumptions than those fitted ({other})"
+    if settings["model"] != settings["truth_model"]:
+        changes = listed(f"{key} = {value}" for key, value in results.truth_file.overrides)
+        other = results.truth_file.label + (f" with {changes}" if changes else "")
+        truth += f", under other assumptions than those fitted ({other})"
+    if stresses := stress_in_words(settings.get("stress", {})):
+        truth += f", but in a world that the model gets wrong: {listed(stresses)}"
+    return truth
 
 
 def checks_sampler(results: Coverage, method: str) -> bool:
     """Whether this is simulation-based calibration, in which a correct sampler's ranks must be uniform."""
     settings = results.settings
     from_own_prior = settings["truth"] == "prior" and settings["model"] == settings["truth_model"]
-    return from_own_prior and method in ("prior", "sir", "nuts", "smc")
+    return from_own_prior and not settings.get("stress") and method in ("prior", "sir", "nuts", "smc")
 
 
 def pattern_in_words(pattern: str) -> str:

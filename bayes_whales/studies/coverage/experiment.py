@@ -15,6 +15,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.methods.catalogue import check_methods
 from bayes_whales.methods.options import Options
 from bayes_whales.models.protocol import Quantity, Stock
+from bayes_whales.studies.coverage.stress import StressChoice, settle_stress
 from bayes_whales.studies.coverage.trial import Design, Outcome
 from bayes_whales.studies.coverage.truth import TruthChoice, settle_truth, shared_quantities
 from bayes_whales.studies.executor import run_tasks
@@ -31,6 +32,13 @@ class Experiment:
     quantities: tuple[Quantity, ...]
     design: Design
     settings: dict[str, Any]  # everything on which the numbers depend, as JSON holds it
+
+    def as_begun(self, settings: dict[str, Any]) -> "Experiment":
+        """To finish a run that has these settings, and so give all its trials the same method."""
+        if not predates_scales(settings):
+            return self
+        options = replace(self.design.options, symmetric=True)
+        return replace(self, design=replace(self.design, options=options), settings=settings)
 
     def run(self, done: Sequence[Outcome], options: Options, scheduler: str | None) -> Generator[Outcome]:
         """The outcomes that are not `done`, as they finish."""
@@ -59,6 +67,7 @@ def plan_experiment(
     truth: TruthChoice,
     world: Stock | None,
     options: Options,
+    stress: StressChoice = None,
 ) -> Experiment:
     """Refuse what cannot work, and settle the truth."""
     if isinstance(trials, bool) or not isinstance(trials, Integral) or trials < 1:
@@ -73,10 +82,12 @@ def plan_experiment(
     check_methods(stock, names)
     world = world or stock
     quantities = shared_quantities(stock, world)
+    sizes = settle_stress(world, stress)
     design = Design(
         settle_truth(world, truth, options),
         tuple(each.name for each in quantities),
         replace(options, progress=None),
+        sizes,
     )
     values = truth if isinstance(truth, Mapping) else {}
     settings = {
@@ -91,12 +102,19 @@ def plan_experiment(
         "simulations": options.simulations,
         "tune": options.tune,
         "target_accept": options.target_accept,
+        "symmetric": options.symmetric,
+        "stress": sizes,
         "model": _fingerprint(stock),
         "truth_model": _fingerprint(world),
         "version": version("bayes-whales"),
     }
     plain = json.loads(json.dumps(settings, default=lambda value: value.tolist()))
     return Experiment(stock, world, names, int(trials), quantities, design, plain)
+
+
+def predates_scales(settings: Mapping[str, Any]) -> bool:
+    """Whether a run is from when every delta interval was symmetric, so that no setting said so."""
+    return "symmetric" not in settings
 
 
 def _fingerprint(stock: Stock) -> str:

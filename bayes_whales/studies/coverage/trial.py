@@ -1,6 +1,6 @@
 """One method on one simulated data set."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from bayes_whales.methods.options import Options
 from bayes_whales.methods.ranks import truth_rank
 from bayes_whales.methods.tree import diagnostics_of, draws_of, problems_of
 from bayes_whales.models.protocol import Array, Stock
+from bayes_whales.studies.coverage.stress import apply_stress
 from bayes_whales.studies.coverage.truth import Truth
 from bayes_whales.studies.summaries import summarise
 
@@ -39,6 +40,7 @@ class Design:
     truth: Truth
     quantities: tuple[str, ...]
     options: Options = field(default_factory=Options)
+    stress: Mapping[str, float] = field(default_factory=dict)
 
     def run(self, stock: Stock, world: Stock, task: tuple[int, str]) -> Outcome:
         """Fit `stock` to data from `world`. Every method sees the same data in the same trial."""
@@ -47,6 +49,9 @@ class Design:
         params = self.truth.draw(world, rng)
         true = world.evaluate(params)
         data = world.simulate(params, [rng])
+        if self.stress:
+            changed, data = apply_stress(world, self.stress, params, data)
+            true = true | changed
         options = replace(self.options, seed=self.options.stream("trial", trial), jobs=1, detail=False)
 
         blank = {name: [float(true[name][0]), *[np.nan] * 4] for name in self.quantities}
