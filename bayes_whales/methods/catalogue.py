@@ -14,6 +14,7 @@ from bayes_whales.inputs.limits import check_memory
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.interrupts import safe_interrupts
 from bayes_whales.methods.running.parallel import single_threaded_blas
+from bayes_whales.methods.stamp import stamp
 from bayes_whales.models.protocol import HasResiduals, Perturbable, Smooth, Stock, Surveyed, Weighable
 
 if TYPE_CHECKING:
@@ -273,9 +274,8 @@ def run_method(stock: Stock, name: str, options: Options | None = None) -> DataT
     _check_memory(stock, options)
     function = resolve_name(f"{__package__}.{info.function}")
     with single_threaded_blas(), safe_interrupts():
-        if name in METHODS:
-            return function(stock, options)
-        return function(stock, base_of(name), options)
+        tree = function(stock, options) if name in METHODS else function(stock, base_of(name), options)
+    return stamp(tree, options)
 
 
 def _check_memory(stock: Stock, options: Options) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,16 +10,21 @@ from typing import TYPE_CHECKING
 from numpy.linalg import LinAlgError
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.catalogue import check_methods, method_info, run_method
+from bayes_whales.methods.catalogue import HINDSIGHT, check_methods, method_info, run_method
 from bayes_whales.methods.options import Options
+from bayes_whales.methods.running.parallel import single_threaded_blas
 from bayes_whales.models.protocol import Stock
 from bayes_whales.studies.executor import run_tasks
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
+    from bayes_whales.methods.adjusted.hindsight.vintages import Past
+
 # How a method says that it cannot answer: PyMC and nutpie raise RuntimeError when sampling breaks down.
 _NO_ANSWER = (InputError, ArithmeticError, LinAlgError, RuntimeError)
+
+type Outcomes = dict[str, DataTree | Exception]
 
 
 @dataclass(frozen=True)
@@ -29,12 +34,20 @@ class Comparison:
 
 
 def compare_methods(
-    stock: Stock, methods: Sequence[str], options: Options, scheduler: str | None = None
+    stock: Stock,
+    methods: Sequence[str],
+    options: Options,
+    scheduler: str | None = None,
+    past: Past | None = None,
+    scored: bool = True,
 ) -> Comparison:
     """Run each method; on a Dask cluster, each as one task.
 
     A method that cannot answer does not stop the others. The run is refused if none can, or if one finds a
     fault at a named place in the inputs.
+
+    A `-hind` method widens the result of its base, by the stock's `past` if that is at hand. If `scored`, it
+    comes with the record of past intervals.
     """
     methods = list(dict.fromkeys(methods))
     if not methods:
@@ -44,15 +57,14 @@ def compare_methods(
         raise InputError("none of these methods can sample an edited PyMC model; add nuts or smc")
     if options.model is not None and scheduler is not None:
         raise InputError("an edited PyMC model cannot be sent to a cluster")
-    if scheduler is None:
-        outcomes = {method: _attempt(stock, method, options) for method in methods}
-    else:
-        outcomes = {}
-        work = partial(_attempt, options=replace(options, progress=None, jobs=options.jobs or 1))
-        with options.task("methods on the cluster", len(methods)) as advance:
-            for method, outcome in run_tasks(work, [stock], methods, scheduler=scheduler):
-                outcomes[method] = outcome
-                advance(1)
+    widened = [name for name in methods if name.endswith(HINDSIGHT)]
+    if options.model is not None and widened:
+        raise InputError(f"an edited PyMC model holds all the data, so it has no past for {widened[0]}")
+    bases = list(dict.fromkeys(name.removesuffix(HINDSIGHT) for name in methods))
+    outcomes = _run_all(stock, bases, options, scheduler)
+    if widened:
+        with single_threaded_blas():
+            outcomes |= _widen_all(stock, widened, outcomes, options, past, scored)
 
     trees, errors = {}, {}
     for method in methods:
@@ -68,11 +80,52 @@ def compare_methods(
     return Comparison(trees, {method: _reason(error) for method, error in errors.items()})
 
 
-def _attempt(stock: Stock, method: str, options: Options) -> DataTree | Exception:
+def _run_all(stock: Stock, methods: Sequence[str], options: Options, scheduler: str | None) -> Outcomes:
+    if scheduler is None:
+        return {method: _run(stock, method, options) for method in methods}
+    outcomes = {}
+    work = partial(_run, options=replace(options, progress=None, jobs=options.jobs or 1))
+    with options.task("methods on the cluster", len(methods)) as advance:
+        for method, outcome in run_tasks(work, [stock], methods, scheduler=scheduler):
+            outcomes[method] = outcome
+            advance(1)
+    return outcomes
+
+
+def _widen_all(
+    stock: Stock, methods: Sequence[str], bases: Outcomes, options: Options, past: Past | None, scored: bool
+) -> Outcomes:
+    """All from one set of peels."""
+    from bayes_whales.methods.adjusted.hindsight.extra_error import LAST_PEEL
+    from bayes_whales.methods.adjusted.hindsight.method import widen
+    from bayes_whales.methods.adjusted.hindsight.vintages import look_back
+    from bayes_whales.studies.hindsight.track_record import DEPTH, track_record
+
+    past = past or look_back(stock, DEPTH if scored else LAST_PEEL, options)[0]
+    evidence = track_record(past, options) if scored else {}
+
+    def widened(base: DataTree) -> DataTree:
+        tree = widen(base, past, options)
+        for name, group in evidence.items():
+            tree[name] = group
+        return tree
+
+    found = {method: bases[method.removesuffix(HINDSIGHT)] for method in methods}
+    return {
+        method: base if isinstance(base, Exception) else _attempt(partial(widened, base))
+        for method, base in found.items()
+    }
+
+
+def _run(stock: Stock, method: str, options: Options) -> DataTree | Exception:
     if not method_info(method).samples_pymc_model:
         options = replace(options, model=None)
+    return _attempt(partial(run_method, stock, method, options))
+
+
+def _attempt(work: Callable[[], DataTree]) -> DataTree | Exception:
     try:
-        return run_method(stock, method, options)
+        return work()
     except _NO_ANSWER as error:
         if isinstance(error, InputError) and error.place:
             raise

@@ -1,73 +1,122 @@
-"""The assessment as it would have been in earlier years: its revisions, and its skill at prediction."""
+"""The assessment as it would have been in earlier years: its revisions, record and predictions."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
-from itertools import count
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.catalogue import check_methods, suitable_methods
+from bayes_whales.methods.adjusted.hindsight.extra_error import LAST_PEEL
+from bayes_whales.methods.adjusted.hindsight.method import changed_choices
+from bayes_whales.methods.adjusted.hindsight.vintages import Gap, Past, anchors, look_back
+from bayes_whales.methods.catalogue import HINDSIGHT, check_methods, method_info, suitable_methods
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import params_of, problems_of
-from bayes_whales.models.protocol import Peel, Stock, Surveyed
-from bayes_whales.studies.comparison import compare_methods
-from bayes_whales.studies.record import facts_of, study_tree, table_node, table_of
-from bayes_whales.studies.summaries import trajectory_frame
-
-_PREDICTION_COLUMNS = ["peel", "index", "year", "age", "horizon", "observed", "predicted", "naive", "inside"]
+from bayes_whales.models.protocol import Stock, Surveyed
+from bayes_whales.studies.comparison import Comparison, compare_methods
+from bayes_whales.studies.hindsight import peel_tables, scoring, without_index
+from bayes_whales.studies.record import study_tree, table_node, table_of
 
 
 def peel_and_refit(
     stock: Stock, peels: int, method: str | None, options: Options, scheduler: str | None
 ) -> xr.DataTree:
-    """Groups `trajectories` and `predictions`. Peel 0 is the whole assessment."""
+    return refit_peels(stock, peels, [method] if method else None, options, scheduler)[0]
+
+
+def refit_peels(
+    stock: Stock, peels: int, methods: Sequence[str] | None, options: Options, scheduler: str | None
+) -> tuple[xr.DataTree, dict[str, xr.DataTree]]:
+    """The study, and the results with all the data, which are its peel 0.
+
+    The group `record` is of every method; `trajectories`, `predictions` and `without_index` are of the first.
+    """
     if not isinstance(stock, Surveyed):
         raise InputError(f"{stock.name} has no years of surveys to peel; that takes a whale or fish model")
-    method = method or ("sir" if "sir" in suitable_methods(stock) else "ml")
-    check_methods(stock, [method])
-    earlier = _peels(stock, peels)
+    if methods is None:
+        methods = ["sir" if "sir" in suitable_methods(stock) else "ml"]
+    methods = list(dict.fromkeys(methods))
+    check_methods(stock, methods)
 
     # One seed for all, so that a revision is the work of the data and not of the random numbers.
     options = replace(options, detail=True)
-    whole = compare_methods(stock, [method], options, scheduler).trees[method]
-    paths = [_paths(stock, whole, 0, options.prob)]
-    problems = [f"With all the data: {problem}" for problem in problems_of(whole)]
-    predictions, notes = [], []
-    for number, peel in enumerate(earlier, start=1):
-        name = f"Peel {number} (data to {peel.last_year})"
-        notes += [f"{name}: {note}" for note in peel.notes]
-        try:
-            tree = compare_methods(peel.stock, [method], options, scheduler).trees[method]
-        except InputError as error:
-            problems.append(f"{name} could not be fitted, and is left out of every average: {error.cause}.")
-            continue
-        problems += [f"{name}: {problem}" for problem in problems_of(tree)]
-        path = _paths(peel.stock, tree, number, options.prob)
-        paths.append(path[path["year"] <= peel.last_year])
-        if len(peel.held_out):
-            predictions.append(_predictions(peel, tree, options.prob).assign(peel=number))
+    deeper = LAST_PEEL * any(name.endswith(HINDSIGHT) for name in methods)
+    past, limit = look_back(stock, peels + deeper, options)
+    shown, notes = past[: peels + 1], []
+    if len(shown) <= peels:
+        shortfall = f"data allow {len(shown) - 1} of the {peels} peels asked for: {limit.rstrip('.')}"
+        if len(shown) == 1:
+            raise InputError(f"the {shortfall}")
+        notes.append(f"The {shortfall}.")
 
-    predicted = (
-        pd.concat(predictions) if predictions else pd.DataFrame(columns=_PREDICTION_COLUMNS, dtype=float)
-    )
-    return study_tree(
-        {
-            "trajectories": table_node(pd.concat(paths)),
-            "predictions": table_node(predicted[_PREDICTION_COLUMNS]),
-        },
+    paths, predicted, problems = [], [], []
+    with options.task("peels", len(shown)) as advance:
+        for number, each in enumerate(shown):
+            name = f"Peel {number} (data to {each.last_year})" if number else "With all the data"
+            found = _assess(past[number:], methods, replace(options, progress=None), scheduler, not number)
+            problems += _problems(name, found, len(methods) > 1)
+            if not number:
+                whole, methods = found.trees, list(found.trees)
+            advance(1)
+            if isinstance(each, Gap) or not found.trees:
+                continue
+            paths.append(peel_tables.paths(each, number, found.trees, options.prob))
+            notes += [f"{name}: {note}" for note in each.peel.notes] if each.peel else []
+            if each.peel and methods[0] in found.trees:
+                params = params_of(each.stock, found.trees[methods[0]])
+                predicted.append(peel_tables.predictions(each.peel, number, params, options.prob))
+
+    rows = pd.concat(paths)
+    groups = peel_tables.peel_groups(rows[rows["method"] == methods[0]], predicted)
+    groups[scoring.GROUP] = table_node(scoring.past_intervals(rows, options.prob))
+    left_out = without_index.leave_each_out(stock, methods[0], options, scheduler)
+    if len(left_out.series):
+        groups[without_index.GROUP] = table_node(left_out.series)
+    study = study_tree(
+        groups,
         problems,
-        notes,
+        notes + changed_choices(shown) + left_out.notes,
         stock=stock.name,
         simulated=stock.simulated,
         prob=options.prob,
-        method=method,
-        label=whole.attrs["label"],
-        last_years=[int(peel.last_year) for peel in earlier],
+        method=methods[0],
+        label=method_info(methods[0]).label,
+        methods=methods,
+        last_year=past[0].last_year,
+        last_years=[each.last_year for each in shown[1:]],
         series={series.name.removesuffix("_by_year"): asdict(series) for series in stock.series},
+        anchors=[series.name.removesuffix("_by_year") for series in anchors(stock)],
+        needed_indices=left_out.failed,
     )
+    return study, whole
+
+
+def _assess(
+    past: Past, methods: Sequence[str], options: Options, scheduler: str | None, required: bool
+) -> Comparison:
+    """Of `past[0]`, with nothing that came later."""
+    if isinstance(past[0], Gap):
+        return Comparison({}, dict.fromkeys(methods, past[0].reason))
+    try:
+        return compare_methods(past[0].stock, methods, options, scheduler, past, scored=False)
+    except InputError as error:
+        if required:
+            raise
+        return Comparison({}, dict.fromkeys(methods, error.cause))
+
+
+def _problems(name: str, found: Comparison, attribute: bool) -> list[str]:
+    """Each once, with the methods that share it."""
+    makers: dict[str, list[str]] = {}
+    for method, reason in found.failures.items():
+        text = f" could not be fitted, and is left out of every average: {reason.rstrip('.')}."
+        makers.setdefault(text, []).append(method)
+    for method, tree in found.trees.items():
+        for problem in problems_of(tree):
+            makers.setdefault(f": {problem}", []).append(method)
+    return [name + f" by {', '.join(methods)}" * attribute + text for text, methods in makers.items()]
 
 
 def revisions(tree: xr.DataTree) -> pd.DataFrame:
@@ -79,7 +128,7 @@ def revisions(tree: xr.DataTree) -> pd.DataFrame:
     )
     found = whole.merge(ends[["quantity", "peel", "year", "estimate"]], on=["quantity", "year"])
     found["relative_difference"] = found["estimate"] / found["whole"].where(found["whole"] != 0) - 1
-    order = {name: position for position, name in enumerate(facts_of(tree)["series"])}
+    order = {name: position for position, name in enumerate(whole["quantity"].unique())}
     found = found.sort_values(["quantity", "peel"], key=lambda c: c.map(order) if c.name == "quantity" else c)
     return found[["quantity", "peel", "year", "estimate", "whole", "relative_difference"]].reset_index(
         drop=True
@@ -119,44 +168,3 @@ def skill(tree: xr.DataTree, by: list[str]) -> pd.DataFrame:
         mase_one_year=found["ours_soon"] / found["theirs_soon"].where(found["theirs_soon"] > 0),
     )
     return found[["observations", "failed", "bias", "rmse", "mase", "mase_one_year", "inside"]].reset_index()
-
-
-def _peels(stock: Surveyed, wanted: int) -> list[Peel]:
-    """All made before any is fitted. A year without data would repeat a peel, and is passed over."""
-    peels: list[Peel] = []
-    for years in count(1):
-        if len(peels) == wanted:
-            break
-        try:
-            peel = stock.peel(years)
-        except InputError as error:
-            raise InputError(
-                f"the data allow {len(peels)} of the {wanted} peels asked for: {error.cause}"
-            ) from error
-        if not peels or peel.last_year < peels[-1].last_year:
-            peels.append(peel)
-    return peels
-
-
-def _paths(stock: Stock, tree: xr.DataTree, peel: int, prob: float) -> pd.DataFrame:
-    paths = trajectory_frame(stock, {"": tree}, prob).drop(columns="method")
-    paths.insert(0, "peel", peel)
-    return paths[paths["quantity"] != "catch"]  # it is data, and never revised
-
-
-def _predictions(peel: Peel, tree: xr.DataTree, prob: float) -> pd.DataFrame:
-    assert isinstance(peel.stock, Surveyed)
-    rows = peel.held_out.reset_index(drop=True)
-    draws = peel.predict(params_of(peel.stock, tree))
-    seen = peel.stock.surveys().sort_values("year").drop_duplicates(["index", "age"], keep="last")
-    horizon = rows["year"] - rows["index"].map(seen.groupby("index")["year"].max()).fillna(peel.last_year)
-    naive = rows[["index", "age"]].merge(seen, how="left", on=["index", "age"])["observed"]
-
-    # The interval for a new survey joins the spread of the draws to the survey's own stated error.
-    frame = pd.DataFrame(draws)
-    centre = frame.median()
-    spread = np.log(frame.where(frame > 0)).var() if len(frame) > 1 else np.nan
-    width = ndtri((1 + prob) / 2) * np.sqrt(spread + np.log1p(rows["cv"] ** 2))
-    miss = np.log(rows["observed"] / centre.where(centre > 0)).abs()
-    inside = (miss <= width).astype(float).where(width.notna())
-    return rows.assign(horizon=horizon.astype(int), predicted=centre, naive=naive, inside=inside)

@@ -59,10 +59,10 @@ def test_fish_are_peeled_a_year_at_a_time_and_predicted_by_age():
 def test_a_peel_that_cannot_be_fitted_is_told_and_left_out(monkeypatch):
     fit = retrospective.compare_methods
 
-    def failing(stock, *arguments):
+    def failing(stock, *arguments, **keywords):
         if stock.surveys()["year"].max() == 1988:
             raise bw.InputError("no answer")
-        return fit(stock, *arguments)
+        return fit(stock, *arguments, **keywords)
 
     monkeypatch.setattr(retrospective, "compare_methods", failing)
     with pytest.warns(bw.AssessmentWarning, match=r"Peel 1 \(data to 1988\) could not be fitted"):
@@ -74,7 +74,7 @@ def test_a_peel_that_cannot_be_fitted_is_told_and_left_out(monkeypatch):
 @pytest.mark.parametrize(
     ("stock", "peels", "message"),
     [
-        ("bowhead-schaefer", 30, "allow 9 of the 30"),
+        ("bowhead-pdm", 30, "allow 0 of the 30"),
         ("exponential", 1, "no years of surveys"),
         ("bowhead", 0, "at least 1"),
     ],

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from xarray import DataTree
 
 from bayes_whales.methods.tree import notes_of, problems_of
@@ -9,7 +11,11 @@ from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Bullets, Details, Figure, Key, Page, Panel, Section
 from bayes_whales.reporting.blocks.ramp import ramp
-from bayes_whales.reporting.words.study_tables import rho_table, skill_table
+from bayes_whales.reporting.figures.record import record_figure
+from bayes_whales.reporting.words import retro_tables
+from bayes_whales.reporting.words.retro_tables import rho_table, skill_table
+from bayes_whales.studies.hindsight.scoring import record_of
+from bayes_whales.studies.hindsight.without_index import series_without
 from bayes_whales.studies.record import facts_of, table_of
 from bayes_whales.studies.retrospective import mohns_rho
 
@@ -31,6 +37,7 @@ def retrospective_page(tree: DataTree) -> Page:
         else "No survey that was left out can be predicted from the peels."
     )
     sections: list[Section | None] = [
+        _record_section(tree),
         Section("Revisions", [reading, rho_table(tree), _paths(tree, keys), Bullets(notes_of(tree))]),
         Section(
             "Predicting the surveys left out",
@@ -41,9 +48,67 @@ def retrospective_page(tree: DataTree) -> Page:
                 Details("By peel", [skill_table(tree, True)]),
             ],
         ),
+        _without_index_section(tree),
     ]
     subtitle = f"Retrospective analysis · {facts['label']}"
     return Page(facts["stock"], sections, subtitle, problems_of(tree), facts["simulated"])
+
+
+def _record_section(tree: DataTree) -> Section:
+    facts, record, labels = facts_of(tree), record_of(tree), retro_tables.series_labels(tree)
+    title = "How past intervals have held"
+    if record.empty:
+        return Section(title, ["A point estimate has none to score. Try --methods delta,delta-hind."])
+    drawn = {name: labels[name] for name in facts.get("anchors", labels)}
+    figure = record_figure(record, drawn, facts["prob"])
+    return Section(
+        title, [figure, retro_tables.record_table(record, labels, facts["prob"]), retro_tables.LOWER_LIMIT]
+    )
+
+
+def _without_index_section(tree: DataTree) -> Section | None:
+    facts, rows, whole = (
+        facts_of(tree),
+        series_without(tree),
+        table_of(tree, "trajectories").query("peel == 0"),
+    )
+    if rows.empty:
+        return None
+    first, panels = facts["last_year"] - 2 * _YEARS_BEFORE, []
+    colours: dict[str, str] = {}
+    for name in facts["anchors"]:
+        quantity = Quantity(**facts["series"][name])
+        with style.plot("half", formats.heading(quantity)) as ax:
+            _draw_whole(ax, whole[(whole["quantity"] == name) & (whole["year"] >= first)])
+            recent = rows[(rows["quantity"] == name) & (rows["year"] >= first)]
+            for index, path in recent.groupby("index", sort=False):
+                (line,) = ax.plot(path["year"], path["estimate"], linewidth=1.2)
+                colours[str(index)] = to_hex(line.get_color())
+            _label(ax, quantity)
+        panels.append(Panel(ax, f"{quantity.label} with each index left out in turn."))
+    key = [*_whole_key(whole, facts["prob"]), *(Key(f"Without {index}", c) for index, c in colours.items())]
+    reading = (
+        "An estimate that moves far when one index is left out rests on that index, or on how it is weighed "
+        "against others that disagree with it."
+    )
+    figure = Figure("without-index", panels, "The assessment without each index in turn.", key=key)
+    return Section("Leaving out one index", [reading, retro_tables.without_index_table(tree), figure])
+
+
+def _draw_whole(ax: Axes, path: pd.DataFrame) -> None:
+    ax.fill_between(path["year"], path["lower"], path["upper"], color=style.FAINT, linewidth=0)
+    ax.plot(path["year"], path["estimate"], color=style.INK, linewidth=2)
+
+
+def _whole_key(paths: pd.DataFrame, prob: float) -> list[Key]:
+    band = [Key(f"Its {formats.share(prob)} interval", style.FAINT, "area")]
+    return [Key("All the data", style.INK), *(band if paths["lower"].notna().any() else [])]
+
+
+def _label(ax: Axes, quantity: Quantity) -> None:
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    style.label_years(ax.xaxis)
+    style.label_values(ax.yaxis, quantity)
 
 
 def _paths(tree: DataTree, keys: dict[int, Key]) -> Figure:
@@ -60,20 +125,11 @@ def _paths(tree: DataTree, keys: dict[int, Key]) -> Figure:
                         path["year"].iloc[-1], path["estimate"].iloc[-1], "o", color=keys[peel].colour, ms=4
                     )
                 else:
-                    ax.fill_between(
-                        path["year"], path["lower"], path["upper"], color=style.FAINT, linewidth=0
-                    )
-                    ax.plot(path["year"], path["estimate"], color=style.INK, linewidth=2)
-            ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
-            style.label_years(ax.xaxis)
-            style.label_values(ax.yaxis, quantity)
+                    _draw_whole(ax, path)
+            _label(ax, quantity)
         panels.append(Panel(ax, f"Each peel's estimates of {quantity.label}. Mohn's rho is {rho:+.3f}."))
-    whole = [Key("All the data", style.INK)]
-    if paths["lower"].notna().any():
-        whole.append(Key(f"Its {formats.share(facts['prob'])} interval", style.FAINT, "area"))
-    return Figure(
-        "peels", panels, "The recent years of each peel, to its last.", key=[*whole, *keys.values()]
-    )
+    key = [*_whole_key(paths, facts["prob"]), *keys.values()]
+    return Figure("peels", panels, "The recent years of each peel, to its last.", key=key)
 
 
 def _predictions(tree: DataTree, keys: dict[int, Key]) -> Figure:

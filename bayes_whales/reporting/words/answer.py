@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_whales.methods.edits import follows_the_stock
 from bayes_whales.methods.tree import draws_of, params_of
 from bayes_whales.models.protocol import Projectable, Quantity, Stock
 from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.blocks.tables import Cell, Table
 from bayes_whales.results.assessment import Assessment
+from bayes_whales.studies.hindsight.verdict import is_widened
 from bayes_whales.studies.summaries import has_best_fit, holding, summarise
 
 _NO_ROLE = "What is the estimate?"
@@ -91,12 +93,19 @@ def label(results: Assessment, method: str) -> str:
 def mention(results: Assessment, method: str) -> str:
     """A method's name within a sentence."""
     name = label(results, method)
-    if name == method or name.startswith("Bayes"):
+    if name == method:
         return name
+    name, ending = (
+        name.removesuffix(", with hindsight"),
+        " with hindsight" * name.endswith(", with hindsight"),
+    )
+    if name.startswith("Bayes"):
+        return name + ending
     noun, *adjectives = name.split(", ")
-    if method.startswith("mca"):
-        return " ".join([*adjectives, "MCA"])
-    return " ".join(["the", *adjectives, noun[0].lower() + noun[1:]])
+    words = (
+        [*adjectives, "MCA"] if method.startswith("mca") else ["the", *adjectives, noun[0].lower() + noun[1:]]
+    )
+    return " ".join(words) + ending
 
 
 def introduction(results: Assessment) -> str:
@@ -106,7 +115,8 @@ def introduction(results: Assessment) -> str:
     units = " Amounts are in the units of the input files." if unitless else ""
     if kind == "point":
         return "These are point estimates. They say nothing of how uncertain they are." + units
-    text = f"The figures are from {name}, each with its {formats.share(results.prob)} {_INTERVALS[kind]}."
+    interval = "interval" if is_widened(results[results.lead]) else _INTERVALS[kind]
+    text = f"The figures are from {name}, each with its {formats.share(results.prob)} {interval}."
     return text + (" They use no data, and are not an assessment." if kind == "prior" else "") + units
 
 
@@ -123,7 +133,7 @@ def plain_answer(results: Assessment) -> list[tuple[str, str]]:
 def _standing(results: Assessment) -> str:
     """The stock against its reference level. Only a posterior gives a probability."""
     stock, tree = results.stock, results[results.lead]
-    if not isinstance(stock, Projectable):
+    if not (isinstance(stock, Projectable) and follows_the_stock(tree)):
         return ""
     params = params_of(stock, tree)
     status = stock.status(draws_of(tree, params, "point_estimate") if has_best_fit(tree) else params)

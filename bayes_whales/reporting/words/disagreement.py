@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.tree import problems_of
 from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.words import answer
@@ -38,7 +39,11 @@ def verdict(results: Assessment) -> tuple[str, list[str]]:
 
 
 def _name(results: Assessment, method: str) -> str:
-    return answer.mention(results, method) + (" (not to be trusted)" if problems_of(results[method]) else "")
+    unedited = edits_of(results[results.lead]) and not edits_of(results[method])
+    remarks = ["without the edit"] * bool(unedited) + ["not to be trusted"] * bool(
+        problems_of(results[method])
+    )
+    return answer.mention(results, method) + (f" ({', '.join(remarks)})" if remarks else "")
 
 
 def _remark(lead: Finding, leader: str, others: Mapping[str, Finding]) -> str:

@@ -17,7 +17,7 @@ def sensitivity_table(stock: Stock, trees: Mapping[str, DataTree], prob: float) 
     rows = []
     for method, name, *numbers in sensitivity.before_and_after(stock, trees, prob).itertuples(index=False):
         quantity, before, after = quantities[name], numbers[:3], numbers[3:]
-        change = _signed((after[0] - before[0]) / abs(before[0]) if before[0] else math.nan)
+        change = signed((after[0] - before[0]) / abs(before[0]) if before[0] else math.nan)
         cells = (_interval(quantity, *side) for side in (before, after))
         rows.append([formats.heading(quantity), method, *cells, change])
     caption = f"Medians and {formats.share(prob)} intervals."
@@ -31,7 +31,7 @@ def decision_table(tree: DataTree) -> Table:
         [
             formats.sentence_case(row.option),
             row.method,
-            *map(_chance, (row.p_decline, row.p_below_reference, row.p_ever_below_reference, row.p_collapse)),
+            *map(chance, (row.p_decline, row.p_below_reference, row.p_ever_below_reference, row.p_collapse)),
             _interval(quantity, row.estimate, row.lower, row.upper),
             formats.number(row.mean_catch),
         ]
@@ -63,7 +63,7 @@ def rho_table(tree: DataTree) -> Table:
     for name, rho, _ in retrospective.mohns_rho(tree).itertuples(index=False):
         by_peel = revisions[revisions["quantity"] == name].set_index("peel")["relative_difference"]
         label = formats.sentence_case(facts["series"][name]["label"])
-        rows.append([label, _fixed(rho, "+z.3f"), *(_signed(by_peel.get(peel, math.nan)) for peel in peels)])
+        rows.append([label, fixed(rho, "+z.3f"), *(signed(by_peel.get(peel, math.nan)) for peel in peels)])
     caption = "Each peel's estimate for its last year against today's for that year. Mohn's rho is the mean."
     return Table(
         ["Series", "Mohn's rho", *(f"Data to {year}" for year in facts["last_years"])], rows, caption
@@ -79,14 +79,12 @@ def skill_table(tree: DataTree, by_peel: bool = False) -> Table:
         "Index": frame["index"],
         "Left out": frame["observations"],
         "Not predicted": frame["failed"] if frame["failed"].any() else [],
-        "Bias": [_fixed(value, "+z.2f") for value in frame["bias"]],
-        "RMSE": [_fixed(value, ".2f") for value in frame["rmse"]],
-        "MASE": [_fixed(value, ".2f") for value in frame["mase"]],
-        "MASE, a year ahead": [_fixed(value, ".2f") for value in next_year]
-        if next_year.notna().any()
-        else [],
+        "Bias": [fixed(value, "+z.2f") for value in frame["bias"]],
+        "RMSE": [fixed(value, ".2f") for value in frame["rmse"]],
+        "MASE": [fixed(value, ".2f") for value in frame["mase"]],
+        "MASE, a year ahead": [fixed(value, ".2f") for value in next_year] if next_year.notna().any() else [],
         f"In {formats.share(facts['prob'])} interval": (
-            [_chance(value) for value in frame["inside"]] if frame["inside"].notna().any() else []
+            [chance(value) for value in frame["inside"]] if frame["inside"].notna().any() else []
         ),
     }
     filled = {name: list(column) for name, column in columns.items() if len(column)}
@@ -139,13 +137,13 @@ def _with_error(value: float, error: float) -> str:
     return f"{formats.number(value)} ± {formats.number(error, digits=2)}"
 
 
-def _chance(share: float) -> str:
+def chance(share: float) -> str:
     return "" if math.isnan(share) else formats.share(share)
 
 
-def _signed(change: float) -> str:
-    return _fixed(change, "+z.1%")
+def signed(change: float) -> str:
+    return fixed(change, "+z.1%")
 
 
-def _fixed(value: float, form: str) -> str:
+def fixed(value: float, form: str) -> str:
     return format(value, form) if math.isfinite(value) else formats.UNDEFINED

@@ -13,6 +13,7 @@ from bayes_whales.methods.adjusted.hindsight.vintages import Past, Vintage, anch
 from bayes_whales.methods.adjusted.hindsight.widening import Anchors, Widening
 from bayes_whales.methods.catalogue import HINDSIGHT, run_method
 from bayes_whales.methods.options import Options
+from bayes_whales.methods.stamp import stamp
 from bayes_whales.methods.tree import diagnostics_of, draws_of, make_tree, notes_of, params_of, problems_of
 from bayes_whales.models.protocol import Stock, Values
 
@@ -60,7 +61,7 @@ def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
             f"The peels that end in {spans(sorted(failed))} could not be fitted, and teach it nothing."
         )
     learnt = {name: _facts(errors[name], own[name], options.prob) for name in errors}
-    return make_tree(
+    widened = make_tree(
         stock,
         base + HINDSIGHT,
         wider,
@@ -72,6 +73,7 @@ def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
         problems=problems,
         notes=notes,
     )
+    return stamp(widened, options)
 
 
 def changed_choices(past: Past) -> list[str]:

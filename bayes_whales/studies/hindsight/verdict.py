@@ -1,0 +1,77 @@
+"""Which method a report leads with, and the record that speaks for it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+from xarray import DataTree
+
+from bayes_whales.methods.catalogue import HINDSIGHT
+from bayes_whales.methods.edits import edits_of
+from bayes_whales.methods.tree import problems_of
+from bayes_whales.studies.hindsight import scoring
+from bayes_whales.studies.hindsight.track_record import FEWEST_SCORED
+
+SHORTFALL = (
+    0.15  # by which the share that held may fall short of the promised one, as a dozen years can by chance
+)
+_KINDS = ("posterior", "confidence", "mca", "point", "prior")
+
+
+@dataclass(frozen=True)
+class Record:
+    """Past intervals of the stock's size and harvest, by one or more methods."""
+
+    rows: pd.DataFrame  # as from `scoring.past_intervals`
+    prob: float
+    failed_peels: tuple[int, ...] = ()  # their last years
+
+    @property
+    def peels(self) -> int:
+        return self.rows["peel"].nunique()
+
+    @property
+    def decisive(self) -> bool:
+        return self.peels >= FEWEST_SCORED
+
+    def held(self, method: str) -> pd.DataFrame:
+        """The method's rows of `scoring.tally`."""
+        return scoring.tally(self.rows[self.rows["method"] == method])
+
+    def is_poor(self, method: str) -> bool:
+        return self.rows.loc[self.rows["method"] == method, "held"].mean() < self.prob - SHORTFALL - 1e-9
+
+    @property
+    def best(self) -> str:
+        """The lowest interval score, among the methods that kept their promise if any did."""
+        scores = self.rows.groupby("method", sort=False)["interval_score"].mean()
+        return min(map(str, scores.index), key=lambda method: (self.is_poor(method), scores[method]))
+
+
+def record_in(trees: Mapping[str, DataTree]) -> Record | None:
+    """That which came with a hindsight interval. It is of the model, so one serves for all."""
+    tree = next((tree for tree in trees.values() if scoring.GROUP in tree.children), None)
+    if tree is None or (rows := scoring.record_of(tree)).empty:
+        return None
+    facts = tree[scoring.GROUP].attrs
+    return Record(rows, float(facts["prob"]), tuple(json.loads(facts["failed_peels"])))
+
+
+def is_widened(tree: DataTree) -> bool:
+    return str(tree.attrs["method"]).endswith(HINDSIGHT)
+
+
+def lead_method(trees: Mapping[str, DataTree]) -> str:
+    """One that saw the user's edits, if there were any; then a trusted one; then the one with the best
+    record, or one like it; and then a Bayesian one. Without a record, a hindsight interval is the safer."""
+    record = record_in(trees)
+    best = record.best if record and record.decisive else HINDSIGHT
+
+    def rank(name: str) -> tuple[int, ...]:
+        tree = trees[name]
+        kind, unlike = tree.attrs["kind"], is_widened(tree) != best.endswith(HINDSIGHT)
+        doubts = not edits_of(tree), kind == "prior", bool(problems_of(tree))
+        return *doubts, kind == "point", unlike, tree.attrs["method"] != best, _KINDS.index(kind)
+
+    return min(trees, key=rank)
