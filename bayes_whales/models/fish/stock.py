@@ -16,7 +16,7 @@ from bayes_whales.inputs.fish.reading import PRIORS, FishInputs, read_fish
 from bayes_whales.inputs.fish.settings import IndexSettings
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.checkable import Finding
-from bayes_whales.models.fish import description, outlook, outputs, plausibility, projection
+from bayes_whales.models.fish import description, outlook, outputs, plausibility, projection, stress
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import Truth, run_operating_model
@@ -179,6 +179,10 @@ class FishStock(Stock):
 
     def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
         return outlook.outlook(self, params, settings, rngs)
+
+    def under_stress(self, params: Values, m_factor: Array, catch_factor: Array) -> tuple[Values, Array]:
+        history = self.history(params)
+        return stress.under_stress(self.fishery, self.observations, history, m_factor, catch_factor)
 
     def plausibility(self, params: Values) -> list[Finding]:
         return plausibility.plausibility(self.fishery, self.history(params))
