@@ -18,6 +18,7 @@ FEWEST_YEAR_CLASSES = 10
 LEAST_CONTRAST = 2.0  # the highest SSB over the lowest
 LEAST_SD = 0.2  # of log SSB, by custom
 MOST_WITHOUT_PEAK = 0.25  # of the draws
+FLAT_TOP = 4.0  # Fmax over F0.1, which is about 2 where yield per recruit has a clear peak
 EVIDENCE = np.log(3)  # the least log Bayes factor that is worth a mention
 CLEAR_WEIGHT = 0.8
 
@@ -99,8 +100,8 @@ def references(
         silence = f"the yield curve has no peak in {without_peak:.0%} of the draws"
     elif np.nanmedian(fmsy) == 0:
         silence = "with today's biology, the fitted recruitment does not replace even an unfished stock"
-    elif np.isnan(now.fmax).mean() > 0.5 and not _shows_a_fall(fit):
-        silence = "yield per recruit has no peak, and recruitment is not seen to fall with SSB"
+    elif np.mean(now.fmax < FLAT_TOP * now.f01) < 0.5 and not _shows_a_fall(fit):
+        silence = "yield per recruit has no clear peak, and recruitment is not seen to fall with SSB"
     if silence:
         points = dict.fromkeys(points, Point(None, silence)) | {"fmsy": Point(None, f"{silence}; {f01}")}
     elif settings.fmsy is None:

@@ -66,6 +66,8 @@ def outlook(stock: Assessed, params: Values, settings: AdviceSettings, rngs: Gen
             forecast = forecast.following(found.curves, rngs)
         return replace(forecast, fmsy=found.points["fmsy"].draws).run(policies)
 
+    caught = fishery.data.catch_numbers[-1]
+    caught = np.where(np.isnan(caught), np.nanmedian(history.catch[:, -1], axis=0), caught)
     recent = fishery.years[fishery.recruitment_years]
     assumed = (
         f"The forecast keeps the latest selectivity, weights, maturity and natural mortality, and draws new "
@@ -79,7 +81,7 @@ def outlook(stock: Assessed, params: Values, settings: AdviceSettings, rngs: Gen
         harvest=Quantity("fbar", f"Mean F at ages {fishery.age_span(fishery.fbar)}", "per year"),
         series=("catch", "recruitment", "fbar_by_year", "ssb_by_year"),
         last_year=int(fishery.years[-1]),
-        last_catch=float(np.nansum(fishery.data.catch_numbers[-1] * fishery.data.catch_weights[-1])),
+        last_catch=float(caught @ fishery.data.catch_weights[-1]),
         last_harvest=short.now.fbar,
         catch_at=catch_at,
         take=take,

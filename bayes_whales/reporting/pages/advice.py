@@ -59,9 +59,9 @@ def advice_page(tree: DataTree) -> Page:
     terms = " ".join(text for name, text in _TERMS.items() if name in held)
     sections: list[Section | None] = [
         Section(f"The catch in {facts['year']}", answer),
+        Section("The advice under each method", [words.method_table(tree)]),
         Section("The stock over time", [_history(tree)]),
         Section("Catch options", [words.option_table(tree)]),
-        Section("The advice under each method", [words.method_table(tree)]),
         Section("Reference points", [terms, words.point_table(tree), _recruitment(tree)]),
         Section("Basis", [Bullets([RULES[facts["rule"]].source, *notes_of(tree)])]),
     ]
@@ -105,7 +105,7 @@ def _history(tree: DataTree) -> Figure | None:
     if history.empty:
         return None
     catch, *others, size = (Quantity(**series) for series in facts["series"].values())
-    relative = RELATIVE in set(history["series"])
+    relative = facts["relative"]
     harvest = Quantity(**facts["harvest"] | ({} if relative else {"name": others.pop().name}))
     sizes = {name: levels[name] for name in ("bmsy",) * relative + ("btrigger", "blim") if name in levels}
     charts: list[tuple[Quantity, dict[str, float]]] = [

@@ -39,7 +39,7 @@ def questions(tree: DataTree) -> list[tuple[str, str]]:
     return [
         ("Why that catch?", facts["reason"]),
         ("How is the stock?", _stock(facts)),
-        ("How hard is it hit?", _pressure(facts)),
+        ("And the harvest?", _pressure(facts)),
         ("Does the method matter?", _spread(tree)),
     ]
 
@@ -61,7 +61,9 @@ def chance(value: float) -> str:
 
 
 def change(value: float) -> str:
-    return "" if math.isnan(value) else f"{value:+z,.0%}" if abs(value) >= 0.095 else f"{value:+z.1%}"
+    if math.isnan(value):
+        return ""
+    return "0%" if abs(value) < 0.0005 else f"{value:+,.0%}" if abs(value) >= 0.095 else f"{value:+.1%}"
 
 
 def option_table(tree: DataTree) -> Table:
@@ -90,6 +92,8 @@ def option_table(tree: DataTree) -> Table:
         f"Each option is a fixed catch, with medians by {facts['lead']}. The change in {size} is from "
         f"{facts['year']} to {after}, and the change in catch is from the {earlier_catch(facts)}."
     )
+    if header and not facts["relative"]:
+        caption += " The chances take Blim as exact, and allow for any uncertainty in FMSY."
     return Table(["Option", *columns, *header], rows, caption)
 
 
@@ -145,7 +149,7 @@ def _stock(facts: Facts) -> str:
     status = facts["status"]
     text = f"The {short(facts['size'])} in {facts['year']} is about {_about(status['now']['size'])}"
     names = [name for name in ("btrigger", "blim") if name in status] if "btrigger" in status else []
-    names = ["bmsy", *names[1:]] if facts["harvest"]["name"] != "fbar" else names
+    names = ["bmsy", *names[1:]] if facts["relative"] else names
     if names:
         text += ", which is " + formats.listed(_ratio(status[n]["ratio"], POINTS[n]) for n in names)
     if facts["has_interval"] and (name := limit(facts)):

@@ -88,6 +88,7 @@ def give_advice(
         rule=rule,
         year=year,
         lead=lead,
+        relative=outlook.relative,
         has_interval=not is_point,
         labels={method: tree.attrs["label"] for method, tree in trees.items()},
         catch=advised[lead].catch,
