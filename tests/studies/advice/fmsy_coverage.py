@@ -39,8 +39,7 @@ if __name__ == "__main__":
         found = pd.DataFrame(row for seed in range(int(sys.argv[1])) for row in trial(Path(scratch), seed))
     for curve, rows in found.groupby("curve"):
         known = rows.dropna()
-        print(
-            f"{curve}: {len(known)} of {len(rows)} gave an FMSY, with a median of {known['estimate'].median():.3f}"
-            f" ({known['lower'].median():.3f} to {known['upper'].median():.3f}). The 90% interval lay above the "
-            f"truth in {(known['lower'] > TRUE_FMSY).sum()}, and below it in {(known['upper'] < TRUE_FMSY).sum()}."
-        )
+        above, below = (known["lower"] > TRUE_FMSY).sum(), (known["upper"] < TRUE_FMSY).sum()
+        print(f"{curve}: {len(known)} of {len(rows)} gave an FMSY.")
+        print("  Medians: {:.3f} ({:.3f} to {:.3f}).".format(*known[list(BAND)].median()))
+        print(f"  The 90% interval lay above the truth in {above}, and below it in {below}.")
