@@ -13,9 +13,10 @@ from numba import njit
 from scipy.optimize import least_squares
 
 import bayes_whales as bw
-from bayes_whales.dynamics.fish.adapt import Model, predict
+from bayes_whales.dynamics.fish.adapt import Model, flatten, predict, predict_draws
 from bayes_whales.dynamics.fish.indices import Design
 from bayes_whales.dynamics.fish.vpa import Closure, Population, new_population
+from bayes_whales.dynamics.solvers.least_squares import minimise
 
 OUR_REFITS = 1_000
 BASELINE_REFITS = 50
@@ -91,3 +92,34 @@ def measure(folded: bool = False) -> tuple[float, float]:
 def measure_folded() -> tuple[float, float]:
     """Against the cleverer baseline, which needs one call of `least_squares`."""
     return measure(folded=True)
+
+
+def measure_shared() -> tuple[float, float]:
+    """Against the solver that the whale models use, with exact Jacobians and told the final variances."""
+    stock = bw.load("simulated-fish")
+    rngs = np.random.default_rng(8).spawn(OUR_REFITS)
+    data, seen = stock.simulate(stock.estimate, rngs), stock.observations
+    model, log_index = flatten(stock.formulation.model), np.log(data["index"])
+    start = np.tile(stock.formulation.log_survivors(stock.estimate), (OUR_REFITS, 1))
+    unbounded = np.full(start.shape[1], np.inf)
+
+    def centred(values):
+        means = np.add.reduceat(values, np.cumsum(seen.sizes) - seen.sizes, axis=1)
+        return values - (means / seen.sizes[:, None])[:, seen.series]
+
+    def residuals(x, problems):
+        predicted, slopes = (part[:, : len(seen)] for part in predict_draws(x, True, *model))
+        sd = fits.params["sigma"][problems][:, seen.series, None]
+        return (centred((predicted - log_index[problems])[..., None]) / sd)[..., 0], centred(slopes) / sd
+
+    began = time.process_time()
+    fits = stock.fit(data, rngs, start=stock.estimate)
+    ours = time.process_time() - began
+    minimise(residuals, start[:1], -unbounded, unbounded)  # compiles it
+    began = time.process_time()
+    found = minimise(residuals, start, -unbounded, unbounded)
+    theirs = time.process_time() - began
+    expected = [stock.formulation.log_survivors({"terminal_f": f[None]}) for f in fits.params["terminal_f"]]
+    if not np.allclose(found.x, expected, rtol=0, atol=10 * AGREEMENT):
+        raise RuntimeError("the two sides of adapt-refit-shared disagree")
+    return ours / OUR_REFITS, theirs / OUR_REFITS

@@ -15,6 +15,7 @@ ROWS = {
     "gradient": "gradient:measure",
     "adapt-refit": "adapt_refit:measure",
     "adapt-refit-folded": "adapt_refit:measure_folded",
+    "adapt-refit-shared": "adapt_refit:measure_shared",
     "two-cores": "two_cores:measure",
     "two-cores-command": "two_cores:measure_command",
     "tenfold-proposals": "growth:proposals",
