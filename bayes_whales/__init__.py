@@ -28,13 +28,13 @@ if TYPE_CHECKING:
     from bayes_whales.api.redraw import redraw as redraw
     from bayes_whales.api.results import Results as Results
     from bayes_whales.api.results import open_results as open_results
+    from bayes_whales.api.retrospective import Retrospective as Retrospective
+    from bayes_whales.api.retrospective import retro as retro
     from bayes_whales.api.studies import average as average
     from bayes_whales.api.studies import project as project
-    from bayes_whales.api.studies import retro as retro
     from bayes_whales.api.studies import sensitivity as sensitivity
     from bayes_whales.api.study_results import ModelAverage as ModelAverage
     from bayes_whales.api.study_results import Projection as Projection
-    from bayes_whales.api.study_results import Retrospective as Retrospective
     from bayes_whales.api.study_results import Sensitivity as Sensitivity
     from bayes_whales.errors import AssessmentWarning as AssessmentWarning
     from bayes_whales.errors import InputError as InputError
@@ -59,7 +59,7 @@ _EXPORTS = {
     "Projection": "api.study_results",
     "Quantity": "models.protocol",
     "Results": "api.results",
-    "Retrospective": "api.study_results",
+    "Retrospective": "api.retrospective",
     "Sensitivity": "api.study_results",
     "Stock": "models.protocol",
     "advise": "api.advice",
@@ -73,7 +73,7 @@ _EXPORTS = {
     "project": "api.studies",
     "redraw": "api.redraw",
     "register_model": "models.registry",
-    "retro": "api.studies",
+    "retro": "api.retrospective",
     "sensitivity": "api.studies",
     "suitable_methods": "methods.catalogue",
 }

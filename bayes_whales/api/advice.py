@@ -11,7 +11,6 @@ from bayes_whales.api.assessment import warn_of
 from bayes_whales.api.study import Study
 from bayes_whales.inputs.settings.model_file import Overrides
 from bayes_whales.methods.running.progress import Progress
-from bayes_whales.results.folder import Saved
 from bayes_whales.studies.advice.settings import read_advice
 from bayes_whales.studies.advice.study import give_advice
 from bayes_whales.studies.record import BAND, table_of
@@ -93,8 +92,3 @@ def advise(
     advice = Advice(tree, inputs_of(found.stock, options))
     warn_of(advice.problems)
     return advice
-
-
-def redraw(saved: Saved) -> None:
-    """Replace the report and the figures of a folder."""
-    Advice.open(saved.path).page().replace_in(saved)

@@ -77,7 +77,7 @@ def compare(
     scheduler: str | None = None,
     **settings: Unpack[Settings],
 ) -> Results:
-    """Run several methods, by default Bayes, the bootstrap and MCA. The keywords are as for `assess`.
+    """Run several methods, by default the model's own and hindsight. The keywords are as for `assess`.
 
     With `scheduler`, the address of a Dask cluster, each method runs on a worker. A method that cannot
     answer is listed in the results' `failures`, and does not stop the others.
@@ -94,7 +94,7 @@ def run_comparison(
     stock: Stock, methods: Sequence[str] | None, options: Options, scheduler: str | None = None
 ) -> Results:
     """As `compare`, but it leaves the caller to tell of any problems."""
-    methods = default_methods(stock) if methods is None else methods
+    methods = methods_to_compare(stock, options) if methods is None else methods
     warn_of(unused_settings(methods, options))
     found = compare_methods(stock, methods, options, scheduler)
     from bayes_whales.api.results import Results
@@ -106,6 +106,13 @@ def default_methods(stock: Stock) -> list[str]:
     """The model's own choice, less any that this model file rules out."""
     suitable = suitable_methods(stock)
     return [name for name in stock.default_methods if name in suitable] or ["ml"]
+
+
+def methods_to_compare(stock: Stock, options: Options) -> list[str]:
+    """The defaults, and a hindsight interval where the stock's record is long enough."""
+    from bayes_whales.studies.hindsight.track_record import with_hindsight
+
+    return with_hindsight(stock, default_methods(stock), options)
 
 
 def as_stock(stock: StockLike) -> Stock:

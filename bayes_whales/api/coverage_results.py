@@ -12,7 +12,7 @@ from bayes_whales.inputs.wording import suggest
 from bayes_whales.notebook import view
 from bayes_whales.reporting.words.coverage import findings, headline_table
 from bayes_whales.results.coverage import KIND, Coverage, earlier_run
-from bayes_whales.results.folder import Location, Saved, read_folder, write_folder
+from bayes_whales.results.folder import Location, read_folder, write_folder
 
 if TYPE_CHECKING:
     from bayes_whales.reporting.blocks.page import Figure, Page
@@ -65,8 +65,3 @@ class CoverageResults(Coverage, Drawable):
 def open_coverage(folder: Location) -> CoverageResults:
     """A finished coverage experiment. The original input files are not needed."""
     return CoverageResults._restore(read_folder(folder, KIND))
-
-
-def redraw(saved: Saved) -> None:
-    """Replace the report and the figures of a folder."""
-    CoverageResults._restore(saved).page().replace_in(saved)

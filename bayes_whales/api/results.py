@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from bayes_whales.api.showing import SIMULATED, Drawable, grid
 from bayes_whales.notebook import view
 from bayes_whales.reporting.words import answer
+from bayes_whales.reporting.words.belief import belief
 from bayes_whales.results.assessment import Assessment
-from bayes_whales.results.folder import Location, Saved, read_folder, write_folder
+from bayes_whales.results.folder import Location, read_folder, write_folder
 
 if TYPE_CHECKING:
     from bayes_whales.reporting.blocks.page import Block, Page
@@ -40,7 +41,8 @@ class Results(Assessment, Drawable):
 
     def _repr_html_(self) -> str:
         doubts = [*self.problems, *self.stock.warnings, *[SIMULATED] * self.stock.simulated]
-        words = [*map(" ".join, answer.plain_answer(self)), answer.introduction(self)]
+        words = [str(said)] if (said := belief(self)) else []
+        words += [*map(" ".join, answer.plain_answer(self)), answer.introduction(self)]
         return view(self.stock.name, doubts, words, [grid(answer.estimates_table(self))])
 
     def save(self, folder: Location, report: bool = True) -> Path:
@@ -57,8 +59,3 @@ class Results(Assessment, Drawable):
 def open_results(folder: Location) -> Results:
     """Results saved by `assess`, `compare` or `sensitivity`. The original input files are not needed."""
     return Results._restore(read_folder(folder, KIND))
-
-
-def redraw(saved: Saved) -> None:
-    """Replace the report and the figures of a folder."""
-    Results._restore(saved).page().replace_in(saved)

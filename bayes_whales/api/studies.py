@@ -1,17 +1,16 @@
-"""The questions that follow an assessment: other priors, other models, future catches, and earlier years."""
+"""The questions that follow an assessment: other priors, other models, and future catches."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 from bayes_whales.api.arguments import ResultsLike, as_results, following, inputs_of, several
-from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, warn_of
+from bayes_whales.api.assessment import Settings, warn_of
 from bayes_whales.api.results import Results
-from bayes_whales.api.study_results import ModelAverage, Projection, Retrospective, Sensitivity
+from bayes_whales.api.study_results import ModelAverage, Projection, Sensitivity
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.model_file import Overrides
 from bayes_whales.methods.running.progress import Progress
@@ -20,7 +19,6 @@ from bayes_whales.studies import evidence
 from bayes_whales.studies.advice.settings import read_advice
 from bayes_whales.studies.policies import read_options, read_reference
 from bayes_whales.studies.projection import project_draws
-from bayes_whales.studies.retrospective import peel_and_refit
 from bayes_whales.studies.sensitivity import reweight
 
 
@@ -86,30 +84,6 @@ def project(
     projection = Projection(tree, inputs_of(found.stock, options))
     warn_of(projection.problems)
     return projection
-
-
-def retro(
-    stock: StockLike,
-    peels: int = 5,
-    method: str | None = None,
-    *,
-    scheduler: str | None = None,
-    **settings: Unpack[Settings],
-) -> Retrospective:
-    """Refit without the last year of data, then the last two, and so on. The keywords are as for `compare`.
-
-    The method is by default `sir` where it suits the model, and otherwise the point estimate.
-    """
-    if isinstance(peels, bool) or not isinstance(peels, Integral) or peels < 1:
-        raise InputError(f"peels must be a whole number, at least 1, not {peels!r}")
-    options, stock = as_options(settings), as_stock(stock)
-    if options.model is not None:
-        raise InputError("an edited PyMC model holds all the data, so it cannot be peeled")
-    retrospective = Retrospective(
-        peel_and_refit(stock, peels, method, options, scheduler), inputs_of(stock, options)
-    )
-    warn_of(retrospective.problems)
-    return retrospective
 
 
 def average(

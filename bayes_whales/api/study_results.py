@@ -1,4 +1,4 @@
-"""The results of `sensitivity`, `project`, `retro` and `average`. Only a page loads matplotlib."""
+"""The results of `sensitivity`, `project` and `average`. Only a page loads matplotlib."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ import pandas as pd
 from bayes_whales.api.results import Results
 from bayes_whales.api.study import Study
 from bayes_whales.results.files import write_csv
-from bayes_whales.results.folder import Saved
-from bayes_whales.studies import evidence, projection, retrospective, sensitivity
+from bayes_whales.studies import evidence, projection, sensitivity
 from bayes_whales.studies.record import table_of
 
 if TYPE_CHECKING:
@@ -62,46 +61,6 @@ class Projection(Study):
         }
 
 
-class Retrospective(Study):
-    """An assessment repeated with its last years of data left out."""
-
-    kind = "retrospective"
-
-    def trajectory(self) -> pd.DataFrame:
-        """Columns peel, quantity, year, estimate, lower and upper. Peel 0 has all the data."""
-        return table_of(self.tree, "trajectories")
-
-    def revisions(self) -> pd.DataFrame:
-        """Each peel's estimate for its last year, beside that from all the data."""
-        return retrospective.revisions(self.tree)
-
-    def mohns_rho(self) -> pd.DataFrame:
-        """Columns quantity, rho and peels."""
-        return retrospective.mohns_rho(self.tree)
-
-    def predictions(self) -> pd.DataFrame:
-        """A row per peel and observation left out of it."""
-        return table_of(self.tree, "predictions")
-
-    def skill(self, by_peel: bool = False) -> pd.DataFrame:
-        """By index: the bias and RMSE of log predictions, and their error relative to a naive forecast."""
-        return retrospective.skill(self.tree, ["peel", "index"] if by_peel else ["index"])
-
-    def page(self) -> Page:
-        from bayes_whales.reporting.pages.retrospective import retrospective_page
-
-        return retrospective_page(self.tree)
-
-    def _files(self) -> dict[str, pd.DataFrame]:
-        return {
-            "retro.csv": self.trajectory(),
-            "revisions.csv": self.revisions(),
-            "mohns_rho.csv": self.mohns_rho(),
-            "predictions.csv": self.predictions(),
-            "skill.csv": self.skill(by_peel=True),
-        }
-
-
 class ModelAverage(Study):
     """Several models of the same data, weighed. `tree["posterior"]` holds draws from their average."""
 
@@ -130,9 +89,3 @@ class ModelAverage(Study):
             "models.csv": self.models(),
             "bayes_factors.csv": self.bayes_factors(),
         }
-
-
-def redraw(saved: Saved) -> None:
-    """Replace the report and the figures of a folder."""
-    studies = {study.kind: study for study in (Projection, Retrospective, ModelAverage)}
-    studies[saved.kind].open(saved.path).page().replace_in(saved)

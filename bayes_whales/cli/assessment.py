@@ -42,6 +42,7 @@ def _run(name: str, methods: list[str] | None, flags: Flags, several: bool) -> N
     results = run_comparison(stock, methods, as_options(common.settings(flags)), flags.scheduler)
 
     from bayes_whales.reporting.words import answer, disagreement
+    from bayes_whales.reporting.words.belief import belief
 
     with nullcontext() if flags.quiet else ProgressBars().task("saving", None):
         results.save(out, report=not flags.no_report)
@@ -50,6 +51,8 @@ def _run(name: str, methods: list[str] | None, flags: Flags, several: bool) -> N
         say("These results come from simulated data. They describe no real stock.", "yellow")
     if not flags.quiet:
         say(f"\n{stock.name}", "bold")
+        if said := belief(results):
+            say(f"{said}\n")
         for paragraph in (*map(" ".join, answer.plain_answer(results)), answer.introduction(results)):
             say(paragraph)
         conclusion, differences = disagreement.verdict(results)

@@ -21,14 +21,15 @@ def check(flags: Flags, stock: StockArgument) -> None:
 
     loaded = load_stock(read_model_file(stock, flags.overrides or ()))
 
-    from bayes_whales.api.assessment import default_methods
+    from bayes_whales.api.assessment import methods_to_compare
     from bayes_whales.methods.catalogue import suitable_methods
+    from bayes_whales.methods.options import Options
 
     rows = [("Name", loaded.name), ("Model file", loaded.source.label)]
     print_table(Table([], [*rows, ("Data", "simulated")] if loaded.simulated else rows, "Stock"))
     for heading, rows in loaded.describe().items():
         print_table(Table([], rows, heading))
-    methods = {"By default": default_methods(loaded), "All that suit": suitable_methods(loaded)}
+    methods = {"By default": methods_to_compare(loaded, Options()), "All that suit": suitable_methods(loaded)}
     print_table(Table([], [(label, ", ".join(names)) for label, names in methods.items()], "Methods"))
     introduce(loaded, quiet=False)
 

@@ -1,4 +1,4 @@
-"""The commands `sensitivity`, `project`, `retro` and `average`."""
+"""The commands `sensitivity`, `project` and `average`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,7 @@ import typer
 
 import bayes_whales as bw
 from bayes_whales.cli import common
-from bayes_whales.cli.options import FITTING, SAVING, Flags, ResultsArgument, StockArgument, split_list, takes
+from bayes_whales.cli.options import SAVING, Flags, ResultsArgument, split_list, takes
 from bayes_whales.errors import InputError
 from bayes_whales.reporting.terminal import say
 
@@ -94,25 +94,6 @@ def project(
             **common.settings(flags),
         )
     common.save_and_finish(found, [decision_table(found.tree)], out, flags)
-
-
-@takes(*FITTING)
-def retro(
-    flags: Flags,
-    stock: StockArgument,
-    peels: Annotated[int, typer.Option(min=1, metavar="N", help="Years of data to leave out, in turn.")] = 5,
-    method: Annotated[
-        str | None, typer.Option(metavar="M", help="By default sir where it suits, and otherwise ml.")
-    ] = None,
-) -> None:
-    """Refit without the last years of data: Mohn's rho, and skill at predicting the surveys left out."""
-    loaded, out = common.open_stock(stock, flags, "retrospective", split_list(method, "--method"))
-
-    from bayes_whales.reporting.words.study_tables import rho_table, skill_table
-
-    with common.problems_told_last():
-        found = bw.retro(loaded, peels, method, scheduler=flags.scheduler, **common.settings(flags))
-    common.save_and_finish(found, [rho_table(found.tree), skill_table(found.tree)], out, flags)
 
 
 @takes(*SAVING, "proposals")

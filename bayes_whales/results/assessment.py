@@ -11,7 +11,6 @@ import pandas as pd
 from xarray import DataTree
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.stamp import settings_used
 from bayes_whales.methods.tree import diagnostics_of, notes_of, problems_of
@@ -22,8 +21,7 @@ from bayes_whales.results.folder import Saved, damaged
 from bayes_whales.studies import summaries
 from bayes_whales.studies.adoption import adopt
 from bayes_whales.studies.checks.checklist import checked, checks_frame
-
-_LEAD_ORDER = ("posterior", "confidence", "mca", "point", "prior")
+from bayes_whales.studies.hindsight.verdict import lead_method
 
 
 class Assessment:
@@ -67,18 +65,8 @@ class Assessment:
 
     @property
     def lead(self) -> str:
-        """The method that the report quotes first: a trusted one if possible, and then a Bayesian one."""
-
-        def rank(method: str) -> tuple[bool, bool, bool, int]:
-            kind = self[method].attrs["kind"]
-            return (
-                kind == "prior",
-                not edits_of(self[method]),
-                bool(problems_of(self[method])),
-                _LEAD_ORDER.index(kind),
-            )
-
-        return min(self.trees, key=rank)
+        """The method that the report quotes: a trusted one with the best record, or else a Bayesian one."""
+        return lead_method(self.trees)
 
     @property
     def problems(self) -> list[str]:

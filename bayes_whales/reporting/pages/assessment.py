@@ -19,6 +19,7 @@ from bayes_whales.reporting.blocks.page import (
     Question,
     Section,
 )
+from bayes_whales.reporting.sections import record
 from bayes_whales.reporting.sections.ages import ages_section
 from bayes_whales.reporting.sections.checklist import checklist_section
 from bayes_whales.reporting.sections.diagnostics import diagnostics_section
@@ -32,6 +33,7 @@ from bayes_whales.reporting.sections.surveys import fit_section
 from bayes_whales.reporting.sections.synthesis import synthesis_section
 from bayes_whales.reporting.sections.trajectories import trajectories_section
 from bayes_whales.reporting.words import answer, disagreement
+from bayes_whales.reporting.words.belief import belief
 from bayes_whales.results.assessment import Assessment
 
 
@@ -47,6 +49,7 @@ def section_builders(results: Assessment) -> dict[str, Callable[[], Section | No
         "The answer": lambda: _answer_section(results),
         "Other priors": lambda: sensitivity_section(stock, trees, prob),
         "Estimates": lambda: estimates_section(results),
+        record.TITLE: lambda: record.record_section(results),
         "Likelihood profiles": lambda: profiles_section(results),
         "History": lambda: trajectories_section(results),
         "Stock status": lambda: kobe_section(stock, trees, prob),
@@ -73,6 +76,7 @@ def _drawn(title: str, draw: Callable[[], Section | None]) -> Section | None:
 def _answer_section(results: Assessment) -> Section:
     conclusion, differences = disagreement.verdict(results)
     blocks: list[Block] = [
+        Callout(said.title, [" ".join(said.reasons)], said.tone) if (said := belief(results)) else None,
         Cards([_card(finding) for finding in answer.headlines(results)]),
         *(Question(*pair) for pair in answer.plain_answer(results)),
         answer.introduction(results),
