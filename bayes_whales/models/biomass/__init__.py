@@ -1,0 +1,1 @@
+"""A surplus production model with process error."""

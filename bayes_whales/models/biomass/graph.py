@@ -1,0 +1,166 @@
+"""The PyMC model of a biomass stock.
+
+The variables are those of the equations. Where a sampler needs other coordinates, they are transforms, which
+leave the density alone: `pm.do`, `pm.observe` and the prior predictive see an ordinary state-space model.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval, Transform
+from pytensor.tensor import TensorVariable
+
+from bayes_whales.dynamics.biomass.guide_op import Guide
+from bayes_whales.models.biomass import outputs
+from bayes_whales.models.biomass.future import run_forwards
+from bayes_whales.models.biomass.outputs import CATCH_ERROR, STATES, Named
+from bayes_whales.models.biomass.setup import BiomassSetup
+
+_TYPICAL_DEPLETION = 0.7  # where chains start
+
+
+def biomass_model(stock: BiomassSetup) -> pm.Model:
+    """Priors, the states, and the likelihood. Every output is a Deterministic."""
+    seen = stock.seen
+    with pm.Model(coords=dict(stock.coords)) as model:
+        reported = pm.Data("catch_data", stock.catch, dims="catch_year")
+        data = {
+            name: pm.Data(f"{name}_data", rows[0], dims=stock.dims[name])
+            for name, rows in stock.observed.items()
+        }
+        params: Named = {"known_variance": pm.Data("known_variance", seen.known_variance, dims="observation")}
+        for name in stock.inputs_named:
+            dims = stock.dims.get(name)
+            if name in stock.fixed:
+                params[name] = pm.Data(name, np.full(stock.shape_of(name), stock.fixed[name]), dims=dims)
+            elif name == "q":
+                params[name] = _catchability(stock, data["indices"], params["K"])
+            else:
+                params[name] = stock.priors[name].register(dims=dims)
+        if stock.catch_sd:
+            params[CATCH_ERROR] = pm.Normal(CATCH_ERROR, dims="catch_year")
+        catch = outputs.true_catch(params, reported, stock.catch_sd, pt)
+
+        log_scale, variance = seen.log_scale(params, pt), seen.variance(params, pt)
+        implied = pt.log(pt.concatenate(list(data.values()))) - log_scale
+        params[STATES] = states = _states(stock, params, catch, implied, variance)
+        for name, (position, mean, spread) in stock.beliefs.items():
+            pm.Deterministic(name, pt.exp(states[position]))
+            pm.Potential(f"{name}_prior", pm.logp(pm.Normal.dist(mean, spread**0.5), states[position]))
+
+        mean, sd = log_scale + states[seen.positions], pt.sqrt(variance)
+        for name, rows in (("abundance", slice(seen.absolute)), ("indices", slice(seen.absolute, None))):
+            if name in data:
+                pm.LogNormal(name, mean[rows], sd[rows], observed=data[name], dims=stock.dims[name])
+        for name, value in outputs.last_year(params, catch, pt).items():
+            pm.Deterministic(name, value)
+        for name, value in outputs.history(params, catch, seen, pt).items():
+            pm.Deterministic(name, value, dims=stock.dims.get(name, "year"))
+    return model
+
+
+class Guided(Transform):
+    """From scores that are nearly standard normal in the posterior, to the states."""
+
+    name, ndim_supp = "scores", 1
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._run(value, inputs, inverse=True)[:-1]
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._run(value, inputs)[:-1]
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._run(value, inputs)[-1]
+
+    @staticmethod
+    def _run(value: TensorVariable, inputs: Any, inverse: bool = False) -> Any:
+        catch, r, shape, initial, variance, *surveys = inputs[-8:]
+        return Guide()(
+            value, *surveys, catch, pt.stack([r, shape, pt.log(initial), variance, float(inverse)])
+        )
+
+
+def _states(
+    stock: BiomassSetup,
+    params: Named,
+    catch: TensorVariable,
+    implied: TensorVariable,
+    variance: TensorVariable,
+) -> TensorVariable:
+    """The state that each observation implies, and its variance, reach the transform alone."""
+    fixed_weight, fixed_pull = np.zeros((2, len(stock.years)))
+    for position, mean, spread in stock.beliefs.values():
+        fixed_weight[position], fixed_pull[position] = 1 / spread, mean / spread
+    weight = pt.as_tensor(fixed_weight)[stock.seen.positions].inc(1 / variance)
+    pull = pt.as_tensor(fixed_pull)[stock.seen.positions].inc(implied / variance)
+    rough = stock.smoother @ pt.concatenate([pt.log(params["initial_depletion"])[None], implied])
+
+    def logp(value: Any, catch: Any, r: Any, shape: Any, initial: Any, variance: Any, *_: Any) -> Any:
+        expected = outputs.expected_states(value, catch, r, shape, initial, pt)
+        return pm.logp(pm.Normal.dist(expected, pt.sqrt(variance)), value).sum(axis=-1)
+
+    def support_point(variable: Any, size: Any, *inputs: Any) -> TensorVariable:
+        return Guided().backward(pt.zeros_like(inputs[-1]), *inputs)
+
+    return pm.CustomDist(
+        STATES,
+        catch / params["K"],
+        *(params[name] for name in ("r", "shape", "initial_depletion", "process_variance")),
+        *(rough, weight, pull),
+        signature="(c),(),(),(),(),(y),(y),(y)->(y)",
+        logp=logp,
+        random=_random_states,
+        support_point=support_point,
+        default_transform=Guided(),
+        dims="year",
+    )
+
+
+def _random_states(*inputs: Any, rng: np.random.Generator, size: Any) -> Any:
+    catch, r, shape, initial, variance = inputs[:5]
+    errors = rng.standard_normal((*(() if size is None else size), catch.shape[-1] + 1))
+    errors = errors * np.sqrt(variance)[..., None]
+    return run_forwards(np.log(initial) + errors[..., 0], catch, r, shape, errors[..., 1:])
+
+
+class Relative(Transform):
+    """The usual transform of a bounded variable, less the log of its last input, a typical value."""
+
+    name, ndim_supp = "relative", 0
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self._usual = Interval(lower, upper if np.isfinite(upper) else None)
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._usual.forward(value) - pt.log(inputs[-1])
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._usual.backward(value + pt.log(inputs[-1]))
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._usual.log_jac_det(value + pt.log(inputs[-1]))
+
+
+def _catchability(stock: BiomassSetup, indices: TensorVariable, size: TensorVariable) -> TensorVariable:
+    """The data tell of q K, so that is sampled, from where the indices put it."""
+    prior, members = stock.priors["q"], np.eye(len(stock.seen.q_names))[stock.seen.q_of].T
+    level = pt.exp((members / members.sum(axis=1, keepdims=True)) @ pt.log(indices))
+    margin = 0.01 * min(prior.upper - prior.lower, prior.median - prior.lower)
+    least = prior.lower + min(margin, prior.lower)
+    return pm.CustomDist(
+        "q",
+        level / (_TYPICAL_DEPLETION * size),
+        logp=lambda value, _: pm.logp(prior.dist(), value),
+        random=partial(_random_catchability, prior),
+        support_point=lambda variable, size, typical: pt.clip(typical, least, prior.upper - margin),
+        default_transform=Relative(prior.lower, prior.upper),
+        dims="q_group",
+    )
+
+
+def _random_catchability(prior: Any, typical: Any, rng: np.random.Generator, size: Any) -> Any:
+    return prior.draw(np.shape(typical) if size is None else tuple(size), rng)

@@ -1,0 +1,115 @@
+"""The parts of a `Biomass`, which the modules that do its work read."""
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bayes_whales.inputs.biomass.reading import BiomassInputs
+from bayes_whales.inputs.biomass.settings import PARAMETERS
+from bayes_whales.models.biomass import outputs
+from bayes_whales.models.biomass.observations import Observations
+from bayes_whales.models.biomass.outputs import CATCH_ERROR, STATES
+from bayes_whales.models.biomass.priors import PER_INDEX, read_priors
+from bayes_whales.models.protocol import Array, Stock, Values
+
+_DIMS = {
+    STATES: "year",
+    "process_error": "year",
+    CATCH_ERROR: "catch_year",
+    "q": "q_group",
+    "extra_variance": "variance_group",
+    "fitted": "observation",
+    "fitted_sd": "observation",
+    "abundance": "abundance_observation",
+    "indices": "index_observation",
+}
+
+
+class BiomassSetup(Stock):
+    """Inputs, priors and axes."""
+
+    def __init__(self, inputs: BiomassInputs) -> None:
+        settings = inputs.settings
+        self.inputs, self.source = inputs, inputs.file
+        self.name, self.simulated = settings.name, settings.simulated
+        self.seen = seen = Observations(inputs)
+        self.observed, self.catch = seen.observed, np.array(inputs.catch, dtype=float)
+        self.catch_sd = math.sqrt(math.log1p(settings.catch_cv**2))
+        self.years = np.arange(inputs.catch_years[0], inputs.catch_years[-1] + 2)
+        self.priors, self.fixed = read_priors(inputs)
+        self.inputs_named = tuple(name for name in PARAMETERS if name in self.priors | self.fixed)
+        self.parameters = (*self.inputs_named, STATES, *([CATCH_ERROR] if self.catch_sd else []))
+        self.quantities = outputs.quantities(self.years[-2], settings.unit, "shape" in self.priors)
+        self.series = outputs.series(settings.unit)
+
+        coords: dict[str, Sequence[object]] = {
+            "year": self.years.tolist(),
+            "catch_year": self.years[:-1].tolist(),
+            "q_group": seen.q_names,
+            "variance_group": seen.variance_names,
+            "observation": list(range(len(seen.years))),
+            "abundance_observation": list(range(seen.absolute)),
+            "index_observation": list(range(seen.absolute, len(seen.years))),
+        }
+        self.coords = {dim: labels for dim, labels in coords.items() if labels}
+        self.dims = {name: (dim,) for name, dim in _DIMS.items() if coords[dim]}
+        if self.fixed.get("extra_variance") == 0 and not seen.known_variance.all():
+            cause = "cannot be 0 while min_index_sd is 0 and an index value has no SE above 0"
+            raise self.source.error("priors.extra_variance", cause)
+        self.notes = (*settings.notes, *inputs.notes)
+        self.warnings = (*inputs.warnings, *seen.warnings, *self._doubts())
+
+    def with_data(self, data: Values) -> Self:
+        other = copy.copy(self)
+        other.observed = {name: np.asarray(data[name], dtype=float) for name in self.observed}
+        return other
+
+    @property
+    def data(self) -> Array:
+        """As one row."""
+        return self.seen.as_rows(self.observed)[0]
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        """Of one draw of a parameter."""
+        return tuple(len(self.coords[dim]) for dim in self.dims.get(name, ()))
+
+    def true_catch(self, params: Values) -> Array:
+        return outputs.true_catch(params, self.catch[None], self.catch_sd)
+
+    @cached_property
+    def beliefs(self) -> dict[str, tuple[int, float, float]]:
+        """Each prior on a year's depletion, as an observation of its state: position, mean and variance."""
+        return {
+            name: (year - self.years[0], math.log(prior.median), math.log(ratio) ** 2)
+            for name, year in self.inputs.settings.depletion_years.items()
+            for prior in [self.priors[name]]
+            for ratio in [float(prior.quantile(_ONE_SD)) / prior.median]
+        }
+
+    @cached_property
+    def smoother(self) -> Array:
+        """From the first year's expected state and each observation's, to a rough path: a random walk's."""
+        picks = np.eye(len(self.years))[np.r_[0, self.seen.positions]].T
+        weighted = picks / np.r_[0.01, self.seen.known_variance + 0.01]
+        steps = np.diff(np.eye(len(self.years)), axis=0)
+        return np.linalg.solve(steps.T @ steps / 0.005 + weighted @ picks.T, weighted)
+
+    def _doubts(self) -> list[str]:
+        stated = self.inputs.settings.priors
+        doubts = []
+        if unstated := [name for name in ("K", "r", "initial_depletion") if name not in stated]:
+            doubts.append(
+                f"The model file has no prior for {', '.join(unstated)}, and the defaults know nothing of "
+                "this species or its history. Catches and indices seldom outweigh them: see what comes "
+                "from the priors in the report, and state your own."
+            )
+        if unused := [name for name in PER_INDEX if name in stated and name not in self.parameters]:
+            self.notes += (f"There is no index, so the prior of {' and '.join(unused)} is not used.",)
+        return doubts
+
+
+_ONE_SD = (1 + math.erf(0.5**0.5)) / 2

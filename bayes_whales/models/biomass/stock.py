@@ -1,0 +1,144 @@
+"""A stock with catches and indices of its biomass, as the methods see it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from scipy import stats
+
+from bayes_whales.inputs.settings.advice import AdviceSettings
+from bayes_whales.models.biomass import checks, description, drawing, future, outputs, peeling
+from bayes_whales.models.biomass.fitting import Estimator
+from bayes_whales.models.biomass.outputs import STATES
+from bayes_whales.models.biomass.setup import BiomassSetup
+from bayes_whales.models.checkable import Finding
+from bayes_whales.models.outlook import Outlook, biomass_outlook
+from bayes_whales.models.protocol import (
+    Array,
+    Fits,
+    Future,
+    Generators,
+    Mask,
+    Peel,
+    Policy,
+    Status,
+    Surface,
+    Values,
+)
+from bayes_whales.models.values import count, spread
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pymc as pm
+
+_TOO_MANY_STATES = "draws from the priors almost never follow the surveys through every year's process error"
+
+
+class Biomass(BiomassSetup):
+    """Surplus production with process error (Meyer and Millar 1999; Winker et al. 2018)."""
+
+    default_methods = ("nuts", "delta")
+    extra_error = (0.1, 0.8)
+    nuts_settings = {"draws": 10_000, "tune": 400, "adaptation": "low_rank"}  # noqa: RUF012
+    labels = {  # noqa: RUF012
+        "initial_depletion": "Biomass in the first year relative to K",
+        "process_variance": "Variance of the process error",
+        "q": "Catchability",
+        "extra_variance": "Extra variance of an index",
+        "shape": "Shape of the production curve",
+    }
+    unsuited = dict.fromkeys(("sir", "smc", "synthesis", "melding"), _TOO_MANY_STATES) | {
+        "delta-bc": "Box's correction needs a least-squares fit"
+    }
+
+    def describe(self) -> dict[str, list[tuple[str, str]]]:
+        return description.describe(self)
+
+    def pymc_model(self) -> pm.Model:
+        from bayes_whales.models.biomass.graph import biomass_model
+
+        return biomass_model(self)
+
+    def evaluate(self, params: Values, detail: bool = False) -> Values:
+        params = spread(params, count(params))
+        catch = self.true_catch(params)
+        found = params | outputs.last_year(params, catch)
+        found = {quantity.name: found[quantity.name] for quantity in self.quantities}
+        if detail:
+            found |= outputs.history(params, catch, self.seen)
+            found |= {name: np.exp(params[STATES][:, belief[0]]) for name, belief in self.beliefs.items()}
+        return found
+
+    def simulate(self, params: Values, rngs: Generators) -> Values:
+        return drawing.simulate(self, params, rngs)
+
+    def fit(
+        self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
+    ) -> Fits:
+        return self._estimator.fit(self.seen.as_rows(data), len(rngs), fixed or {}, start)
+
+    def surface(self, params: Values) -> Surface:
+        return self._estimator.surface(self.data, params)
+
+    def draw_inputs(self, size: int, rng: np.random.Generator) -> Values:
+        return drawing.draw_inputs(self, size, rng)
+
+    def complete(self, inputs: Values) -> tuple[Values, Mask]:
+        return drawing.complete(self, inputs)
+
+    def log_likelihood(self, params: Values) -> Array:
+        return self.seen.as_rows(self.pointwise_log_likelihood(params)).sum(axis=1)
+
+    def pointwise_log_likelihood(self, params: Values) -> Values:
+        found = self.evaluate(params, detail=True)
+        return self.seen.as_data(stats.lognorm.logpdf(self.data, found["fitted_sd"], scale=found["fitted"]))
+
+    def innovations(self, params: Values) -> pd.DataFrame:
+        return checks.innovations(self, params)
+
+    def plausibility(self, params: Values) -> list[Finding]:
+        return checks.plausibility(self, params)
+
+    def remedy(self, check: str, index: str) -> str | None:
+        return checks.remedy(self, check, index)
+
+    def bootstrap_inputs(self, params: Values, rngs: Generators) -> tuple[Values, Values]:
+        return drawing.bootstrap_inputs(self, self._estimator, params, rngs)
+
+    def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
+        return drawing.mca_inputs(self, self.fit(self.observed, rngs[:1]).params, rngs)
+
+    def surveys(self) -> pd.DataFrame:
+        return peeling.survey_table(self)
+
+    def peel(self, years: int) -> Peel:
+        return peeling.peel(self, years)
+
+    def without_index(self, name: str) -> Self:
+        return peeling.without_index(self, name)
+
+    def project(self, params: Values, policies: Sequence[Policy], rngs: Generators) -> Future:
+        return future.project(self, params, policies, rngs)
+
+    def status(self, params: Values) -> Status:
+        return future.status(self, params)
+
+    def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
+        points = outputs.reference_points(params)
+        return biomass_outlook(
+            self,
+            params,
+            settings,
+            rngs,
+            hmsy=points["hmsy"],
+            bmsy=points["bmsy"],
+            last_catch=float(self.catch[-1]),
+            series=("catch", "biomass_by_year"),
+        )
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        return Estimator(self)
