@@ -22,7 +22,7 @@ _SIGNS = [
     Key("Survey above the fit", style.POSITIVE, "dot"),
     Key("Survey below the fit", style.NEGATIVE, "ring"),
 ]
-_BUBBLE = 90  # square points per unit of log residual
+_LOG_BUBBLES, _STANDARD_BUBBLES = (90, (0.25, 1)), (22, (1, 3))  # square points per unit, and the key's sizes
 
 
 def fit_section(results: Assessment) -> Section:
@@ -48,8 +48,8 @@ def _survey_blocks(results: Assessment) -> list[Block]:
     fits = [
         _fit_panel(name, rows, fitted, method, size) for name, rows in indices.items() if name not in by_age
     ]
-    stems = [_stems_panel(name, rows, size) for name, rows in indices.items() if name not in by_age]
-    bubbles = [_bubbles_panel(name, rows) for name, rows in by_age.items()]
+    stems = [stems_panel(name, rows, size) for name, rows in indices.items() if name not in by_age]
+    bubbles = [bubbles_panel(name, rows) for name, rows in by_age.items()]
     whose = (
         "the best fit"
         if has_best_fit(results[method])
@@ -94,9 +94,10 @@ def _fit_panel(
     return Panel(ax, f"{title} {of}: observed and fitted values by year.")
 
 
-def _stems_panel(name: str, rows: pd.DataFrame, size: style.Size) -> Panel:
+def stems_panel(name: str, rows: pd.DataFrame, size: style.Size, standardised: bool = False) -> Panel:
+    title = f"{name}: {'' if standardised else 'log '}residuals"
     colours = np.where(rows["residual"] > 0, style.POSITIVE, style.NEGATIVE).tolist()
-    with style.plot(size, f"{name}: log residuals", height=2.7 if size == "half" else 1.9) as ax:
+    with style.plot(size, title, height=2.7 if size == "half" else 1.9) as ax:
         ax.axhline(0, color=style.MUTED, linewidth=0.8)
         ax.vlines(rows["year"], 0, rows["residual"], colors=colours, linewidth=1.2)
         ax.scatter(rows["year"], rows["residual"], s=14, c=colours, zorder=3)
@@ -105,25 +106,23 @@ def _stems_panel(name: str, rows: pd.DataFrame, size: style.Size) -> Panel:
         ax.grid(axis="y")
         style.label_years(ax.xaxis, ticks=4)
         style.label_values(ax.yaxis, ticks=4)
-    return Panel(ax, f"{name}: log residuals by year.")
+    return Panel(ax, f"{title} by year.")
 
 
-def _bubbles_panel(name: str, rows: pd.DataFrame) -> Panel:
+def bubbles_panel(name: str, rows: pd.DataFrame, standardised: bool = False) -> Panel:
+    area, sizes = _STANDARD_BUBBLES if standardised else _LOG_BUBBLES
     above, below = rows[rows["residual"] > 0], rows[rows["residual"] <= 0]
     with style.plot("half", name, ylabel="Age", height=2.9) as ax:
-        ax.scatter(above["year"], above["age"], _BUBBLE * above["residual"], style.POSITIVE, alpha=0.75, lw=0)
-        ax.scatter(
-            below["year"], below["age"], -_BUBBLE * below["residual"], "none", edgecolors=style.NEGATIVE
-        )
-        sizes = (0.25, 1)
-        samples = [ax.scatter([], [], _BUBBLE * size, style.MUTED, linewidths=0) for size in sizes]
+        ax.scatter(above["year"], above["age"], area * above["residual"], style.POSITIVE, alpha=0.75, lw=0)
+        ax.scatter(below["year"], below["age"], -area * below["residual"], "none", edgecolors=style.NEGATIVE)
+        samples = [ax.scatter([], [], area * size, style.MUTED, linewidths=0) for size in sizes]
         ax.legend(
             samples, map(str, sizes), ncols=2, loc="upper right", bbox_to_anchor=(1, -0.12), borderpad=0
         )
         ax.set_ylim(rows["age"].min() - 0.6, rows["age"].max() + 0.6)
         style.label_years(ax.xaxis)
         style.label_years(ax.yaxis, ticks=10)
-    return Panel(ax, f"{name}: log residuals by year and age, as bubbles.")
+    return Panel(ax, f"{name}: residuals by year and age, as bubbles.")
 
 
 def _residual_table(surveys: pd.DataFrame, whose: str) -> Table:

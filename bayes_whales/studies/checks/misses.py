@@ -11,7 +11,8 @@ from scipy.special import chdtrc, ndtr, stdtr
 from bayes_whales.models.checkable import Finding, Verdict
 
 CAUTION, FAIL = 0.05, 0.01  # chances of a false alarm from one check, over all of a stock's surveys
-WIDE_SCATTER = 1.5  # times the SD: a 90% interval then holds the truth 73% of the time
+WIDE_SCATTER = 1.5  # times the stated SD: a 90% interval then holds the truth 73% of the time
+WIDE_FITTED_SCATTER = 2.0  # times an estimated SD, which has errors of its own
 GROSS = 5.0  # SDs, where they are estimated
 RECENT_YEARS = 3  # the values that decide the present stock
 FEWEST_OTHERS = 7  # from which to estimate an SD
@@ -26,12 +27,13 @@ def scatter(rows: pd.DataFrame) -> list[Finding]:
         squares = own["residual"] ** 2
         ratio = float(np.sqrt(squares.mean()))
         chance = chdtrc(len(own), squares.sum()) * rows["index"].nunique()
-        errors = "its stated CVs allow" if own["stated"].all() else "the model allows"
+        stated = own["stated"].all()
+        errors = "its stated CVs allow" if stated else "the model allows"
         seen = (
             f"The series {name} scatters about the fit {ratio:.1f} times as widely as {errors}, "
             f"most of all in {own['year'][squares.idxmax()]}."
         )
-        verdict = _verdict(chance, ratio >= WIDE_SCATTER)
+        verdict = _verdict(chance, ratio >= (WIDE_SCATTER if stated else WIDE_FITTED_SCATTER))
         findings.append(Finding("scatter", str(name), ratio, verdict, seen, cause=CAUSE))
     return findings
 

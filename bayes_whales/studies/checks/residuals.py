@@ -14,6 +14,7 @@ from bayes_whales.models.values import count, take
 from bayes_whales.studies.summaries import has_best_fit
 
 MOST_DRAWS = 100
+LITTLE_ADDED = 1.1  # the fitted SD over the stated one
 
 
 def fitted_params(stock: Stock, tree: DataTree) -> Values:
@@ -30,19 +31,32 @@ def standardised_residuals(stock: Stock, params: Values) -> pd.DataFrame:
     """Columns index, year, age and residual, in order of year; and `stated`, if the data give the SD."""
     assert isinstance(stock, Surveyed)
     if isinstance(stock, HasInnovations):
-        rows = stock.innovations(params).assign(stated=False)
+        rows = stock.innovations(params)
     elif isinstance(stock, HasResiduals):
         rows = stock.surveys()
         each = [np.ravel(stock.residuals(take(params, [draw]))[0]) for draw in range(count(params))]
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of a datum never predicted
-            rows = rows.assign(residual=np.nanmedian(each, axis=0)[: len(rows)], stated=rows["cv"].notna())
+            rows = rows.assign(residual=np.nanmedian(each, axis=0)[: len(rows)])
         if isinstance(stock, Discounts):
             rows = rows[~stock.discounted()]
     else:
-        rows = stock.surveys().assign(residual=np.nan, stated=False)
+        rows = stock.surveys().assign(residual=np.nan)
+    rows = rows.assign(stated=rows["index"].isin(_with_stated_errors(stock, params)))
     rows = rows.loc[np.isfinite(rows["residual"]), ["index", "year", "age", "residual", "stated"]]
     rows = rows.astype({"index": str, "year": int, "age": float})
     return rows.sort_values("year", kind="stable").reset_index(drop=True)
+
+
+def _with_stated_errors(stock: Stock, params: Values) -> list[str]:
+    """The surveys that have CVs, to which the fit has added little or nothing."""
+    assert isinstance(stock, Surveyed)
+    surveys = stock.surveys().dropna(subset="cv")
+    if surveys.empty:
+        return []
+    total = stock.evaluate(params, detail=True).get("fitted_sd")
+    growth = 1.0 if total is None else np.median(total, axis=0) / stock.surveys()["cv"]
+    by_index = surveys.assign(growth=growth).groupby("index")["growth"].median()
+    return by_index.index[by_index <= LITTLE_ADDED].tolist()
 
 
 def log_residuals(surveys: pd.DataFrame, fitted: Array) -> pd.DataFrame:
