@@ -8,10 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from bayes_whales.inputs.fish.data import FishFiles, read_fish_data
+from bayes_whales.inputs.fish.data import read_fish_data
+from bayes_whales.inputs.fish.settings import FishFiles, FishSettings
+from bayes_whales.inputs.series.data import SeriesFiles, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile
 from bayes_whales.inputs.settings.schema import Format
-from bayes_whales.inputs.whales.data import WhaleFiles, read_whale_data
 
 RNG = np.random.default_rng(1)
 
@@ -34,17 +35,19 @@ def whale_stock(years: int, indices: int) -> Callable[[], object]:
             *(f"{n // 15},{n % 15},{row}" for n, row in enumerate(rows(15 * indices, 2, ","))),
         ],
     )
-    return partial(read_whale_data, file, WhaleFiles(catch="catch", indices="indices"), Format())
+    return partial(read_series, file, SeriesFiles(catch="catch", indices="indices"), Format())
 
 
 def fish_stock(years: int, ages: int, indices: int = 3) -> Callable[[], object]:
     """Seven Lowestoft tables, and indices of every year and age."""
-    fleet = ["Fleet", f"1 {years}", "1 1 0 1", f"1 {ages}", *rows(years, ages + 1, " ")]
+    head = ["Fleet", f"1 {years}", "1 1 0 1", f"1 {ages}"]
+    fleets = [line for _ in range(indices) for line in (*head, *rows(years, ages + 1, " "))]
     table = ["Table", "1 2", f"1 {years}", f"1 {ages}", "1", *rows(years, ages, " ")]
-    file = holding(table=table, indices=["Indices", "101", *fleet * indices])
+    file = holding(table=table, indices=["Indices", "101", *fleets])
     roles = "catch_numbers catch_weights stock_weights natural_mortality maturity"
     tables = dict.fromkeys([*roles.split(), "f_before_spawning", "m_before_spawning"], "table")
-    return partial(read_fish_data, file, FishFiles(**tables, indices="indices"), Format())
+    files = FishFiles(**tables, indices="indices", accept=("biology",))  # random numbers are no biology
+    return partial(read_fish_data, file, FishSettings(name="Fish", model="adapt", data=files))
 
 
 def measure(name: str, read: Callable[[], object]) -> None:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayes_whales.arrays import Array
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.files.numbers import Array, Cell, frozen, is_missing, read_numbers, readings
+from bayes_whales.inputs.files.numbers import Cell, frozen, is_missing, read_numbers, readings
 from bayes_whales.inputs.files.sheets import Row, Sheet, find_table
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.settings.model_file import ModelFile

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from bayes_whales.errors import InputError
 
-type Check = Literal["surplus", "biology", "totals", "errors"]
+type Check = Literal["surplus", "biology", "totals", "errors", "plus-group"]
 
 
 class Doubt(str):

@@ -10,7 +10,8 @@ import openpyxl
 import pytest
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.fish.data import FishFiles, read_fish_data
+from bayes_whales.inputs.fish.data import read_fish_data
+from bayes_whales.inputs.fish.settings import FishFiles, FishSettings
 from bayes_whales.inputs.series.data import SeriesFiles, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile, shipped_stocks
 from bayes_whales.inputs.settings.schema import Format
@@ -40,14 +41,20 @@ CATCH = [[1200, 3400.5, 560], [1100, 2900, 610.25], [0, 3100, 480], [1500, 2700,
 SURVEY = "Surveys\n101\nTrawl\n2002 2004\n1 1 0.5 0.75\n1 2\n2 10 5\n4 30 6.5\n1 12 7\n"
 
 
-def fish(format=None, keys=None, **contents):
+def fish(format=None, keys=None, settings=None, **contents):
     """A small made-up fish stock, with some of its files or keys replaced."""
     contents = {"catch_numbers": lowestoft(CATCH_ROWS), "indices": SURVEY} | contents
     biology = {"catch_weights": 1, "stock_weights": 1, "natural_mortality": 0.2, "maturity": [0, 0.5, 1]}
     section = FishFiles(
         **biology | {role: role for role in contents if role in FishFiles.model_fields} | (keys or {})
     )
-    return read_fish_data(model_file(**contents), section, Format(**format or {}))
+    return fish_data(model_file(**contents), section, format=format or {}, **settings or {})
+
+
+def fish_data(file, section, **settings):
+    return read_fish_data(
+        file, FishSettings(**{"name": "A stock", "model": "adapt"} | settings, data=section)
+    )
 
 
 def refusal(read, *args, **kwargs):

@@ -68,13 +68,13 @@ def test_numbers_and_lists_in_the_model_file_serve_every_year():
 
 
 def test_a_weight_may_be_missing_where_nothing_was_caught():
-    assert fish(catch_weights=lowestoft("1 2 3\n1 2 3\nNA 2 3\n1 2 3")).catch_weights[2].tolist() == [0, 2, 3]
+    assert fish(catch_weights=lowestoft("1 2 3\n1 2 3\nNA 2 3\n1 2 3")).catch_weights[2].tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
-        ({"catch_numbers": WIDE.replace("2004", "2005")}, "catch_numbers: there is no row for 2004"),
+        ({"catch_numbers": WIDE.replace("2004", "2005")}, "catch_numbers: there is no catch data for 2004"),
         ({"catch_numbers": WIDE.replace("2004", "2003")}, "catch_numbers, line 5: year 2003 is given twice"),
         ({"catch_numbers": WIDE.replace(",3\n", ",4\n")}, "catch_numbers: there is no column for age 3"),
         ({"catch_numbers": WIDE.replace(",3\n", ",2\n")}, "catch_numbers, line 1: age 2 heads two columns"),
@@ -116,7 +116,7 @@ def test_a_weight_may_be_missing_where_nothing_was_caught():
         ),
         (
             {"indices": "year,age,value\n2002,1,0"},
-            "stock.toml, data.indices: no index has a value above zero",
+            "stock.toml, data.indices: no index has 3 values above zero",
         ),
     ],
 )
@@ -125,15 +125,16 @@ def test_files_that_do_not_agree_are_refused_by_name(files, expected):
 
 
 def test_chosen_years_trim_every_file():
-    data = fish(keys={"years": [2003, 2004]}, stock_weights=weights(2003, 2004))
-    assert data.catch_numbers.tolist() == CATCH[2:]
-    assert data.indices[0].years.tolist() == [2003, 2004]
-    assert "'Trawl' is not used in 2002" in data.notes[-1]
+    early = SURVEY.replace("2002 2004", "2001 2004") + "1 8 9\n"
+    data = fish(keys={"years": [2002, 2004]}, stock_weights=weights(2002, 2004), indices=early)
+    assert data.catch_numbers.tolist() == CATCH[1:]
+    assert data.indices[0].years.tolist() == [2002, 2003, 2004]
+    assert "'Trawl' is not used in 2001" in data.notes[-1]
 
 
 def test_an_index_may_be_older_than_the_catches_but_a_stray_year_is_refused():
-    data = fish(indices=SURVEY.replace("2002 2004", "2000 2002"))
-    assert data.indices[0].values.tolist() == [[7.5, 1.625], [12, 7]]
+    data = fish(indices=SURVEY.replace("2002 2004", "2000 2003") + "1 8 9\n")
+    assert data.indices[0].values.tolist() == [[7.5, 1.625], [12, 7], [8, 9]]
     assert "'Trawl' is not used in 2000" in data.notes[0]
     assert "has values for 1902, outside" in refusal(fish, indices=LONG_INDEX.replace("2002", "1902"))
     assert "has values for 1998-2000" in refusal(fish, indices=SURVEY.replace("2002 2004", "1998 2000"))
@@ -155,13 +156,16 @@ def test_missing_catches_are_zero_only_if_the_model_file_says_so():
 
 
 def test_summed_indices_and_several_files():
-    summed = "index,year,age,kind,value\nA,2001,2-3,numbers,5\nA,2003,2-3,numbers,6\nB,2005,all,Biomass,7"
+    summed = "index,year,age,kind,value\n" + "".join(
+        f"A,{year},2-3,numbers,{value}\nB,{year + 1},all,Biomass,7\n"
+        for year, value in {2001: 5, 2003: 6, 2004: 8}.items()
+    )
     trawl, a, b = fish(keys={"indices": ["indices", "more"]}, more=summed).indices
     assert trawl.name == "Trawl"
     assert (a.kind, a.ages.tolist(), numbers_in(a.values), a.missing) == (
         "numbers",
         [2, 3],
-        [[5], [None], [6]],
+        [[5], [None], [6], [8]],
         1,
     )
     assert (b.kind, b.ages.tolist(), b.start, b.end) == ("biomass", [1, 2, 3], 0, 1)

@@ -1,10 +1,19 @@
 import numpy as np
 import pytest
 
-from bayes_whales.inputs.fish.data import FishFiles, read_fish_data
+from bayes_whales.inputs.fish.settings import FishFiles
 from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile
-from bayes_whales.inputs.settings.schema import Format
-from tests.inputs.files import CATCH, CATCH_ROWS, SURVEY, fish, lowestoft, numbers_in, refusal, workbook
+from tests.inputs.files import (
+    CATCH,
+    CATCH_ROWS,
+    SURVEY,
+    fish,
+    fish_data,
+    lowestoft,
+    numbers_in,
+    refusal,
+    workbook,
+)
 
 TABLE = lowestoft(CATCH_ROWS)
 
@@ -84,14 +93,6 @@ def test_other_ways_to_write_the_rows(rows):
     assert fish(catch_numbers=lowestoft(rows)).catch_numbers.tolist() == CATCH
 
 
-def test_surplus_rows_and_columns_are_noted():
-    data = fish(catch_numbers=lowestoft(CATCH_ROWS.replace("\n", " 9\n") + " 9\n1 2 3 4"))
-    assert data.catch_numbers.tolist() == CATCH
-    assert (
-        "1 surplus row after 2004" in data.notes[0] and "surplus values at the end of 4 rows" in data.notes[1]
-    )
-
-
 @pytest.mark.parametrize(
     ("layout", "rows", "expected"),
     [
@@ -143,8 +144,8 @@ def test_an_index_is_catch_over_effort():
 
 def test_fleets_are_read_to_the_end_whatever_their_count_and_names():
     fleets = [
-        "9 9 9\n1st quarter #2\n2003 2005\n1 1 0 0.25\n-1 -1\n1 100\n1 200\n1 300",
-        "Trawl\n2001 2002\n1 1\n3 3\n1 5\n1 6",
+        "1 0 -1\n1st quarter #2\n2003 2005\n1 1 0 0.25\n-1 -1\n1 100\n1 200\n1 300",
+        "Trawl\n2001 2003\n1 1\n3 3\n1 5\n1 6\n1 7",
     ]
     data = fish(indices=SURVEY + "\n".join(fleets))
     assert [index.name for index in data.indices] == ["Trawl", "1st quarter #2", "Trawl (3)"]
@@ -159,10 +160,11 @@ def test_fleets_are_read_to_the_end_whatever_their_count_and_names():
 
 
 def test_zeros_negatives_and_no_effort_are_missing_and_counted():
-    (index,) = fish(
-        indices=SURVEY.replace("2 10 5", "-1 -10 5").replace("4 30 6.5", "1 0 NA").replace("12", "-9")
-    ).indices
-    assert index.missing == 5 and np.nansum(index.values) == 7
+    survey = SURVEY.replace("2002 2004", "1999 2005").replace(
+        "2 10 5", "1 1 1\n1 1 1\n-1 -10 5\n1 0 NA\n2 10 5"
+    )
+    (index,) = fish(indices=survey).indices
+    assert index.missing == 4 and np.nansum(index.values) == 35.625
 
 
 @pytest.mark.parametrize(
@@ -187,16 +189,18 @@ def read_listed(folder, names, codes, **keys):
     (folder / "data").mkdir()
     for code, (name, value) in enumerate(values.items(), 3):
         (folder / "data" / f"{name}.dat").write_text(lowestoft(value, layout=3, code=code if codes else 2))
-    (folder / "data/la.dat").write_text(lowestoft("1\n2\n3\n4", layout=5, code=1 if codes else 2))
+    (folder / "data/la.dat").write_text(
+        lowestoft("15482\n13831\n10740\n13770", layout=5, code=1 if codes else 2)
+    )
     (folder / "data/cn.dat").write_text(TABLE)
     (folder / "data/tun.dat").write_text(SURVEY)
     paths = [f"C:\\Working group\\1995\\{name.upper()}.DAT" for name in names.split()]
     (folder / "data/list.txt").write_text("\r\n".join(["A stock", "1", *paths]))
     file = ModelFile(SourceFile("stock.toml", b""), folder)
     section = FishFiles(listing="data/list.txt", **keys)
-    read_fish_data(file, section, Format())
+    fish_data(file, section)
     file.save(folder / "saved")
-    return read_fish_data(ModelFile.restore(folder / "saved"), section, Format())
+    return fish_data(ModelFile.restore(folder / "saved"), section)
 
 
 @pytest.mark.parametrize(
@@ -230,9 +234,7 @@ def test_real_stocks_match_a_plain_reading(shared_data, stock, fleets):
         kinds = ("CANUM-reported", "WECA", "WEST", "NATMOR", "MATPROP", "FPROP", "MPROP")
         names = [*(f"bfte2014-{kind}.txt" for kind in kinds), "index.txt"]
     roles = dict(zip(list(FishFiles.model_fields)[1:], names, strict=False))
-    data = read_fish_data(
-        ModelFile(SourceFile("stock.toml", b""), shared_data / stock), FishFiles(**roles), Format()
-    )
+    data = fish_data(ModelFile(SourceFile("stock.toml", b""), shared_data / stock), FishFiles(**roles))
     for role, name in list(roles.items())[:-1]:
         plain = np.loadtxt(shared_data / stock / name, skiprows=5)
         assert np.array_equal(getattr(data, role)[: len(plain)], plain)

@@ -8,9 +8,9 @@ import pytest
 
 from bayes_whales.errors import AssessmentWarning
 from bayes_whales.inputs import limits
+from bayes_whales.inputs.series.data import SeriesFiles
 from bayes_whales.inputs.settings.model_file import ModelFile, copy_shipped, read_model_file, shipped_stocks
 from bayes_whales.inputs.settings.schema import StockSettings
-from bayes_whales.inputs.whales.data import WhaleFiles
 from bayes_whales.models.registry import check_inputs
 from tests.inputs.files import model_file, refusal
 
@@ -18,7 +18,7 @@ from tests.inputs.files import model_file, refusal
 class Settings(StockSettings):
     report_year: int
     slope_years: tuple[int, int] | None = None
-    data: WhaleFiles
+    data: SeriesFiles
 
 
 TEXT = """name = "Baleine boréale"

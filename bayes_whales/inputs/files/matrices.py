@@ -7,17 +7,28 @@ from typing import SupportsIndex
 
 import numpy as np
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.files.numbers import Array, Cell, Integers, is_missing, read_numbers, readings
+from bayes_whales.inputs.files.numbers import Cell, is_missing, read_numbers, readings
 from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet, find_table, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
-from bayes_whales.inputs.files.table_body import age_label, check_unique, labelled_rows, year_label
+from bayes_whales.inputs.files.table_body import (
+    age_label,
+    check_unique,
+    is_plus_label,
+    labelled_rows,
+    season_notes,
+    year_label,
+)
 from bayes_whales.inputs.files.tables import YEAR_HEADINGS
+from bayes_whales.inputs.notes import Objection
 from bayes_whales.inputs.settings.schema import DataFile
 from bayes_whales.inputs.wording import listed, quoted
 
 _LABELS: dict[str, Callable[[str], int | None]] = {"year": year_label, "age": age_label}
 _HEADINGS = {"year": (*YEAR_HEADINGS, "yearage", "yearsages"), "age": ("age", "ages", "ageyear", "agesyears")}
+_LIKE_A_LABEL = re.compile(r"(?i)\d|\+|older|\bover\b|plus|\brest\b")
+_DERIVED = re.compile(r"(?i)total|sum|mean|average|bar|sop|^column|\b(cv|se|sd)|(cv|se|sd)\b|[(\[].*\d")
 
 
 @dataclass(frozen=True)
@@ -30,12 +41,13 @@ class Matrix:
     values: Array  # NaN where missing
     places: np.ndarray  # of each value, for messages
     notes: list[str] = field(default_factory=list)
+    plus: bool = False  # the last age is labelled as a plus group
 
     def error(self, row: SupportsIndex, column: SupportsIndex, cause: str) -> InputError:
         return InputError(cause, self.file, str(self.places[row][column]))
 
     def transposed(self) -> "Matrix":
-        return Matrix(self.file, self.columns, self.rows, self.values.T, self.places.T, self.notes)
+        return Matrix(self.file, self.columns, self.rows, self.values.T, self.places.T, self.notes, self.plus)
 
 
 @dataclass(frozen=True)
@@ -99,7 +111,9 @@ def try_matrix(
     places = np.array([cell.place for cell in cells], dtype=object).reshape(shape)
     rows, columns = [label for label, _ in labelled], [frame.labels[position] for position in positions]
     notes += _unread_columns(sheet, frame, [row for _, row in labelled], across)
-    return Matrix(sheet.file, np.array(rows), np.array(columns), values.reshape(shape), places, notes)
+    notes += season_notes(frame.header.cells)
+    plus = is_plus_label(frame.header(positions[-1]) if across == "age" else labelled[-1][1](frame.side))
+    return Matrix(sheet.file, np.array(rows), np.array(columns), values.reshape(shape), places, notes, plus)
 
 
 def _unread_columns(sheet: Sheet, frame: Frame, rows: Sequence[Row], across: str) -> list[str]:
@@ -113,8 +127,17 @@ def _unread_columns(sheet: Sheet, frame: Frame, rows: Sequence[Row], across: str
                     f"column {position + 1} holds numbers, but its heading {quoted(heading)} is no {across}"
                 )
                 raise sheet.error(frame.header, cause)
-            unread.append(quoted(heading) if heading else f"column {position + 1}")
-    return [f"{sheet.file}: columns not read as data: {listed(unread)}."] if unread else []
+            unread.append(heading or f"column {position + 1}")
+    return unread_notes(sheet, frame.header, unread, across)
+
+
+def unread_notes(sheet: Sheet, header: Row, headings: Sequence[str], across: str) -> list[str]:
+    """A note of columns of numbers that were not read, or an objection if one seems to be another label."""
+    for heading in headings:
+        if _LIKE_A_LABEL.search(heading) and not _DERIVED.search(heading):
+            cause = f"{quoted(heading)} holds numbers, but is no {across}; head it as one"
+            return [Objection(sheet.error(header, cause + ", as in 10+" * (across == "age")), "surplus")]
+    return [f"{sheet.file}: columns not read as data: {listed(map(quoted, headings))}."] if headings else []
 
 
 def label_positions(sheet: Sheet, frame: Frame, across: str) -> list[int]:

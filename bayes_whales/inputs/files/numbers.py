@@ -9,12 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_whales.arrays import Array
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.wording import quoted
-
-type Array = NDArray[np.float64]
-type Integers = NDArray[np.int64]
 
 _MISSING = {
     "",

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.numbers import is_missing, readings, whole_number
 from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet
-from bayes_whales.inputs.notes import Doubt
+from bayes_whales.inputs.notes import Doubt, Objection
 from bayes_whales.inputs.wording import listed, quoted
 
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
@@ -40,6 +41,14 @@ def labelled_rows(
     _check_alignment(sheet, header, [row for _, row in rows], max(label, *values))
     left_out = listed(f"{sheet.place(row)} {quoted(next(filter(None, row.cells)), 30)}" for row in skipped)
     notes = [f"{sheet.file}: not read as data: {left_out}."] if skipped else []
+    for row in skipped:
+        if (
+            what == "age"
+            and re.search(r"(?i)older|plus|\+", row(label))
+            and any(readings(row(i)) for i in values)
+        ):
+            cause = f"{quoted(row(label))} holds numbers, but is no age; label it as one, as in 10+"
+            notes.append(Objection(sheet.error(row, cause), "surplus"))
     return rows, notes + season_notes(row(label) for _, row in rows)
 
 
@@ -48,27 +57,28 @@ def season_notes(labels: Iterable[str]) -> list[str]:
     return [Doubt(text)] if any(map(_SEASON.fullmatch, labels)) else []
 
 
-def turned(sheet: Sheet) -> Sheet:
-    """A sheet that has its years along the top, with them down the side. Any other comes back empty."""
-    for position, row in enumerate(sheet.rows[:HEADER_ROWS]):
-        dated = [(year_label(cell) or 0) >= 1000 for cell in row.cells]
-        if sum(dated) < 2 or sum(dated) < sum(map(bool, row.cells)) - 2:
+def turned(sheet: Sheet, what: str = "year") -> Sheet:
+    """A sheet that has its years or ages along the top, with them down the side. Any other is left empty."""
+    body = [row for row in sheet.rows if sum(map(bool, row.cells)) > 1 and row(0)[:1] != "#"]
+    for row in body[:HEADER_ROWS]:
+        found = [
+            (year_label(c) or 0) >= 1000 if what == "year" else age_label(c) is not None for c in row.cells
+        ]
+        if sum(found) < max(2, sum(map(bool, row.cells)) - 2):
             continue
-        body = [other for other in sheet.rows if sum(map(bool, other.cells)) > 1 and other(0)[:1] != "#"]
-        body = [other for other in body if other.number > row.number or len(other.cells) == len(row.cells)]
-        years = (
-            ["", *row.cells] if dated[0] and sheet.rows[position + 1 :] else list(row.cells)
-        )  # as R writes
-        side = next(column for column, cell in enumerate(years) if year_label(cell) is not None) - 1
-        if side < 0 or row not in body:
+        others = [other for other in body if other.number > row.number or len(other.cells) == len(row.cells)]
+        lines, side = [other.cells for other in others if other is not row], found.index(True) - 1
+        if side < 0 and len(lines) == 1 and len(lines[0]) == len(row.cells):  # one row, and no heading
+            lines = [["value", *lines[0]]]
+        # R writes no corner cell.
+        lines.insert(
+            0,
+            [what, *row.cells[side + 1 :]] if side < 0 else [*row.cells[:side], what, *row.cells[side + 1 :]],
+        )
+        if (sheet.delimiter == " " or side < 0) and any(len(line) != len(lines[0]) for line in lines):
             break
-        years[side] = "year"
-        lines = [Row(row.number, years), *(other for other in body if other is not row)]
-        if sheet.delimiter == " " and any(len(line.cells) != len(years) for line in lines):
-            break
-        columns = range(side, max(len(line.cells) for line in lines))
-        rows = [Row(column + 1, [line(column) for line in lines]) for column in columns]
-        return replace(sheet, rows=[new for new in rows if any(new.cells)], turned=True)
+        columns = list(enumerate(zip_longest(*lines, fillvalue=""), 1))[max(side, 0) :]
+        return replace(sheet, rows=[Row(n, list(cells)) for n, cells in columns if any(cells)], turned=True)
     return replace(sheet, rows=[])
 
 
@@ -87,6 +97,11 @@ def age_label(text: str) -> int | None:
     )
     age = whole_number(found[1]) if found else None
     return age if age is not None and age < 1000 else None
+
+
+def is_plus_label(text: str) -> bool:
+    """Whether an age is written as a plus group. R turns the heading 10+ into X10."""
+    return bool(re.search(r"(?i)(?<!e)\+|plus|>=|^x\d+\.$", text))
 
 
 def check_unique(sheet: Sheet, rows: Sequence[tuple[object, Row]], what: str = "year") -> None:

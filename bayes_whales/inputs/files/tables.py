@@ -10,16 +10,9 @@ from typing import SupportsIndex
 
 import numpy as np
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.files.numbers import (
-    Array,
-    Cell,
-    Integers,
-    from_percent,
-    is_missing,
-    read_numbers,
-    readings,
-)
+from bayes_whales.inputs.files.numbers import Cell, from_percent, is_missing, read_numbers, readings
 from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet, find_table, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.files.table_body import labelled_rows, turned
@@ -48,7 +41,7 @@ class Table:
     sheet: Sheet
     header: Row
     rows: list[Row]
-    years: Integers
+    years: Integers  # or ages, in a table by age alone
     numbers: dict[str, Array]  # NaN where missing
     texts: dict[str, list[str]]
     headings: dict[str, str]  # as the file has them
@@ -73,18 +66,23 @@ def try_table(
     role: str,
     columns: Mapping[str, Column],
     rest: Callable[[str], Column | None] | None = None,
+    key: str = "year",
+    wanted: Callable[[list[str]], bool] = bool,
 ) -> Table | None:
     """The table in a file, either way round, or None if it lacks the required headings.
 
     Given the heading of any other column of numbers, `rest` says whether to read it too, under that name.
+    The rows are labelled by `key`, year or age. A header that is not `wanted` counts as none.
     """
-    columns = _with_year(columns)
+    columns = _with_label(columns, key)
     for name in spec.columns.keys() - columns.keys():
         raise InputError(f"has no use for a column {quoted(name)}; {suggest(name, columns)}", source.name)
     required = {name for name, column in columns.items() if column.required} | spec.columns.keys()
     find = partial(_find_header, spec, columns, required)
-    found = find_table(source, spec, role, find) or find_table(source, spec, role, find, turned)
-    if found is None:
+    found = find_table(source, spec, role, find) or find_table(
+        source, spec, role, find, partial(turned, what=key)
+    )
+    if found is None or not wanted(found[1].cells):
         return None
     sheet, header = found
     positions = {}
@@ -108,7 +106,7 @@ def try_table(
                 left_out.append(quoted(heading))
     if len(positions) == 1:
         return None
-    table = _read_body(sheet, header, positions, spec, columns)
+    table = _read_body(sheet, header, positions, spec, columns, key)
     if left_out:
         table.notes.append(f"{sheet.file}: columns not read as data: {listed(left_out)}.")
     if sheet.title is None:
@@ -142,8 +140,8 @@ def _holds_data(rows: list[Row], position: int) -> bool:
     return not counts_rows and 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells)
 
 
-def _with_year(columns: Mapping[str, Column]) -> dict[str, Column]:
-    return {"year": Column(YEAR_HEADINGS), **columns}
+def _with_label(columns: Mapping[str, Column], key: str = "year") -> dict[str, Column]:
+    return {key: Column(YEAR_HEADINGS if key == "year" else ("ages",)), **columns}
 
 
 def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str, list[int]]:
@@ -158,7 +156,7 @@ def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str,
                 taken = {position for matches in found.values() for position in matches}
                 accepted = (simplified(name),) if own_name else column.others
                 found[name] = [i for i, text in enumerate(headings) if text in accepted and i not in taken]
-    if not found["year"] and "year" not in spec.columns and "year" not in headings:
+    if found.get("year") == [] and "year" not in spec.columns and "year" not in headings:
         found["year"] = [i for i, text in enumerate(headings) if text in _SEASON_HEADINGS]
     return {name: matches for name, matches in found.items() if matches}
 
@@ -188,11 +186,16 @@ def _aligned(sheet: Sheet, header: Row) -> Row:
 
 
 def _read_body(
-    sheet: Sheet, header: Row, positions: dict[str, int], spec: DataFile, columns: Mapping[str, Column]
+    sheet: Sheet,
+    header: Row,
+    positions: dict[str, int],
+    spec: DataFile,
+    columns: Mapping[str, Column],
+    key: str,
 ) -> Table:
-    year = positions.pop("year")
+    year = positions.pop(key)
     numeric = {name: position for name, position in positions.items() if not columns[name].text}
-    labelled, notes = labelled_rows(sheet, header, year, list(positions.values()))
+    labelled, notes = labelled_rows(sheet, header, year, list(positions.values()), key)
     rows = [row for _, row in labelled]
     cells = [
         Cell(row(position), sheet.place(row, name), columns[name].percent)
@@ -227,7 +230,7 @@ def _read_body(
 
 def no_header(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> InputError:
     """The refusal of a file that lacks a column."""
-    columns = _with_year(columns)
+    columns = _with_label(columns)
     required = [name for name, column in columns.items() if column.required or name in spec.columns]
     for name in required:
         found = find_table(source, spec, role, partial(_find_header, spec, columns, [name]))

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.files.numbers import Array, Integers, frozen
+from bayes_whales.inputs.files.numbers import frozen
 from bayes_whales.inputs.wording import counted, quoted, spans
 
 
@@ -19,6 +20,7 @@ class FishIndex:
     values: Array  # year, column; NaN where missing
     kind: str  # "by-age", or with one column, "numbers" or "biomass"
     missing: int = 0  # how many of the values
+    mature: bool = False  # it counts mature fish only; with the kind "biomass", it measures SSB
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,22 @@ class StatedIndex:
     start: float
     end: float
     values: Array
-    kind: str
+    kind: str  # blank for a sum over ages that does not say of what
     file: str
     place: str
+    plus: bool = False  # its last age holds all older fish
+    mature: bool = False
+    weighed: bool = False  # by age, but in weight
+    marked: bool = False  # by Lowestoft's age of -1, which does not say which biomass it is
+    surplus: str = ""  # the place of values beyond its last age
 
-    def within(self, years: range, ages: range, may_trim: bool, notes: list[str]) -> FishIndex | None:
-        """The part that lies in the modelled years and ages, or None if it has no value there."""
+    def within(
+        self, years: range, ages: range, may_trim: bool, gather: bool, notes: list[str]
+    ) -> FishIndex | None:
+        """The part that lies in the modelled years and ages, or None if it has no value there.
+
+        With `gather` it keeps any older ages, which belong to the plus group.
+        """
         name = f"{self.file}: {quoted(self.name)}"
         values = np.where(self.values > 0, self.values, np.nan)
         inside = (self.years >= years[0]) & (self.years <= years[-1])
@@ -53,8 +65,13 @@ class StatedIndex:
 
         stated = self.ages or ages
         kept = range(max(stated.start, ages.start), min(stated.stop, ages.stop))
+        if kept and gather:
+            kept = range(kept.start, stated.stop)
         if not kept or (kept != stated and self.kind != "by-age"):
-            raise self._error(f"is for ages {spans(stated)}, but the catches are for ages {spans(ages)}")
+            raise self._error(
+                f"is for ages {spans(stated)}, but the catches are for ages {spans(ages)}; to leave it out, "
+                f'set indices."{self.name}".use = false'
+            )
         if kept != stated:
             values = values[:, kept.start - stated.start : kept.stop - stated.start]
             notes.append(

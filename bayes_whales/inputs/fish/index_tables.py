@@ -2,20 +2,24 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import PureWindowsPath
 
 import numpy as np
 
+from bayes_whales.arrays import Array
 from bayes_whales.inputs import limits
-from bayes_whales.inputs.files.matrices import find_frame, label_positions
-from bayes_whales.inputs.files.numbers import Array, is_missing
-from bayes_whales.inputs.files.sheets import find_table
+from bayes_whales.inputs.files.matrices import find_frame, label_positions, unread_notes
+from bayes_whales.inputs.files.numbers import is_missing
+from bayes_whales.inputs.files.sheets import find_table, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
-from bayes_whales.inputs.files.table_body import age_label, check_unique
-from bayes_whales.inputs.files.tables import Column, Table, try_table
+from bayes_whales.inputs.files.table_body import age_label, check_unique, is_plus_label, turned
+from bayes_whales.inputs.files.tables import Column, Table, try_table, unread_columns
 from bayes_whales.inputs.fish.index import StatedIndex
+from bayes_whales.inputs.notes import Doubt, Objection
+from bayes_whales.inputs.series.survey_tables import read_indices as read_series_indices
 from bayes_whales.inputs.settings.schema import DataFile
-from bayes_whales.inputs.wording import quoted
+from bayes_whales.inputs.wording import listed, quoted
 
 _SHARED = {
     "index": Column(("indexname", "fleet", "survey", "series", "name"), required=False, text=True),
@@ -29,7 +33,14 @@ _LONG = {
     "kind": Column(required=False, text=True),
     **_SHARED,
 }
-_SUMMED_KINDS = ("numbers", "biomass")
+# With an age beside them, these can only head the values.
+_LONG_BY_AGE = {
+    "value": Column(("index", "number", "numbers", "n", "abundance", "catch")),
+    "age": Column(("ages",), text=True),
+    "name": _SHARED["index"],
+    **{name: column for name, column in _LONG.items() if name not in ("value", "age", "index")},
+}
+_SUMMED_KINDS = ("numbers", "biomass", "ssb")
 
 
 @dataclass(frozen=True)
@@ -38,43 +49,53 @@ class _Value:
     ages: range | None  # None: all of them
     kind: str
     value: float
+    plus: bool = False
+    name: str | None = None  # by default that in its row
 
 
-def try_index_table(source: SourceFile, spec: DataFile, notes: list[str]) -> list[StatedIndex] | None:
-    """The indices in a file, or None if it has neither kind of header."""
-    if found := _long(source, spec) or _wide(source, spec):
-        table, values = found
-    else:
+def try_index_table(
+    source: SourceFile, spec: DataFile, notes: list[str], by_age_only: bool = False
+) -> list[StatedIndex] | None:
+    """The indices in a file, or None if it has no known header."""
+    found = _long(source, spec, _LONG) or _wide(source, spec) or _long(source, spec, _LONG_BY_AGE)
+    if not (found := found or (None if by_age_only else _ageless(source, spec))):
         return None
+    table, values = found
     notes += table.notes
     stem = table.sheet.title if spec.sheet else PureWindowsPath(spec.file).stem
-    names = table.texts.get("index", [stem or "index"] * len(table.rows))
+    names = table.texts.get("index") or table.texts.get("name") or [stem or "index"] * len(table.rows)
     series: dict[str, list[_Value]] = {}
     for value in values:
-        if not names[value.row]:
+        if not (name := value.name or names[value.row]):
             raise table.error(value.row, "the index has no name; give it in every row")
-        series.setdefault(names[value.row].casefold(), []).append(value)
+        series.setdefault(name.casefold(), []).append(value)
     limits.check_size(len(series), limits.INDICES, "indices", source.name)
-    return [_index(names[own[0].row], table, own, notes) for _, own in sorted(series.items())]
+    return [_index(own[0].name or names[own[0].row], table, own, notes) for _, own in sorted(series.items())]
 
 
-def _long(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] | None:
-    table = try_table(source, spec, "indices", _LONG)
-    if table is None:
+def _long(
+    source: SourceFile, spec: DataFile, columns: dict[str, Column]
+) -> tuple[Table, list[_Value]] | None:
+    if columns is _LONG_BY_AGE and spec.columns:
         return None
+    table = try_table(source, spec, "indices", columns)
+    if table is None or not (table.texts.keys() & {"age", "kind"} or "value" in spec.columns):
+        return None
+    if unread := unread_columns(table, spec):
+        table.notes.append(f"{source.name}: columns not read as data: {listed(map(quoted, unread))}.")
     blank = [""] * len(table.rows)
-    columns = zip(
+    cells = zip(
         table.texts.get("age", blank), table.texts.get("kind", blank), table.numbers["value"], strict=True
     )
     values = []
-    for row, (age, kind, value) in enumerate(columns):
+    for row, (age, kind, value) in enumerate(cells):
         ages, kind = _ages(table, row, age), kind.casefold()
         if kind in ("", "by-age") and ages and len(ages) == 1:
             kind = "by-age"
-        elif kind not in _SUMMED_KINDS:
-            cause = "an index of several ages needs a column 'kind' that says numbers or biomass"
+        elif kind not in _SUMMED_KINDS and (kind or ages):
+            cause = "an index of several ages needs a column 'kind' that says numbers, biomass or ssb"
             raise table.error(row, f"{cause}, not {quoted(kind)}" if kind else cause)
-        values.append(_Value(row, ages, kind, value))
+        values.append(_Value(row, ages, kind, value, is_plus_label(age)))
     # In numbers, a single age is an index by age.
     return table, [
         replace(value, kind="by-age") if value.kind == "numbers" and len(value.ages or ()) == 1 else value
@@ -92,22 +113,44 @@ def _ages(table: Table, row: int, text: str) -> range | None:
 
 
 def _wide(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] | None:
-    found = find_table(source, spec, "indices", lambda sheet: find_frame(sheet, "year", "age"))
-    if found is None:
+    find = partial(find_table, source, spec, "indices", lambda sheet: find_frame(sheet, "year", "age"))
+    if (found := find() or find(turned)) is None:
         return None
     sheet, frame = found
     headings = {frame.labels[at]: frame.header(at) for at in label_positions(sheet, frame, "age")}
     named = {f"age {age}": heading for age, heading in headings.items()}
-    spec = spec.model_copy(update={"columns": named | spec.columns})
+    corner = {"year": frame.header(frame.side)} if frame.header(frame.side) else {}
+    spec = spec.model_copy(update={"columns": corner | named | spec.columns})
     table = try_table(source, spec, "indices", _SHARED | dict.fromkeys(named, Column()))
     if table is None:
         raise sheet.error(frame.header, "needs the heading 'year' over its years")
+    table.notes.extend(unread_notes(sheet, frame.header, list(unread_columns(table, spec)), "age"))
     values = [
-        _Value(row, range(age, age + 1), "by-age", value)
-        for age in headings
+        _Value(row, range(age, age + 1), "by-age", value, is_plus_label(heading))
+        for age, heading in headings.items()
         for row, value in enumerate(table.numbers[f"age {age}"])
     ]
     return table, values
+
+
+def _ageless(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] | None:
+    """Sums over all ages, in any form that the models without ages take."""
+    if spec.columns.keys() - {"year", "index"} or not try_table(
+        source, spec, "indices", {}, lambda _: Column()
+    ):
+        return None
+    series = read_series_indices(source, spec, False, notes := [])
+    table = series[0].table
+    extra = {simplified(name).removesuffix("f"): own for name, own in unread_columns(table, spec).items()}
+    notes = [note for note in notes if "columns not read as data" not in note]
+    if any(one.errors for one in series):
+        notes.append(f"{source.name}: its CVs are not used, as each index's scatter is estimated.")
+    values = [
+        _Value(row, None, "", one.estimate[row], name=None if one.name == "index" else one.name)
+        for one in series
+        for row in one.rows
+    ]
+    return replace(table, numbers=extra, notes=notes), values
 
 
 def _index(name: str, table: Table, values: list[_Value], notes: list[str]) -> StatedIndex:
@@ -133,7 +176,16 @@ def _index(name: str, table: Table, values: list[_Value], notes: list[str]) -> S
     span = range(ages.min(), ages.max() + 1) if by_age else first.ages
     start, end = _season(name, table, rows, notes)
     all_years = np.arange(years.min(), years.max() + 1)
-    return StatedIndex(name, all_years, span, start, end, grid, first.kind, table.sheet.file, place)
+    kind, mature = first.kind.replace("ssb", "biomass"), first.kind == "ssb"
+    plus = [age for age, value in zip(ages, values, strict=True) if value.plus]
+    if by_age and plus and (youngest := min(plus)) < ages.max():
+        cause = (
+            f"{quoted(name)} has a plus group at age {youngest}, and older ages too; sum them in every year"
+        )
+        notes.append(Objection(table.error(first.row, cause), "plus-group"))
+    return StatedIndex(
+        name, all_years, span, start, end, grid, kind, table.sheet.file, place, bool(plus), mature
+    )
 
 
 def _season(name: str, table: Table, rows: np.ndarray, notes: list[str]) -> tuple[float, float]:
@@ -144,7 +196,9 @@ def _season(name: str, table: Table, rows: np.ndarray, notes: list[str]) -> tupl
     starts, ends = stated("start"), stated("end")
     if not len(starts) and not len(ends):
         notes.append(
-            f"{table.sheet.file}: {quoted(name)} has no start and end, so it is taken to span the year."
+            Doubt(
+                f"{table.sheet.file}: {quoted(name)} has no start and end, so it is taken to span the year."
+            )
         )
         return 0.0, 1.0
     if len(starts) != 1 or len(ends) != 1 or not 0 <= starts[0] <= ends[0] <= 1:

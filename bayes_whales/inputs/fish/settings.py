@@ -1,12 +1,20 @@
 """The keys of a fish model file. One file serves every fish model, so each accepts the others' sections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    Tag,
+    field_validator,
+)
 
 from bayes_whales.inputs.fish.catch_at_age import CatchAtAgeSettings
-from bayes_whales.inputs.fish.data import FishFiles
-from bayes_whales.inputs.settings.schema import Section, StockSettings
+from bayes_whales.inputs.notes import Check
+from bayes_whales.inputs.settings.schema import DataFile, Section, StockSettings
 
 
 def _in_order(span: tuple[int, int]) -> tuple[int, int]:
@@ -18,6 +26,43 @@ def _in_order(span: tuple[int, int]) -> tuple[int, int]:
 Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
 
 
+def _form(given: Any) -> str:
+    return (
+        "number" if isinstance(given, int | float) else "list" if isinstance(given, list | tuple) else "name"
+    )
+
+
+AtAge = Annotated[
+    Annotated[DataFile, Tag("name")]
+    | Annotated[float, Tag("number")]
+    | Annotated[tuple[float, ...], Tag("list")],
+    Discriminator(_form),
+]
+
+
+class FishFiles(Section):
+    """The `[data]` table of a fish model. A listing supplies whichever files are not named."""
+
+    listing: DataFile | None = None
+    catch_numbers: DataFile | None = None
+    catch_weights: AtAge | None = None
+    stock_weights: AtAge | None = None
+    natural_mortality: AtAge | None = None
+    maturity: AtAge | None = None
+    f_before_spawning: AtAge | None = None
+    m_before_spawning: AtAge | None = None
+    indices: tuple[DataFile, ...] | None = None
+    total_catch: DataFile | None = None  # in weight, by year; only to check the others against
+    years: tuple[int, int] | None = None  # of the catches to use; other years are left out of every file
+    missing_catch: Literal["refuse", "zero"] = "refuse"
+    accept: tuple[Check, ...] = ()
+
+    @field_validator("indices", mode="before")
+    @classmethod
+    def _allow_one_file(cls, given: Any) -> Any:
+        return given if given is None or isinstance(given, list | tuple) else [given]
+
+
 class IndexSettings(Section):
     """Which part of one index to use, and what it measures."""
 
@@ -25,6 +70,8 @@ class IndexSettings(Section):
     ages: Span | None = None
     years: Span | None = None
     mature: bool = False  # it counts mature fish only
+    measures: Literal["numbers", "biomass", "ssb"] | None = None
+    plus_group: bool | None = None  # its last age holds all older fish
 
 
 class Structure(Section):
@@ -61,7 +108,7 @@ class XsaSettings(Section):
     min_se: PositiveFloat = 0.3
     shrink_se: PositiveFloat = 0.5
     shrink_years: int = Field(default=5, ge=0)
-    shrink_ages: int = Field(default=5, ge=0)
+    shrink_ages: int | None = Field(default=None, ge=0)
     shrink_last_year: bool = True
     q_plateau_age: int | None = None
     taper_years: int = Field(default=20, ge=0)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,8 @@ from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.numbers import Cell, read_numbers
 from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.lowestoft.lines import Line, take_records
-from bayes_whales.inputs.lowestoft.table_file import read_records, surplus_rows
+from bayes_whales.inputs.lowestoft.table_file import ends_with_plus, read_records, surplus_rows
+from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.wording import counted, plain, quoted, spans
 
 
@@ -30,14 +32,15 @@ def read_index_file(
         name = _name(lines[position - 1]) if named else f"fleet {len(fleets) + 1}"
         later = range(position + 3, len(lines))
         following = next((start for start in later if _starts_fleet(lines, start)), len(lines))
-        fleet, end = _read_fleet(name, lines[position:following], decimal, notes)
+        fleet, end, last = _read_fleet(name, lines[position:following], decimal, notes)
         fleets.append(fleet)
         limits.check_size(len(fleets), limits.INDICES, "indices", fleet.file)
         between = lines[position + end : following]
         named = bool(between)
         between = between if following == len(lines) else between[:-1]
         _check_nothing_is_skipped(between)
-        notes += surplus_rows([line for line in between if line.fields], f"the last year of {quoted(name)}")
+        stated = f"its years on {lines[position].place}"
+        notes += surplus_rows(between, last, f"the last year of {quoted(name)}", stated, start=1)
         position = following
     return fleets
 
@@ -69,7 +72,8 @@ def _name(line: Line) -> str:
 
 def _read_fleet(
     name: str, lines: Sequence[Line], decimal: str | None, notes: list[str]
-) -> tuple[StatedIndex, int]:
+) -> tuple[StatedIndex, int, list[str]]:
+    """Also the position after its rows, and the last of them."""
     year_line, season_line, age_line = lines[:3]
     years = year_line.span("year", limits.YEARS)
     ages = None if age_line.integers(1) == [-1] else age_line.span("age", limits.AGES)
@@ -83,7 +87,7 @@ def _read_fleet(
         raise year_line.error(f"{quoted(name)} needs {rows} for {spans(years)}, but has {len(records)}{stop}")
     if decimal is None and not any("," in value for record in records for value in record.values):
         decimal = "."  # an effort of 100 beside a catch of 1.234 is no sign of thousands
-    table, _ = read_records(records, years, labels, decimal, notes)
+    table, _, longer = read_records(records, years, labels, decimal, notes)
     effort, catch = table[:, :1], table[:, 1:]
     values = catch / np.where(effort > 0, effort, np.nan)
     start, stop_at = _season(name, season_line, notes)
@@ -91,12 +95,14 @@ def _read_fleet(
     index = StatedIndex(
         name, np.array(years), ages, start, stop_at, values, kind, year_line.file, year_line.place
     )
-    return index, end
+    surplus = longer.place if longer else ""
+    index = replace(index, plus=ends_with_plus(age_line), marked=ages is None, surplus=surplus)
+    return index, end, records[-1].values[: len(labels)]
 
 
 def _season(name: str, line: Line, notes: list[str]) -> tuple[float, float]:
     if len(line.fields) < 4:
-        notes.append(f"{line.file}: {quoted(name)} states no season, so it is taken to span the year.")
+        notes.append(Doubt(f"{line.file}: {quoted(name)} states no season, so it is taken to span the year."))
         return 0.0, 1.0
     cells = [Cell(text, line.place) for text in line.values(4)[2:4]]
     times = read_numbers(cells, line.file, None, ".", notes)

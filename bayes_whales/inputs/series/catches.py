@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.inputs import limits
-from bayes_whales.inputs.files.numbers import Array, Integers
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.files.table_body import check_unique
 from bayes_whales.inputs.files.tables import Column, Table, no_header, try_table, unread_columns, words

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.matrices import Matrix, try_matrix
-from bayes_whales.inputs.files.numbers import Array, Integers
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.settings.schema import DataFile

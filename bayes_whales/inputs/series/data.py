@@ -6,8 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.files.numbers import Array, Integers, frozen
+from bayes_whales.inputs.files.numbers import frozen
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.notes import Check, Doubt, notes_and_warnings, raise_objections
 from bayes_whales.inputs.series.catches import read_catches
@@ -48,12 +49,15 @@ class SeriesData:
     warnings: tuple[str, ...] = ()
 
 
-def read_series(file: ModelFile, section: SeriesFiles, format: Format) -> SeriesData:
-    """Read and cross-check the files that a model file names."""
-    return as_fitted(file, partial(_read, section, format), ("data", "format"), (SeriesData, Survey))
+def read_series(
+    file: ModelFile, section: SeriesFiles, format: Format, fill_errors: bool = True
+) -> SeriesData:
+    """Read and cross-check the files that a model file names. `fill_errors`: see `make_survey`."""
+    read = partial(_read, section, format, fill_errors)
+    return as_fitted(file, read, ("model", "data", "format"), (SeriesData, Survey))
 
 
-def _read(section: SeriesFiles, format: Format, file: ModelFile) -> SeriesData:
+def _read(section: SeriesFiles, format: Format, fill_errors: bool, file: ModelFile) -> SeriesData:
     notes: list[str] = []
 
     def opened(spec: DataFile) -> tuple[SourceFile, DataFile]:
@@ -78,7 +82,11 @@ def _read(section: SeriesFiles, format: Format, file: ModelFile) -> SeriesData:
         series = read_indices(*opened(section.indices), file.literal, notes)
         if section.index_se:
             series = with_log_ses(series, *opened(section.index_se), notes)
-        if not (indices := tuple(filter(None, [make_survey(one, modelled, False, notes) for one in series]))):
+        if not (
+            indices := tuple(
+                filter(None, [make_survey(one, modelled, False, notes, fill_errors) for one in series])
+            )
+        ):
             raise InputError("has no estimate above zero", series[0].table.sheet.file)
     elif section.index_se:
         raise file.error("data.index_se", "needs the indices themselves, in data.indices")

@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
-from bayes_whales.inputs.files.numbers import Array, Integers, readings
+from bayes_whales.inputs.files.numbers import readings
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.files.table_body import check_unique
 from bayes_whales.inputs.files.tables import (
@@ -108,10 +110,11 @@ def with_log_ses(
     matched = [known.get(_stem(one.name) or words(one.name)) for one in series]
     if len(table.numbers) > len(set(matched) - {None}) and None in matched:
         in_order = list(zip(table.numbers, series, matched, strict=False))
-        if len(table.numbers) != len(series) or any(
-            found not in (None, heading) or gaps(heading, one) > min(gaps(h, one) for h in table.numbers)
-            for heading, one, found in in_order
-        ):
+        swapped = any(
+            gaps(first, other) + gaps(second, one) < gaps(first, one) + gaps(second, other)
+            for (first, one, _), (second, other, _) in combinations(in_order, 2)
+        )
+        if len(table.numbers) != len(series) or swapped or any(f not in (None, h) for h, _, f in in_order):
             cause = f"head its columns as the indices are named: {listed(quoted(s.name) for s in series)}"
             raise table.sheet.error(table.header, cause)
         matched = list(table.numbers)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_whales.inputs.files.numbers import Array, Integers, frozen
+from bayes_whales.arrays import Array, Integers
+from bayes_whales.inputs.files.numbers import frozen
 from bayes_whales.inputs.files.table_body import check_unique
 from bayes_whales.inputs.notes import Doubt, Objection
 from bayes_whales.inputs.series.survey_tables import StatedSeries
@@ -30,8 +31,10 @@ class Survey:
         return np.sqrt(np.log1p(self.cv**2))
 
 
-def make_survey(stated: StatedSeries, modelled: range, absolute: bool, notes: list[str]) -> Survey | None:
-    """None if every estimate is missing."""
+def make_survey(
+    stated: StatedSeries, modelled: range, absolute: bool, notes: list[str], fill_errors: bool = True
+) -> Survey | None:
+    """None if every estimate is missing. With `fill_errors`, a value with no CV takes the index's largest."""
     table, estimate = stated.table, stated.estimate
     years, name = table.years, f"{table.sheet.file}: {quoted(stated.name)}"
     _check_signs(stated, absolute, notes)
@@ -57,7 +60,7 @@ def make_survey(stated: StatedSeries, modelled: range, absolute: bool, notes: li
                 table.header, "there is no column 'cv', nor 'se' or 'log_se' in its place"
             )
         raise table.error(rows[blank][0], f"the estimate of {years[rows[blank][0]]} has no CV or SE")
-    if blank.any() and not blank.all():
+    if fill_errors and blank.any() and not blank.all():
         cv[blank] = np.nanmax(cv)
         when = spans(years[rows[blank]])
         notes.append(Doubt(f"{name} has no CV or SE in {when}, and takes its largest CV, {cv.max():.3g}."))
@@ -137,9 +140,9 @@ def _question_percentages(stated: StatedSeries, rows: Integers, cv: Array, notes
     if len(large := rows[cv > _LARGEST_LIKELY_CV]):
         cause = (
             f"the CV of {quoted(stated.name)} in {spans(stated.table.years[large])} is as high as "
-            f'{cv.max():g}, which looks like a percentage. For 30%, write 0.3 or head the column "CV (%)"; '
-            "head standard errors 'se'"
+            f"{np.nanmax(cv):g}, which looks like a percentage. For 30%, write 0.3 or head the column "
+            "'CV (%)'; head standard errors 'se'"
         )
         error = stated.table.error(large[0], cause)
-        usual = np.median(cv) > 2 * _LARGEST_LIKELY_CV
+        usual = np.nanmedian(cv) > 2 * _LARGEST_LIKELY_CV
         notes.append(Objection(error, "errors") if usual else Doubt(f"{error}."))

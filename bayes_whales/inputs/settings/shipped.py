@@ -25,7 +25,10 @@ def copy_shipped(name: str, folder: str | PathLike[str]) -> list[Path]:
         raise InputError(f"is not a shipped stock; {suggest(name, stocks)}", name)
     model_file = stocks[name]
     named = texts_in(tomllib.loads(model_file.read_text(encoding="utf-8")))
-    sources = [model_file, *sorted(path for path in model_file.parent.iterdir() if path.name in named)]
+    beside = sorted(path for path in model_file.parent.iterdir() if path.is_file() and path != model_file)
+    # Where the folder is all its own, that takes in a licence, and the files that a listing names.
+    shared = any(path.suffix == ".toml" for path in beside)
+    sources = [model_file, *(path for path in beside if path.name in named or not shared)]
     # Bytes alone are copied: the permissions of a read-only installation would stop the user editing.
     contents = {Path(folder) / source.name: source.read_bytes() for source in sources}
     try:

@@ -60,9 +60,8 @@ def index_rows(fishery: Fishery) -> Rows:
         present = np.isfinite(index.values)
         season = _extent(np.array([index.start, index.end]))
         ages = fishery.age_span(index.ages - fishery.ages[0])
-        text = (
-            f"{_KINDS[index.kind]} {ages}; {spans(index.years[present.any(axis=1)])}; at {season} of the year"
-        )
+        kind = "mature " * index.mature + _KINDS[index.kind]
+        text = f"{kind} {ages}; {spans(index.years[present.any(axis=1)])}; at {season} of the year"
         rows.append((index.name, f"{text}; {counted(present.sum(), 'value')}, {index.missing} missing"))
     return rows
 

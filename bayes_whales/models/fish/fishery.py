@@ -9,6 +9,7 @@ from bayes_whales.inputs.wording import counted, spans
 from bayes_whales.models.protocol import Array, Values
 
 _LEAST_M = 1e-4  # the catch equation divides by total mortality
+_NEGLIGIBLE = 1e-4  # of a usual catch
 _BULK = 0.8  # of the recent catch in weight, made by the ages over which F is averaged by default
 
 
@@ -41,12 +42,23 @@ class Fishery:
             self.m *= mean_m / self.mean_m
         caught = np.where(self.data.catch_numbers > 0, self.data.catch_numbers, np.inf)
         self.stand_in = np.where(np.isfinite(caught).any(axis=0), caught.min(axis=0), caught.min()) / 2
+        self.closed = ~self.data.catch_numbers.any(axis=1)  # by year
+        self._instead_of_zero = self._small_catches()
         self.catch = self.fill_zeros(self.data.catch_numbers)
-        if filled := int(np.sum(self.catch != self.data.catch_numbers)):
-            self.notes.append(
+        if filled := int(np.sum((self.catch != self.data.catch_numbers)[~self.closed])):
+            self.warnings.append(
                 f"A VPA cannot start a cohort from a zero catch, so in {counted(filled, 'cell')} of the last "
                 "year or the oldest ages a zero is replaced by half the smallest catch at that age."
             )
+        if self.settings.is_vpa and self.closed.any():
+            text = (
+                f"The fishery was closed in {spans(self.years[self.closed])}. A negligible catch stands in, "
+                "with the ages that the year before implies."
+            )
+            if self.closed[-1]:
+                self.warnings.append(f"{text} It sets the selectivity, and leaves F no meaning but 'none'.")
+            else:
+                self.notes.append(text)
 
     @property
     def mean_m(self) -> float:
@@ -60,9 +72,27 @@ class Fishery:
 
     def fill_zeros(self, catch: Array) -> Array:
         """Put a small catch wherever a zero would leave a cohort with no fish or no F to start from."""
-        needed = np.zeros(catch.shape, dtype=bool)
-        needed[..., -1, :] = needed[..., self.oldest - 1 :] = True
-        return np.where(needed & (catch == 0), self.stand_in, catch)
+        return np.where(catch == 0, self._instead_of_zero, catch)
+
+    def _small_catches(self) -> Array:
+        """What a zero becomes in each cell. In a closed year, each cohort follows on from the year before."""
+        catch, small = self.data.catch_numbers, np.zeros(self.data.catch_numbers.shape)
+        if not self.settings.is_vpa:
+            return small
+        small[-1], small[:, self.oldest - 1 :] = self.stand_in, self.stand_in[self.oldest - 1 :]
+        if self.closed.any():
+            usual = np.where(catch > 0, catch, self.stand_in)
+            fished = usual[~self.closed]
+            falls = (
+                np.median(fished[1:] / self.age_on(fished[:-1], fished[:-1, 0]), axis=0)
+                if len(fished) > 1
+                else 1.0
+            )
+            for year in np.flatnonzero(self.closed):
+                before = usual[year - 1 : year]
+                usual[year] = (self.age_on(before, before[:, 0]) * falls)[0] if year else fished[0]
+            small[self.closed] = _NEGLIGIBLE * usual[self.closed]
+        return small
 
     def catch_and_m(self, params: Values) -> tuple[Array, Array]:
         """Each draw's own inputs where it has them, or else ours, as a batch of one."""
@@ -90,7 +120,8 @@ class Fishery:
         if self.settings.fbar_ages:
             ages = self.inputs.positions("fbar_ages", self.settings.fbar_ages)
             return slice(ages.start, ages.stop)
-        landed = (self.data.catch_numbers * self.data.catch_weights)[-10:, : self.oldest + 1].sum(axis=0)
+        landed = (self.data.catch_numbers * self.data.catch_weights)[:, : self.oldest + 1]
+        landed = landed[landed.any(axis=1)][-10:].sum(axis=0)
         first, last = np.searchsorted(np.cumsum(landed) / landed.sum(), [(1 - _BULK) / 2, (1 + _BULK) / 2])
         self.notes.append(
             f"Mean F is over ages {spans(self.ages[first : last + 1])}, which make the bulk of the recent "

@@ -4,7 +4,6 @@ import numpy as np
 
 from bayes_whales.dynamics.fish.indices import Design, observe_draws
 from bayes_whales.inputs.fish.reading import FishInputs
-from bayes_whales.inputs.fish.settings import IndexSettings
 from bayes_whales.models.fish.fishery import History
 from bayes_whales.models.protocol import Array
 
@@ -19,7 +18,7 @@ class Observations:
         parts, series_index, series_age = [], [], []
         for number, index in enumerate(data.indices):
             worth = data.stock_weights if index.kind == "biomass" else np.ones(data.stock_weights.shape)
-            if inputs.settings.indices.get(index.name, IndexSettings()).mature:
+            if index.mature:
                 worth = worth * data.maturity
             by_age = index.kind == "by-age"
             for column, values in enumerate(index.values.T):
@@ -28,9 +27,10 @@ class Observations:
                 year = index.years[present] - data.years[0]
                 weights = worth[year] * np.isin(np.arange(len(data.ages)), ages)
                 if not weights.any(axis=1).all():
-                    raise inputs.file.error(
-                        ("indices", index.name), "counts only fish of no weight or maturity"
+                    cause = (
+                        "counts only fish of no weight or maturity; choose its ages with indices.NAME.ages"
                     )
+                    raise inputs.file.error(("indices", index.name), cause)
                 shared = (len(self.labels), ages.min(), ages.max(), index.start, index.end)
                 parts.append((values[present], year, weights, *(np.full(len(year), x) for x in shared)))
                 self.labels.append(f"{index.name} (age {index.ages[column]})" if by_age else index.name)

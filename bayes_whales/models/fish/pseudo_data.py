@@ -23,18 +23,18 @@ def aged_samples(fishery: Fishery) -> np.ndarray | None:
     if (fraction := fishery.settings.mca.aged_fraction) is None:
         return None
     samples = np.round(fraction * fishery.data.catch_numbers.sum(axis=1))
-    if not 1 <= samples.min() <= samples.max() < 1e15:
-        cause = f"gives samples of {samples.min():g} to {samples.max():g} fish a year"
+    if not 1 <= (fewest := samples[~fishery.closed].min()) <= samples.max() < 1e15:
+        cause = f"gives samples of {fewest:g} to {samples.max():g} fish a year"
         raise fishery.inputs.file.error(
             "mca.aged_fraction", f"{cause}; it multiplies the catch in its own units"
         )
-    return samples.astype(np.int64)
+    return np.maximum(samples, 1).astype(np.int64)
 
 
 def draw_catches(fishery: Fishery, rngs: Generators) -> Array:
     """Lognormal yearly totals, shared among ages by a multinomial sample."""
     totals = fishery.data.catch_numbers.sum(axis=1)
-    shares = fishery.data.catch_numbers / totals[:, None]
+    shares = fishery.data.catch_numbers / np.where(fishery.closed, 1, totals)[:, None]
     if (samples := aged_samples(fishery)) is not None:
         shares = np.stack([rng.multinomial(samples, shares) for rng in rngs]) / samples[:, None]
     drawn = lognormal_about(totals, fishery.settings.mca.catch_cv, rngs)

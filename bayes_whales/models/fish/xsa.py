@@ -15,6 +15,8 @@ from bayes_whales.models.protocol import Array, Fits, Generators, Mask, Surface,
 from bayes_whales.models.values import spread
 
 _START_F = 0.3
+_MOST_SHRINK_AGES = 5  # the usual setting
+_FULLY_FISHED = 0.75  # of F at the age below the oldest true one
 _LEAST_F = 1e-3  # a mean F below this has drifted towards an unlimited stock
 
 
@@ -23,6 +25,7 @@ class Xsa(FishStock):
 
     default_methods = ("npb", "delta", "mca")
     extra_error = (0.3, 0.5)  # as for ADAPT
+    steadier_model = "catch-at-age"
 
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)
@@ -36,7 +39,7 @@ class Xsa(FishStock):
         self.shrinkage = Shrinkage(
             settings.shrink_se,
             settings.shrink_years,
-            settings.shrink_ages,
+            _MOST_SHRINK_AGES if settings.shrink_ages is None else settings.shrink_ages,
             settings.shrink_last_year,
             recruit_ages,
             fishery.stand_in,
@@ -49,6 +52,8 @@ class Xsa(FishStock):
 
         catch, m = fishery.catch[self._ends], fishery.m[self._ends]
         start = np.log(catch / [catch_per_survivor(_START_F, own) for own in m])
+        if settings.shrink_ages is None:
+            self._choose_shrink_ages({"log_survivors": start[None]})
         fit = self._fit(self.observed, 1, {}, {"log_survivors": start[None]})
         if not fit.converged[0]:
             raise InputError(
@@ -57,6 +62,30 @@ class Xsa(FishStock):
                 self.source.label,
             )
         self.estimate = fit.params
+
+    def _choose_shrink_ages(self, start: Values) -> None:
+        """F at the oldest true age must not be drawn to that of ages which are still entering the fishery."""
+        fishery, usual = self.fishery, self.shrinkage
+        self.shrinkage = usual._replace(ages=1)
+        trial = self._fit(self.observed, 1, {}, start)
+        with np.errstate(all="ignore"):
+            f = self.history(trial.params).f[0, :-1][~fishery.closed, : fishery.oldest].mean(axis=0)
+        light = (f < _FULLY_FISHED * f[-1])[::-1][:_MOST_SHRINK_AGES]
+        self.shrinkage = usual
+        if not light.any():
+            return
+        count = int(np.argmax(light))
+        young = f"ages up to {fishery.ages[fishery.oldest - count - 1]}, which are less fished"
+        if self.source.literal:
+            self.warnings += (
+                f"F at the oldest true age was shrunk to a mean that has {young}. Assess it again.",
+            )
+            return
+        self.shrinkage = usual._replace(ages=count)
+        self.warnings += (
+            f"F at the oldest true age is shrunk to that of {counted(count, 'younger age')}, and not the "
+            f"usual {_MOST_SHRINK_AGES}, to leave out {young} (xsa.shrink_ages).",
+        )
 
     def _ages_up_to(self, key: str, age: int | None) -> int:
         return (
@@ -100,9 +129,13 @@ class Xsa(FishStock):
         )
 
         if unused := np.array(observations.labels)[~usable].tolist():
-            self.notes += (
-                f"XSA uses only numbers at a true age within its taper, and so leaves out {listed(unused)}.",
+            text = (
+                f"XSA uses only numbers at a true age within its taper, and so leaves out {listed(unused)}."
             )
+            if set(index) < set(observations.series_index):  # a whole index
+                self.warnings += (text,)
+            else:
+                self.notes += (text,)
         if late := int(np.sum(usable[observations.series] & (design.year == years))):
             self.notes += (f"XSA leaves out {counted(late, 'index value')} from after the last catch year.",)
 
@@ -161,7 +194,7 @@ class Xsa(FishStock):
         )
         params |= {"log_q": log_q, "power": power, "sigma": np.maximum(sd, 1e-12)}
 
-        fbar = history.f[:, -1, self.fishery.fbar].mean(axis=1)
+        fbar = history.f[:, np.flatnonzero(~self.fishery.closed)[-1], self.fishery.fbar].mean(axis=1)
         faults = {
             "A cohort has no estimate, or no finite one.": ~np.isfinite(found.log_survivors).all(axis=1),
             "F falls towards zero, so the indices put no limit on the stock.": fbar < _LEAST_F,
@@ -195,7 +228,7 @@ class Xsa(FishStock):
         oldest = f"at age {ages[self.fishery.oldest]}" + (
             "" if settings.shrink_last_year else " before the last year"
         )
-        younger = counted(min(settings.shrink_ages, self.fishery.oldest), "younger age")
+        younger = counted(min(self.shrinkage.ages, self.fishery.oldest), "younger age")
         shrinkage = (
             f"SE {settings.shrink_se:g}; to the mean of {counted(settings.shrink_years, 'earlier year')}, "
             f"and {oldest} to that of {younger}"

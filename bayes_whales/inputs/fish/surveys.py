@@ -1,0 +1,174 @@
+"""The indices of a fish stock, cut to the years and ages that are assessed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_whales.arrays import Integers
+from bayes_whales.errors import InputError
+from bayes_whales.inputs import limits
+from bayes_whales.inputs.files.matrices import Matrix
+from bayes_whales.inputs.files.numbers import frozen
+from bayes_whales.inputs.fish.forms import read_indices
+from bayes_whales.inputs.fish.index import FishIndex, StatedIndex
+from bayes_whales.inputs.fish.scrutiny.meanings import with_meaning, with_own_plus_group
+from bayes_whales.inputs.fish.scrutiny.twins import second_copies
+from bayes_whales.inputs.fish.settings import FishSettings, IndexSettings
+from bayes_whales.inputs.notes import Doubt, Objection
+from bayes_whales.inputs.settings.model_file import ModelFile
+from bayes_whales.inputs.settings.schema import DataFile
+from bayes_whales.inputs.wording import quoted, spans, suggest
+
+FEWEST_OBSERVATIONS = 3  # of a series, to estimate its catchability and its scatter
+
+
+def read_surveys(
+    file: ModelFile,
+    settings: FishSettings,
+    specs: list[DataFile],
+    catches: Matrix,
+    weights: Matrix,
+    notes: list[str],
+) -> tuple[tuple[FishIndex, ...], tuple[str, ...]]:
+    """The indices, and the names of those left out as copies. The stock's `weights` have the model's ages."""
+    years, ages = range(catches.rows[0], catches.rows[-1] + 2), weights.columns
+    stated = _by_name(file, specs, years, notes)
+    choices = {name: settings.indices.get(name, IndexSettings()) for name in stated}
+    stated = {name: index for name, index in stated.items() if choices[name].use}
+    insisted = [name for name in stated if "use" in choices[name].model_fields_set or file.literal]
+    copies = second_copies(stated, insisted, notes)
+    stated = {name: index for name, index in stated.items() if name not in copies}
+
+    indices, gather = [], settings.plus_group and not file.literal
+    caught = range(catches.columns[0], catches.columns[-1] + 1)
+    for name, index in stated.items():
+        choice = choices[name]
+        if file.literal:
+            index = replace(index, plus=False)
+        else:
+            index = with_own_plus_group(with_meaning(index, choice, notes), choice, ages[-1], notes)
+            notes += _surplus_ages(index, ages[-1] if gather else None)
+        if index.plus and index.ages and index.kind != "by-age":
+            index = replace(index, ages=range(index.ages.start, max(index.ages.stop, caught.stop)))
+        may_trim = settings.data.years is not None or choice.years is not None
+        if (part := index.within(years, caught, may_trim, gather, notes)) is None:
+            continue
+        own_plus = (
+            part.ages[-1] if index.plus and part.kind == "by-age" and part.ages[-1] < ages[-1] else None
+        )
+        part = replace(part, mature=index.mature or choice.mature)
+        if usable := _usable_part(part, choice, ages, settings, gather, notes):
+            usable = _in_numbers(usable, weights) if index.weighed else usable
+            indices += _split(usable, ages, notes) if usable.ages[-1] == own_plus else [usable]
+
+    _check_names(file, settings, [*choices, *(index.name for index in indices)], notes)
+    # What was split from an index can be turned off by its own name.
+    indices = [index for index in indices if settings.indices.get(index.name, IndexSettings()).use]
+    if not indices:
+        cause = f"no index has {FEWEST_OBSERVATIONS} values above zero within the years and ages of the catch"
+        raise file.error("data.indices", f"{cause}, so nothing tells how many fish are left")
+    return tuple(indices), tuple(sorted(copies))
+
+
+def _by_name(
+    file: ModelFile, specs: list[DataFile], years: range, notes: list[str]
+) -> dict[str, StatedIndex]:
+    """An index with no value in the modelled years gives way to another of its name."""
+    stated = [one for spec in specs for one in read_indices(file.read(spec.file), spec, notes)]
+    limits.check_size(len(stated), limits.INDICES, "indices", file.label)
+    inside: dict[str, StatedIndex] = {}
+    outside: dict[str, StatedIndex] = {}
+    for index in stated:
+        if not (index.values[np.isin(index.years, years)] > 0).any():
+            outside[index.name] = index
+            continue
+        if index.name in inside:
+            renamed = f"{index.name} ({len(inside) + 1})"
+            notes.append(
+                f"{index.file}: a second index called {quoted(index.name)} is now {quoted(renamed)}."
+            )
+            index = replace(index, name=renamed)
+        inside[index.name] = index
+    return inside | {name: index for name, index in outside.items() if name not in inside}
+
+
+def _check_names(file: ModelFile, settings: FishSettings, names: list[str], notes: list[str]) -> None:
+    for name in (name for name in settings.indices if name not in names):
+        # In fewer years there may be nothing to split from an index, or no second one of its name.
+        if settings.data.years is None or (settings.indices[name].use and not name.endswith(("+", ")"))):
+            raise file.error(("indices", name), f"there is no index {quoted(name)}; {suggest(name, names)}")
+        notes.append(f"These years have no index {quoted(name)}.")
+
+
+def _surplus_ages(index: StatedIndex, plus_age: int | None) -> list[str]:
+    """Columns beyond those announced are often left out on purpose, but a plus group would lack them."""
+    if not index.surplus:
+        return []
+    cause = f"{quoted(index.name)} has more columns than its ages; to use them, correct its line of ages"
+    error = InputError(cause, index.file, index.surplus)
+    lacking = plus_age is not None and index.ages is not None and index.ages[-1] >= plus_age
+    return [Objection(error, "surplus") if lacking else Doubt(f"{error}.")]
+
+
+def _usable_part(
+    index: FishIndex,
+    choice: IndexSettings,
+    ages: Integers,
+    settings: FishSettings,
+    gather: bool,
+    notes: list[str],
+) -> FishIndex | None:
+    by_age, name = index.kind == "by-age", quoted(index.name)
+    own, values = index.ages, index.values
+    if choice.years:
+        chosen = (index.years >= choice.years[0]) & (index.years <= choice.years[1])
+        values = np.where(chosen[:, None], values, np.nan)
+    if choice.ages and by_age:
+        whole_plus_group = gather and choice.ages[1] >= ages[-1]
+        chosen = (own >= choice.ages[0]) & ((own <= choice.ages[1]) | whole_plus_group)
+        own, values = own[chosen], values[:, chosen]
+    elif choice.ages:
+        own = np.arange(choice.ages[0], min(choice.ages[1], limits.AGES + ages[-1]) + 1)
+    if by_age and settings.plus_group and ages[-1] in own[:-1]:
+        older = own >= ages[-1]
+        total = np.nansum(values[:, older], axis=1)
+        values = np.column_stack([values[:, ~older], np.where(total > 0, total, np.nan)])
+        notes.append(f"Ages {spans(own[older])} of the index {name} are summed to match the plus group.")
+        own = own[own <= ages[-1]]
+    elif not by_age and settings.plus_group:
+        own = np.unique(np.minimum(own, ages[-1]))
+    kept, counts = np.isin(own, ages), np.isfinite(values).sum(axis=0)
+    enough = counts >= FEWEST_OBSERVATIONS
+    if not (kept & enough).any():
+        notes.append(
+            Doubt(f"The index {name} is left out: it has too few values in the years and ages assessed.")
+        )
+        return None
+    if not settings.is_vpa:  # its ages share a variance, so even one value is of use
+        enough = counts > 0
+    if by_age and not (kept := kept & enough).all():
+        notes.append(
+            f"Ages {spans(own[~kept])} of the index {name} are left out: no catch or too few values."
+        )
+    values = values[:, kept] if by_age else values
+    missing = int(np.isnan(index.values[:, np.isin(index.ages, own[kept])] if by_age else index.values).sum())
+    return replace(index, ages=frozen(own[kept]), values=frozen(values), missing=missing)
+
+
+def _in_numbers(index: FishIndex, weights: Matrix) -> FishIndex:
+    """An index of biomass at age, divided by the stock weights."""
+    each = weights.values[np.ix_(index.years - weights.rows[0], index.ages - weights.columns[0])]
+    for column in np.flatnonzero(~(each > 0).all(axis=0)):
+        cause = f"{quoted(index.name)} is in weight, so age {index.ages[column]} needs a stock weight"
+        raise InputError(f'{cause}; or leave it out with indices."{index.name}".ages', weights.file)
+    return replace(index, values=frozen(index.values / each))
+
+
+def _split(index: FishIndex, ages: Integers, notes: list[str]) -> list[FishIndex]:
+    """An index's own plus group becomes an index of the numbers at all those ages."""
+    age, alone = int(index.ages[-1]), len(index.ages) == 1
+    parts = (index.values[:, :-1], index.values[:, -1:])
+    younger, older = (replace(index, values=frozen(x), missing=int(np.isnan(x).sum())) for x in parts)
+    older = replace(older, name=index.name + f" {age}+" * (not alone), ages=ages[ages >= age], kind="numbers")
+    notes.append(f"Age {age}+ of {quoted(index.name)} is fitted as the sum of ages {spans(older.ages)}.")
+    return [older] if alone else [replace(younger, ages=index.ages[:-1]), older]
