@@ -203,7 +203,7 @@ def test_a_copy_of_a_shipped_stock_has_just_the_files_that_it_reads(name, tmp_pa
     copied, *data = copy_shipped(name, tmp_path)
     file = read_model_file(copied)
     check_inputs(file)
-    assert {path.name for path in data} == set(file.files)
+    assert {path.name for path in data} - {"LICENSE"} == set(file.files)
 
 
 def test_a_copy_never_overwrites_an_edit(tmp_path):

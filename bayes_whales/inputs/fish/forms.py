@@ -8,6 +8,7 @@ import numpy as np
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix, try_matrix
+from bayes_whales.inputs.files.remembered import remembered
 from bayes_whales.inputs.files.sheets import is_workbook, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.files.table_body import age_label, check_unique, is_plus_label
@@ -42,6 +43,7 @@ _HEADINGS = {  # simplified, of a role's column among others: its own, and then 
 _ALIKE = ({"catch_weights", "stock_weights"}, {"f_before_spawning", "m_before_spawning"})
 
 
+@remembered
 def read_year_by_age(source: SourceFile, spec: DataFile, role: str, percent: bool, literal: bool) -> Matrix:
     """A Lowestoft table, or a plain one with a row per year, per age, or per value."""
     try:
@@ -53,6 +55,7 @@ def read_year_by_age(source: SourceFile, spec: DataFile, role: str, percent: boo
         raise
 
 
+@remembered
 def read_totals(source: SourceFile, spec: DataFile) -> dict[int, float]:
     """The catch in weight, by year."""
     lines = read_lines(source, spec)
@@ -63,8 +66,10 @@ def read_totals(source: SourceFile, spec: DataFile) -> dict[int, float]:
     return dict(zip(years.tolist(), totals.tolist(), strict=True))
 
 
-def read_indices(source: SourceFile, spec: DataFile, notes: list[str]) -> list[StatedIndex]:
-    """A Lowestoft index file, or a plain table."""
+@remembered
+def read_indices(source: SourceFile, spec: DataFile) -> tuple[list[StatedIndex], list[str]]:
+    """A Lowestoft index file or a plain table, and the notes on it."""
+    notes: list[str] = []
     lines = read_lines(source, spec)
     cause = (
         "is neither a table with the columns index, year, age and value, nor a Lowestoft index file, in "
@@ -73,19 +78,18 @@ def read_indices(source: SourceFile, spec: DataFile, notes: list[str]) -> list[S
     refusal = InputError(cause if lines else "is empty", source.name, "line 1")
     if (first := find_first_fleet(lines)) is not None:
         try:
-            fleets = read_index_file(lines, first, spec.decimal, found := [])
+            fleets = read_index_file(lines, first, spec.decimal, notes)
         except InputError as error:
             if not any("year" in simplified(line.text) for line in lines[: first + 1] if not line.fields):
                 raise
-            refusal = error  # the rows of a plain table can pass for the head of a fleet
+            refusal, notes = error, []  # the rows of a plain table can pass for the head of a fleet
         else:
-            notes += found
             if not is_workbook(source):
                 notes += source.guess_notes(spec.encoding, (fleet.name for fleet in fleets))
-            return fleets
+            return fleets, notes
     if (indices := try_index_table(source, spec, notes, by_age_only=first is not None)) is None:
         raise refusal
-    return indices
+    return indices, notes
 
 
 def _read_grid(source: SourceFile, spec: DataFile, role: str, percent: bool, literal: bool) -> Matrix:

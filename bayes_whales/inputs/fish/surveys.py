@@ -74,7 +74,9 @@ def _by_name(
     file: ModelFile, specs: list[DataFile], years: range, notes: list[str]
 ) -> dict[str, StatedIndex]:
     """An index with no value in the modelled years gives way to another of its name."""
-    stated = [one for spec in specs for one in read_indices(file.read(spec.file), spec, notes)]
+    found = [read_indices(file.read(spec.file), spec) for spec in specs]
+    stated = [index for indices, _ in found for index in indices]
+    notes += [note for _, remarks in found for note in remarks]
     limits.check_size(len(stated), limits.INDICES, "indices", file.label)
     inside: dict[str, StatedIndex] = {}
     outside: dict[str, StatedIndex] = {}

@@ -8,6 +8,7 @@ from functools import cached_property
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.numbers import Exact, is_missing, readings, whole_number
+from bayes_whales.inputs.files.remembered import remembered
 from bayes_whales.inputs.files.sheets import is_workbook, workbook_sheets
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.settings.schema import Format
@@ -84,6 +85,7 @@ def _leading(tokens: Sequence[str]) -> list[str]:
     return fields
 
 
+@remembered
 def read_lines(source: SourceFile, format: Format) -> list[Line]:
     """Every line that has more than separators or a comment."""
     if is_workbook(source):

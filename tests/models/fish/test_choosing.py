@@ -80,7 +80,7 @@ def test_zero_catches_do_not_upset_the_fit(tmp_path, model):
     assert outputs["fishing_mortality"][0, 3, 0] == 0
     assert (outputs["numbers"] > 0).all()
     assert outputs["ssb"] == pytest.approx(before.evaluate(before.estimate)["ssb"], rel=0.1)
-    assert any("in 3 cells" in note for note in stock.notes)
+    assert any("in 3 cells" in note for note in stock.warnings)
 
 
 def test_an_age_that_is_never_caught_gets_an_average_year_class(tmp_path):
@@ -124,7 +124,7 @@ def test_an_index_that_ended_long_ago_is_refused(tmp_path):
         ({"plus_group_age": 3}, "at least 3 ages"),
         ({"indices": {"aa": {"use": False}}}, "did you mean 'a'"),
         ({"indices": {"aa": {"ages": [2, 3]}}, "data__years": [1990, 2010]}, "did you mean 'a'"),
-        ({"indices": {"a": {"use": False}}}, "nothing tells a VPA"),
+        ({"indices": {"a": {"use": False}}}, "nothing tells how many"),
         ({"adapt__oldest_f_ages": [5, 7]}, "the choices are 1-6"),
         ({"adapt__oldest_f": "ratio", "plus_group": False}, "without a plus group"),
         ({"adapt__estimated_ages": [2, 4], "adapt__tied_to": 5}, "one of the estimated ages"),

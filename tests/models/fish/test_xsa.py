@@ -51,7 +51,7 @@ def check_cohort(stock, age, estimates, weights):
 def test_survivors_and_their_errors_come_from_the_weighted_estimates(path):
     stock = load(path, model="xsa", xsa__q_plateau_age=4)
     check_cohort(stock, 6, *plain_estimates(stock, 6, plateau=4))
-    assert any("leaves out b" in note for note in stock.notes)
+    assert any("leaves out b" in note for note in stock.warnings)
 
 
 def test_the_power_model_and_shrinkage_to_the_mean_population(path):
