@@ -69,7 +69,7 @@ def refit_peels(
                 predicted.append(peel_tables.predictions(each.peel, number, params, options.prob))
 
     rows = pd.concat(paths)
-    groups = peel_tables.peel_groups(rows[rows["method"] == methods[0]], predicted)
+    groups = peel_tables.peel_groups(rows[rows["method"] == methods[0]].drop(columns="method"), predicted)
     groups[scoring.GROUP] = table_node(scoring.past_intervals(rows, options.prob))
     left_out = without_index.leave_each_out(stock, methods[0], options, scheduler)
     if len(left_out.series):

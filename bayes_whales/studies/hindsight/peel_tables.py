@@ -52,4 +52,4 @@ def peel_groups(paths: pd.DataFrame, predicted: Sequence[pd.DataFrame]) -> dict[
     """Of one method: the groups from which Mohn's rho and the skill of prediction are worked out."""
     filled = [rows[_PREDICTION_COLUMNS] for rows in predicted if len(rows)]
     rows = pd.concat(filled) if filled else pd.DataFrame(columns=_PREDICTION_COLUMNS, dtype=float)
-    return {"trajectories": table_node(paths.drop(columns="method")), "predictions": table_node(rows)}
+    return {"trajectories": table_node(paths), "predictions": table_node(rows)}

@@ -7,7 +7,7 @@ from xarray import DataTree
 from bayes_whales.studies.record import facts_of, table_of
 
 GROUP = "record"
-_COLUMNS = ["method", "quantity", "peel", "year", "estimate", "lower", "upper", "today"]
+COLUMNS = ["method", "quantity", "peel", "year", "estimate", "lower", "upper", "today"]
 
 
 def interval_score(lower: pd.Series, upper: pd.Series, target: pd.Series, prob: float) -> pd.Series:
@@ -23,7 +23,13 @@ def past_intervals(paths: pd.DataFrame, prob: float) -> pd.DataFrame:
     keys = ["method", "quantity", "year"]
     ends = paths[paths["peel"] > 0].sort_values("year").groupby(["method", "quantity", "peel"]).tail(1)
     today = paths.loc[paths["peel"] == 0, [*keys, "estimate"]].rename(columns={"estimate": "today"})
-    rows = today.merge(ends, on=keys)[_COLUMNS].dropna().query("today > 0").reset_index(drop=True)
+    return scored(today.merge(ends, on=keys)[COLUMNS], prob)
+
+
+def scored(intervals: pd.DataFrame, prob: float) -> pd.DataFrame:
+    """The `COLUMNS`, and then `held` and `interval_score`."""
+    rows = intervals[intervals["today"] > 0].dropna().reset_index(drop=True)
+    rows = rows.astype(dict.fromkeys(COLUMNS[4:], float))
     return rows.assign(
         held=((rows["lower"] <= rows["today"]) & (rows["today"] <= rows["upper"])).astype(int),
         interval_score=interval_score(rows["lower"], rows["upper"], rows["today"], prob),

@@ -19,9 +19,10 @@ from bayes_whales.methods.adjusted.hindsight.vintages import (
 )
 from bayes_whales.methods.catalogue import HINDSIGHT, run_method, suitable_methods
 from bayes_whales.methods.options import Options
+from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.protocol import Stock
 from bayes_whales.studies.hindsight import peel_tables, scoring
-from bayes_whales.studies.record import table_node
+from bayes_whales.studies.record import band, table_node
 
 QUICK = "delta"
 SCORED_PEELS, FEWEST_SCORED = 12, 5
@@ -46,38 +47,52 @@ def track_record(past: Past, options: Options) -> dict[str, xr.Dataset]:
     """Groups for a result: `record`, and the `trajectories` and `predictions` of the latest peels."""
     today = past[0]
     assert isinstance(today, Vintage)
-    method = QUICK if QUICK in suitable_methods(today.stock) else "ml"
-    quick = replace(options, draws=_DRAWS, detail=True, progress=None)
-    paths, predicted, failed = [], [], []
-    with options.task("hindsight: assessing earlier years", len(past[: SCORED_PEELS + 1])) as advance:
-        for number, each in enumerate(past[: SCORED_PEELS + 1]):
-            if isinstance(each, Vintage) and number and survey_years(each.stock) < FEWEST_SURVEY_YEARS:
-                break
-            if isinstance(each, Vintage) and each.fit and (trees := _assess(past[number:], method, quick)):
-                paths.append(peel_tables.paths(each, number, trees, options.prob))
-                if each.peel and number <= RHO_PEELS:
-                    predicted.append(
-                        peel_tables.predictions(each.peel, number, each.fit.params, options.prob)
-                    )
-            elif number:
-                failed.append(each.last_year)
-            else:
-                return {}
-            advance(1)
-
-    rows = pd.concat(paths)
-    names = [series.name.removesuffix("_by_year") for series in anchors(today.stock)]
-    record = table_node(scoring.past_intervals(rows[rows["quantity"].isin(names)], options.prob))
-    latest = rows[(rows["method"] == method) & (rows["peel"] <= RHO_PEELS)]
-    facts = {"prob": options.prob, "failed_peels": json.dumps(failed)}
-    return {scoring.GROUP: record.assign_attrs(facts), **peel_tables.peel_groups(latest, predicted)}
-
-
-def _assess(past: Past, method: str, options: Options) -> dict[str, xr.DataTree]:
-    """As it would have been done at `past[0]`. Empty if it could not have been."""
-    assert isinstance(past[0], Vintage)
-    try:
-        tree = run_method(past[0].stock, method, options)
-        return {method: tree} | ({QUICK + HINDSIGHT: widen(tree, past, options)} if method == QUICK else {})
-    except NO_FIT:
+    if not today.fit:
         return {}
+    quick = replace(options, draws=_DRAWS, detail=True, progress=None)
+    rows, paths, predicted, failed = [], [_estimates(today, 0)], [], []
+    scored = past[1 : SCORED_PEELS + 1]
+    with options.task("hindsight: assessing earlier years", len(scored)) as advance:
+        for number, each in enumerate(scored, start=1):
+            advance(1)
+            if isinstance(each, Vintage) and survey_years(each.stock) < FEWEST_SURVEY_YEARS:
+                continue
+            if not (isinstance(each, Vintage) and each.fit and each.peel):
+                failed.append(each.last_year)
+                continue
+            if number <= RHO_PEELS:
+                paths.append(_estimates(each, number).query("year <= @each.last_year"))
+                predicted.append(peel_tables.predictions(each.peel, number, each.fit.params, options.prob))
+            try:
+                rows += _intervals(past, number, quick) if each.fit.log_se else []
+            except NO_FIT:
+                failed.append(each.last_year)
+
+    record = table_node(scoring.scored(pd.DataFrame(rows, columns=scoring.COLUMNS), options.prob))
+    facts = {"prob": options.prob, "failed_peels": json.dumps(failed)}
+    return {scoring.GROUP: record.assign_attrs(facts), **peel_tables.peel_groups(pd.concat(paths), predicted)}
+
+
+def _intervals(past: Past, number: int, options: Options) -> list[tuple[object, ...]]:
+    """Rows of the record, for one peel as it would have been assessed at the time."""
+    today, then = past[0], past[number]
+    assert isinstance(today, Vintage) and isinstance(then, Vintage)
+    tree, year = run_method(then.stock, QUICK, options), then.last_year
+    rows: list[tuple[object, ...]] = []
+    for method, found in ((QUICK, tree), (QUICK + HINDSIGHT, widen(tree, past[number:], options))):
+        for name, draws in draws_of(found, [series.name for series in anchors(then.stock)]).items():
+            estimate, now = then.estimate(name, year), today.estimate(name, year)
+            _, lower, upper = band(draws[:, then.column(year)], options.prob)
+            rows.append((method, name.removesuffix("_by_year"), number, year, estimate, lower, upper, now))
+    return rows
+
+
+def _estimates(vintage: Vintage, number: int) -> pd.DataFrame:
+    """The anchors' point estimates in every year."""
+    assert vintage.fit
+    series = {
+        each.name.removesuffix("_by_year"): vintage.fit.outputs[each.name][0]
+        for each in anchors(vintage.stock)
+    }
+    wide = pd.DataFrame({"peel": number, "year": vintage.stock.coords["year"], **series})
+    return wide.melt(["peel", "year"], var_name="quantity", value_name="estimate").dropna()

@@ -84,12 +84,10 @@ def learn(today: Vintage, peels: list[Vintage], series: str, own_sd: float) -> E
     Today's `own_sd` stands in for the SEs of a model that has no delta method.
     """
     rows = []
-    for peel in peels if today.fit else ():
-        assert peel.fit and today.fit
-        column = peel.column(peel.last_year)
-        then, now = peel.fit.outputs[series][0, column], today.fit.outputs[series][0]
-        se = peel.fit.log_se[series][0, column] if peel.fit.log_se else own_sd
+    for peel in peels:
+        year, known = peel.last_year, peel.fit.log_se if peel.fit else {}
+        se = known[series][0, peel.column(year)] if known else own_sd
         with np.errstate(divide="ignore", invalid="ignore"):
-            rows.append((np.log(then / now[today.column(peel.last_year)]), se))
+            rows.append((np.log(peel.estimate(series, year)) - np.log(today.estimate(series, year)), se))
     table = np.reshape(rows, (-1, 2))
     return ExtraError(*prior_of(today.stock), *table[np.isfinite(table).all(axis=1)].T)

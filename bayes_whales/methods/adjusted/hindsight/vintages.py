@@ -74,6 +74,9 @@ class Vintage:
                 log_se[name] = np.log(normals[name].at(np.array(step)) / fit.outputs[name]) / step
         return None if fit.problems else QuickFit(fit.params, fit.outputs, log_se)
 
+    def estimate(self, series: str, year: int) -> float:
+        return float(self.fit.outputs[series][0, self.column(year)]) if self.fit else np.nan
+
     def column(self, year: int) -> int:
         """Where a year lies in a series."""
         return list(self.stock.coords["year"]).index(year)
