@@ -20,12 +20,6 @@ from bayes_whales.studies.hindsight import peel_tables, scoring, without_index
 from bayes_whales.studies.record import study_tree, table_node, table_of
 
 
-def peel_and_refit(
-    stock: Stock, peels: int, method: str | None, options: Options, scheduler: str | None
-) -> xr.DataTree:
-    return refit_peels(stock, peels, [method] if method else None, options, scheduler)[0]
-
-
 def refit_peels(
     stock: Stock, peels: int, methods: Sequence[str] | None, options: Options, scheduler: str | None
 ) -> tuple[xr.DataTree, dict[str, xr.DataTree]]:

@@ -8,7 +8,7 @@ from xarray import DataTree
 from bayes_whales.models.protocol import Quantity, Stock
 from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.blocks.tables import Cell, Table
-from bayes_whales.studies import evidence, projection, retrospective, sensitivity
+from bayes_whales.studies import evidence, projection, sensitivity
 from bayes_whales.studies.record import facts_of, table_of
 
 
@@ -54,45 +54,6 @@ def decision_table(tree: DataTree) -> Table:
         f"{formats.heading(quantity).lower()}."
     )
     return Table(header, rows, caption)
-
-
-def rho_table(tree: DataTree) -> Table:
-    facts, revisions = facts_of(tree), retrospective.revisions(tree)
-    peels = range(1, len(facts["last_years"]) + 1)
-    rows = []
-    for name, rho, _ in retrospective.mohns_rho(tree).itertuples(index=False):
-        by_peel = revisions[revisions["quantity"] == name].set_index("peel")["relative_difference"]
-        label = formats.sentence_case(facts["series"][name]["label"])
-        rows.append([label, fixed(rho, "+z.3f"), *(signed(by_peel.get(peel, math.nan)) for peel in peels)])
-    caption = "Each peel's estimate for its last year against today's for that year. Mohn's rho is the mean."
-    return Table(
-        ["Series", "Mohn's rho", *(f"Data to {year}" for year in facts["last_years"])], rows, caption
-    )
-
-
-def skill_table(tree: DataTree, by_peel: bool = False) -> Table:
-    facts = facts_of(tree)
-    frame = retrospective.skill(tree, ["peel", "index"] if by_peel else ["index"])
-    next_year = frame["mase_one_year"]
-    columns = {
-        "Data to": [facts["last_years"][peel - 1] for peel in frame["peel"]] if by_peel else [],
-        "Index": frame["index"],
-        "Left out": frame["observations"],
-        "Not predicted": frame["failed"] if frame["failed"].any() else [],
-        "Bias": [fixed(value, "+z.2f") for value in frame["bias"]],
-        "RMSE": [fixed(value, ".2f") for value in frame["rmse"]],
-        "MASE": [fixed(value, ".2f") for value in frame["mase"]],
-        "MASE, a year ahead": [fixed(value, ".2f") for value in next_year] if next_year.notna().any() else [],
-        f"In {formats.share(facts['prob'])} interval": (
-            [chance(value) for value in frame["inside"]] if frame["inside"].notna().any() else []
-        ),
-    }
-    filled = {name: list(column) for name, column in columns.items() if len(column)}
-    caption = (
-        "Errors of the log of each prediction of a survey that was left out. MASE compares them with "
-        "repeating the last value seen: below 1, the assessment predicts better."
-    )
-    return Table(list(filled), list(zip(*filled.values(), strict=True)), caption)
 
 
 def models_table(tree: DataTree) -> Table:

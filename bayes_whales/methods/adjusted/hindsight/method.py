@@ -38,7 +38,9 @@ def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
     today, base = past[0], str(tree.attrs["method"])
     assert isinstance(today, Vintage)
     stock, params = today.stock, params_of(today.stock, tree)
-    last = Anchors(stock, [series.name for series in anchors(stock)], today.column(today.last_year))
+    # A year with no catch has no harvest rate to widen.
+    names = [each.name for each in anchors(stock) if today.estimate(each.name, today.last_year) != 0]
+    last = Anchors(stock, names, today.column(today.last_year))
     widening = Widening(last, params, today.fit.params if today.fit else params, options)
     if not widening.possible:
         cause = f"the draws of {base} do not vary in {today.last_year}, so they show no way to widen them"
@@ -118,7 +120,8 @@ def _facts(error: ExtraError, own_sd: float, prob: float) -> dict[str, Any]:
 
 
 def _lesson(stock: Stock, errors: dict[str, ExtraError]) -> str:
-    sizes = " and ".join(f"{errors[each.name].typical:.2f} ({each.label})" for each in anchors(stock))
+    labels = {each.name: each.label for each in stock.series}
+    sizes = " and ".join(f"{error.typical:.2f} ({labels[name]})" for name, error in errors.items())
     first = next(iter(errors.values()))
     prior, revisions = f"a prior with median {first.median:g}", counted(len(first.revisions), "past revision")
     if not first.spread:
