@@ -12,7 +12,7 @@ from bayes_whales.inputs.settings.model_file import read_model_file
 from bayes_whales.methods.catalogue import run_method, suitable_methods
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.progress import Progress
-from bayes_whales.methods.unused import unused_settings
+from bayes_whales.methods.unused import warn_of_unused
 from bayes_whales.models.protocol import Stock
 from bayes_whales.models.registry import load_stock
 from bayes_whales.reporting.terminal import ProgressBars
@@ -64,7 +64,7 @@ def assess(stock: StockLike, method: str | None = None, **settings: Unpack[Setti
     options, stock = as_options(settings), as_stock(stock)
     if method is None:
         method = default_methods(stock)[0] if options.model is None else "nuts"
-    warn_of(unused_settings([method], options))
+    warn_of_unused([method], options)
     tree = checked(stock, {method: run_method(stock, method, options)})[method]
     warn_of(problems_of(tree))
     return tree
@@ -95,7 +95,7 @@ def run_comparison(
 ) -> Results:
     """As `compare`, but it leaves the caller to tell of any problems."""
     methods = methods_to_compare(stock, options) if methods is None else methods
-    warn_of(unused_settings(methods, options))
+    warn_of_unused(methods, options)
     found = compare_methods(stock, methods, options, scheduler)
     from bayes_whales.api.results import Results
 

@@ -9,7 +9,7 @@ from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stoc
 from bayes_whales.api.coverage_results import CoverageResults
 from bayes_whales.api.resuming import run_in_folder
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.unused import unused_settings
+from bayes_whales.methods.unused import warn_of_unused
 from bayes_whales.models.protocol import Stock
 from bayes_whales.studies.coverage.experiment import plan_experiment
 
@@ -69,7 +69,7 @@ def run_coverage(
     """As `coverage`, but it leaves the caller to tell of any problems."""
     methods = default_methods(stock) if methods is None else methods
     experiment = plan_experiment(stock, methods, trials, truth, world, options, stress)
-    warn_of(unused_settings(methods, options))
+    warn_of_unused(methods, options)
     if out is not None:
         return run_in_folder(experiment, out, options, scheduler, report)
     return CoverageResults._of(experiment, list(experiment.run([], options, scheduler)))

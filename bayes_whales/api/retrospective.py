@@ -14,7 +14,7 @@ from bayes_whales.api.arguments import inputs_of, several
 from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, warn_of
 from bayes_whales.api.study import Study
 from bayes_whales.errors import InputError
-from bayes_whales.methods.unused import unused_settings
+from bayes_whales.methods.unused import warn_of_unused
 from bayes_whales.models.protocol import Stock
 from bayes_whales.studies import retrospective
 from bayes_whales.studies.checks import checklist
@@ -112,7 +112,8 @@ def retro(
     tree, whole = retrospective.refit_peels(stock, int(peels), names or None, options, scheduler)
     tree[checklist.GROUP] = table_node(_checks(stock, tree, whole))
     found = Retrospective(tree, inputs_of(stock, options))
-    warn_of([*unused_settings(whole, options), *found.problems])
+    warn_of_unused(whole, options)
+    warn_of(found.problems)
     return found
 
 

@@ -122,7 +122,8 @@ def _fingerprint(stock: Stock, model: pm.Model) -> str:
     The model file stands for whatever an Op holds out of sight of the graph.
     """
     shapes = {variable.name: np.shape(variable.get_value()) for variable in model.data_vars}
-    settings = (type(stock), stock.source.checksums(), stock.source.overrides, model.coords, shapes)
+    source = stock.source
+    settings = (type(stock), source.checksums(), source.overrides, source.literal, model.coords, shapes)
     digest = hashlib.sha256(repr(settings).encode())
     for variable in ancestors([*model.basic_RVs, *model.potentials, *model.deterministics]):
         digest.update(f"{variable.name} {variable.type} {variable.owner and variable.owner.op}".encode())
