@@ -51,8 +51,8 @@ def remedy(check: str, index: str, surveys: list[str]) -> str | None:
             f"the survey before it with --set '{key}.years=[FIRST,LAST]'."
         )
     return (
-        f"If the survey changed, split it into two indices, or keep one part with --set '{key}.years="
-        "[FIRST,LAST]'. Otherwise quote a hindsight interval (-hind)."
+        "If a survey changed, split it into two indices, or keep one part with indices.NAME.years. Otherwise "
+        "quote a hindsight interval (-hind)."
     )
 
 

@@ -94,12 +94,16 @@ def _full_table(findings: Sequence[Finding]) -> Table:
             Cell(each.check.capitalize(), _CHECKS.get(each.check, ("", ""))[1]),
             each.subject,
             formats.number(each.value, 2),
-            _verdict_cell(each.verdict),
+            each.verdict,
             each.seen,
         ]
         for each in findings
     ]
-    return Table(["Check", "Subject", "Value", "Verdict", "Found"], rows, "checks.csv has every method's.")
+    return Table(
+        ["Check", "Subject", "Value", "Verdict", "Found"],
+        rows,
+        "Scatter is near 1 wherever the SD is estimated.",
+    )
 
 
 def _worst(findings: Sequence[Finding]) -> Verdict:

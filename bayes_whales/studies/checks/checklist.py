@@ -22,7 +22,7 @@ COLUMNS = ["method", "check", "subject", "value", "verdict"]
 RHO_LIMITS = (-0.15, 0.20)  # for long-lived species (Hurtado-Ferro et al. 2015)
 FEWEST_PREDICTIONS = 3
 
-_WIDER = "Expect the method's own interval to be too narrow; `retro` shows how its past ones held."
+_WIDER = "Expect the method's own interval to be too narrow; retro shows how its past ones held."
 _REMEDIES = {
     "scatter": "Check the survey's CVs, and raise them or let the model estimate an extra variance.",
     "outlier": "Check that value, and fit again without it to see how much it decides.",
@@ -97,7 +97,7 @@ def check_peels(stock: Stock, tree: DataTree) -> list[Finding]:
                 f"The model's errors in predicting {row['index']} were {row['mase']:.2f} times those of "
                 "repeating its last value."
             )
-            remedy = "Put little weight on short forecasts, and see in `retro` how much this survey decides."
+            remedy = "Put little weight on short forecasts, and see in retro how much this survey decides."
             findings.append(_mild("prediction", row["index"], row["mase"], row["mase"] < 1, seen, remedy))
     return findings
 

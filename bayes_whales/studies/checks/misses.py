@@ -30,8 +30,8 @@ def scatter(rows: pd.DataFrame) -> list[Finding]:
         stated = own["stated"].all()
         errors = "its stated CVs allow" if stated else "the model allows"
         seen = (
-            f"The series {name} scatters about the fit {ratio:.1f} times as widely as {errors}, "
-            f"most of all in {own['year'][squares.idxmax()]}."
+            f"The series {name} scatters about the fit {ratio:.1f} times as widely as {errors}. "
+            f"Its worst year is {own['year'][squares.idxmax()]}."
         )
         verdict = _verdict(chance, ratio >= (WIDE_SCATTER if stated else WIDE_FITTED_SCATTER))
         findings.append(Finding("scatter", str(name), ratio, verdict, seen, cause=CAUSE))
