@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.inputs.biomass.settings import PARAMETERS, BiomassSettings
-from bayes_whales.inputs.files.numbers import Array, Integers
 from bayes_whales.inputs.series.data import Survey, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
