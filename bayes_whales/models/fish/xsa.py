@@ -1,5 +1,7 @@
 """XSA, extended survivors analysis: an iterative estimator with no likelihood."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +18,9 @@ from bayes_whales.models.values import spread
 
 _START_F = 0.3
 _MOST_SHRINK_AGES = 5  # the usual setting
-_FULLY_FISHED = 0.75  # of F at the age below the oldest true one
+_FULLY_FISHED = 0.85  # of F at the age below the oldest true one
+_SAME_ANSWER = 0.05  # a change of SSB that is no reason to leave the usual setting
+_RECENT = 5  # years
 _LEAST_F = 1e-3  # a mean F below this has drifted towards an unlimited stock
 
 
@@ -62,30 +66,44 @@ class Xsa(FishStock):
                 self.source.label,
             )
         self.estimate = fit.params
+        f = self.history(self.estimate).f[0, :-1][~fishery.closed][-_RECENT:, fishery.fbar].mean()
+        if f < fishery.mean_m / 2:
+            self.warnings += (
+                f"Recent F ({f:.2g}) is under half of M ({fishery.mean_m:.2g}), so the catches say little "
+                "about the size of the stock, and XSA rests on its shrinkage. Compare it with another model.",
+            )
 
     def _choose_shrink_ages(self, start: Values) -> None:
         """F at the oldest true age must not be drawn to that of ages which are still entering the fishery."""
         fishery, usual = self.fishery, self.shrinkage
-        self.shrinkage = usual._replace(ages=1)
-        trial = self._fit(self.observed, 1, {}, start)
-        with np.errstate(all="ignore"):
-            f = self.history(trial.params).f[0, :-1][~fishery.closed, : fishery.oldest].mean(axis=0)
-        light = (f < _FULLY_FISHED * f[-1])[::-1][:_MOST_SHRINK_AGES]
-        self.shrinkage = usual
-        if not light.any():
+
+        @cache
+        def trial(ages: int) -> Values | None:
+            self.shrinkage = usual._replace(ages=ages)
+            fit, self.shrinkage = self._fit(self.observed, 1, {}, start), usual
+            return self.evaluate(fit.params, detail=True) if fit.converged[0] else None
+
+        # The fewer the ages, the less the pattern of F owes to the shrinkage itself.
+        if (first := next(filter(None, map(trial, range(1, usual.ages))), None)) is None:
             return
-        count = int(np.argmax(light))
+        f = first["fishing_mortality"][0, :-1][~fishery.closed, : fishery.oldest].mean(axis=0)
+        light = (f < _FULLY_FISHED * f[-1])[::-1][: usual.ages]
+        if not light.any() or (chosen := trial(count := int(np.argmax(light)))) is None:
+            return
+        ratio = before["ssb"][0] / chosen["ssb"][0] if (before := trial(usual.ages)) else None
+        if ratio and abs(ratio - 1) < _SAME_ANSWER:
+            return
         young = f"ages up to {fishery.ages[fishery.oldest - count - 1]}, which are less fished"
+        effect = f"{ratio:.2g} times the SSB" if ratio else "no estimate"
         if self.source.literal:
-            self.warnings += (
-                f"F at the oldest true age was shrunk to a mean that has {young}. Assess it again.",
+            text = f"was shrunk to a mean that takes in {young}. That gives {effect}; assess it again"
+        else:
+            self.shrinkage = usual._replace(ages=count)
+            text = (
+                f"is shrunk to that of {counted(count, 'younger age')}, to leave out {young}. The usual "
+                f"{usual.ages} gives {effect}"
             )
-            return
-        self.shrinkage = usual._replace(ages=count)
-        self.warnings += (
-            f"F at the oldest true age is shrunk to that of {counted(count, 'younger age')}, and not the "
-            f"usual {_MOST_SHRINK_AGES}, to leave out {young} (xsa.shrink_ages).",
-        )
+        self.warnings += (f"F at the oldest true age {text} (xsa.shrink_ages).",)
 
     def _ages_up_to(self, key: str, age: int | None) -> int:
         return (

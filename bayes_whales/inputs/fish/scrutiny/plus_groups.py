@@ -9,7 +9,8 @@ from bayes_whales.arrays import Array, Integers
 _LEAST_YEARS = 3
 _USUALLY = 0.9  # of the other years have fish at the ages that a plus group leaves vacant
 _LEAST_HEAP = 0.15  # the log of what gathering must add, for it to be told from a true age
-_LEAST_EXPECTED = 10  # units of rounding
+_LEAST_EXPECTED = 8  # sampled fish, for their absence to be no chance
+_SMALLEST = 12  # values
 
 
 class Lump(NamedTuple):
@@ -30,11 +31,13 @@ def find_lump(values: Array, abrupt_is_enough: bool) -> Lump | None:
         older, known = values[:, position:], values[:, position - 1] > 0
         for cell in (0, -1):  # the sum stands at its own age, or in the last column
             lumped = known & (older[:, cell] > 0) & (np.count_nonzero(older, axis=1) == 1)
+            if not lumped.any():
+                continue
             runs = np.split(np.flatnonzero(lumped), np.flatnonzero(np.diff(np.flatnonzero(lumped)) > 1) + 1)
             rows = np.concatenate([run for run in runs if len(run) >= _LEAST_YEARS] or [max(runs, key=len)])
             others = np.setdiff1d(np.flatnonzero(known), rows)
             full = others[(older[others][:, [0, 1, cell]] > 0).all(axis=1)]
-            if not len(rows) or len(full) < max(_LEAST_YEARS, _USUALLY * len(others)):
+            if len(full) < max(_LEAST_YEARS, _USUALLY * len(others)):
                 continue
             if _is_heaped(values, position, cell, rows, full) or (
                 abrupt_is_enough and _is_abrupt(older, cell, rows, full)
@@ -59,8 +62,9 @@ def _is_abrupt(older: Array, cell: int, rows: Integers, full: Integers) -> bool:
         return False
     vacant = 1 - older[full, cell] / older[full].sum(axis=1)
     nearest = np.argsort(abs(full[:, None] - rows).min(axis=1), kind="stable")[:_LEAST_YEARS]
-    unit = next((10.0**-d for d in range(4) if np.allclose(older, older.round(d), rtol=1e-9, atol=0)), 0.0)
     expected = np.median(older[rows, cell]) * np.median(vacant[nearest])
+    # The gaps between the smallest values show how much one sampled fish stands for.
+    unit = np.diff(np.unique(np.append(older, 0))[:_SMALLEST]).mean()
     fading = np.median(vacant[nearest]) < np.median(vacant) / 2
     return bool(expected > _LEAST_EXPECTED * unit and not fading)
 
