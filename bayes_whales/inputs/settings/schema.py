@@ -1,9 +1,9 @@
 """The keys that every model file may have."""
 
 from collections.abc import Collection, Iterable
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.prior_spec import PriorSpec

@@ -74,7 +74,7 @@ def _without_index_section(tree: DataTree) -> Section | None:
     )
     if rows.empty:
         return None
-    first, panels = facts["last_year"] - 2 * _YEARS_BEFORE, []
+    first, panels = facts["last_year"] - _YEARS_BEFORE, []
     colours: dict[str, str] = {}
     for name in facts["anchors"]:
         quantity = Quantity(**facts["series"][name])
@@ -97,7 +97,7 @@ def _without_index_section(tree: DataTree) -> Section | None:
 
 def _draw_whole(ax: Axes, path: pd.DataFrame) -> None:
     ax.fill_between(path["year"], path["lower"], path["upper"], color=style.FAINT, linewidth=0)
-    ax.plot(path["year"], path["estimate"], color=style.INK, linewidth=2)
+    ax.plot(path["year"], path["estimate"], color=style.INK, linewidth=2, zorder=2.5)
 
 
 def _whole_key(paths: pd.DataFrame, prob: float) -> list[Key]:

@@ -11,13 +11,15 @@ from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.words import answer
 from bayes_whales.reporting.words.answer import Finding
 from bayes_whales.results.assessment import Assessment
+from bayes_whales.studies.hindsight.verdict import is_widened
 
 MATERIAL = 0.1
 _MOST_NAMED = 2
 RULE = (
     "A difference counts when a method's estimate, or the cautious end of its interval, is further from the "
     f"leading method's than {MATERIAL:.0%} of the leading estimate, or of the width of the leading interval "
-    "if that is larger. The cautious end is the upper limit for a rate of harvest, and otherwise the lower."
+    "if that is larger. The cautious end is the upper limit for a rate of harvest, and otherwise the lower. "
+    "A limit that lies within a leading hindsight interval does not count."
 )
 
 
@@ -30,7 +32,7 @@ def verdict(results: Assessment) -> tuple[str, list[str]]:
     for lead in answer.headlines(results):
         found = answer.findings(results, lead.quantity)
         others = {_name(results, method): found[method] for method in rivals if method in found}
-        remarks.append(_remark(lead, _name(results, results.lead), others))
+        remarks.append(_remark(lead, _name(results, results.lead), others, is_widened(results[results.lead])))
     if not any(remarks):
         return "The methods agree: none differs by enough to change this answer.", []
     advice = any(quantity.role for quantity in results.stock.quantities)
@@ -46,7 +48,7 @@ def _name(results: Assessment, method: str) -> str:
     return answer.mention(results, method) + (f" ({', '.join(remarks)})" if remarks else "")
 
 
-def _remark(lead: Finding, leader: str, others: Mapping[str, Finding]) -> str:
+def _remark(lead: Finding, leader: str, others: Mapping[str, Finding], widened: bool) -> str:
     quantity = lead.quantity
     width = lead.upper - lead.lower
     margin = MATERIAL * max(abs(lead.estimate), width if math.isfinite(width) else 0)
@@ -65,6 +67,8 @@ def _remark(lead: Finding, leader: str, others: Mapping[str, Finding]) -> str:
         subject = "It"
     end, extreme = ("upper", "high") if quantity.role == "harvest" else ("lower", "low")
     limits = {name: getattr(other, end) for name, other in others.items() if other.has_interval}
+    if widened:  # that the others are narrower is the point of it
+        limits = {name: limit for name, limit in limits.items() if not lead.lower <= limit <= lead.upper}
     if lead.has_interval and (text := contrast(getattr(lead, end), limits)):
         sentences.append(f"{subject} could be as {extreme} as {text}")
     return " ".join(sentences)
