@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_whales.api.showing import SIMULATED, Drawable, grid
+from bayes_whales.methods.running.forking import side_by_side
 from bayes_whales.notebook import view
 from bayes_whales.reporting.words import answer
 from bayes_whales.reporting.words.belief import belief
@@ -49,9 +50,10 @@ class Results(Assessment, Drawable):
         """Write the result folder, whole or not at all."""
 
         def write(staged: Path) -> dict[str, Any]:
-            if report:
-                self.page().write(staged)
-            return self._write(staged)
+            if not report:
+                return self._write(staged)
+            tasks = [lambda: self.page().write(staged), partial(self._write, staged)]
+            return side_by_side(tasks, self.options.jobs)[1]
 
         return write_folder(folder, KIND, write)
 

@@ -1,6 +1,5 @@
 """The commands `compare` and `assess`."""
 
-from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -8,7 +7,7 @@ import typer
 from bayes_whales.cli import common
 from bayes_whales.cli.options import FITTING, Flags, Methods, StockArgument, split_list, takes
 from bayes_whales.errors import InputError
-from bayes_whales.reporting.terminal import ProgressBars, print_table, say
+from bayes_whales.reporting.terminal import print_table, say
 
 Method = Annotated[
     str | None,
@@ -44,8 +43,9 @@ def _run(name: str, methods: list[str] | None, flags: Flags, several: bool) -> N
     from bayes_whales.reporting.words import answer, disagreement
     from bayes_whales.reporting.words.belief import belief
 
-    with nullcontext() if flags.quiet else ProgressBars().task("saving", None):
-        results.save(out, report=not flags.no_report)
+    if not flags.quiet:
+        say("saving", "dim")  # a bar would need a thread, with which the drawing could not fork
+    results.save(out, report=not flags.no_report)
     common.print_notes(results.notes, flags.quiet)
     if stock.simulated:
         say("These results come from simulated data. They describe no real stock.", "yellow")

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 from bayes_whales.errors import AssessmentWarning
 from bayes_whales.methods.catalogue import METHODS
+from bayes_whales.methods.running.forking import side_by_side
 from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.blocks.page import (
     Block,
@@ -38,7 +40,8 @@ from bayes_whales.results.assessment import Assessment
 
 
 def assessment_page(results: Assessment) -> Page:
-    sections = [_drawn(title, draw) for title, draw in section_builders(results).items()]
+    tasks = [partial(_drawn, title, draw) for title, draw in section_builders(results).items()]
+    sections = side_by_side(tasks, results.options.jobs)
     labels = [answer.label(results, method) for method in results.trees]
     return Page(results.stock.name, sections, " · ".join(labels), results.problems, results.stock.simulated)
 
