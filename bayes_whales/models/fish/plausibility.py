@@ -48,7 +48,8 @@ def remedy(check: str, index: str, surveys: list[str]) -> str | None:
     if check == "outlier":
         return (
             "Check that value in the index file. If it is wrong, correct it or write NA in its place; or end "
-            f"the survey before it with --set '{key}.years=[FIRST,LAST]'."
+            f"the survey before it with --set '{key}.years=[FIRST,LAST]', and data.years too if no other "
+            "survey covers the last year."
         )
     return (
         "If a survey changed, split it into two indices, or keep one part with indices.NAME.years. Otherwise "
