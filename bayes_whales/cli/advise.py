@@ -7,6 +7,7 @@ import typer
 import bayes_whales as bw
 from bayes_whales.cli import common
 from bayes_whales.cli.options import SAVING, Flags, ResultsArgument, takes
+from bayes_whales.reporting.blocks.formats import printable
 from bayes_whales.reporting.terminal import say
 
 
@@ -33,7 +34,7 @@ def advise(
 
     with common.problems_told_last():
         found = bw.advise(results, rule, overrides, first_catch=first_catch, **common.settings(flags))
-    say(words.headline(found.tree), "bold")
+    typer.secho(printable(words.headline(found.tree)), bold=True)
     for warning in found.warnings:
         say(f"Warning: {warning}", "yellow")
     tables = [table(found.tree) for table in (words.option_table, words.method_table, words.point_table)]

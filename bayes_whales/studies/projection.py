@@ -46,7 +46,7 @@ def project_draws(
         raise InputError(f"{stock.name} has no population to project; that takes a whale or fish model")
     needed = [reference] if isinstance(reference, str) else []
     needed += ["fmsy"] * any(choice.policies[-1].rule == "fmsy" for choice in choices)
-    nodes, problems, notes = {}, [], []
+    nodes, problems, notes = {}, [], caveats(trees)
     with options.task("projecting", len(trees) * len(choices)) as advance:
         for method, tree in trees.items():
             params = _draws(stock, tree, options.draws)
@@ -71,7 +71,6 @@ def project_draws(
             nodes[method.replace("/", "-")] = node.assign_coords(option=[choice.label for choice in choices])
 
             problems += [f"{method}: {problem}" for problem in problems_of(tree)]
-            notes += caveats(method, tree)
             undefined = (~_defined(node)).mean("draw").max().item()
             if undefined:
                 (problems if undefined > MOST_UNDEFINED else notes).append(

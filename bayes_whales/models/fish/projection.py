@@ -119,12 +119,6 @@ class Forecast:
         return level * policy.multiplier
 
 
-def project(
-    fishery: Fishery, history: History, recruits_known: bool, policies: Sequence[Policy], rngs: Generators
-) -> Future:
-    return Forecast.of(fishery, history, recruits_known, len(policies), rngs).run(policies)
-
-
 def _level_for(catch: float | Array, now: Exploitation, numbers: Array) -> Array:
     """The mean F that takes a catch in weight, or the largest F where none does. NaN stays NaN.
 

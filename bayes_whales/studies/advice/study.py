@@ -46,7 +46,6 @@ def give_advice(
                     raise
                 advised[method] = Advised(np.nan, "")
                 notes.append(f"{method} gives no advice: {error}.")
-            notes += caveats(method, tree)
             if undefined := _undefined(basis):
                 (problems if method == lead and undefined > MOST_UNDEFINED else notes).append(
                     f"{method}: {undefined:.1%} of the draws could not be projected, and the advice rests "
@@ -81,7 +80,7 @@ def give_advice(
     return study_tree(
         {name: table_node(frame) for name, frame in frames.items()},
         problems,
-        [*outlook.notes, *filter(None, [outlook.assumed]), *_unused(basis, rule), *notes],
+        [*outlook.notes, *filter(None, [outlook.assumed]), *_unused(basis, rule), *notes, *caveats(trees)],
         stock=stock.name,
         simulated=stock.simulated,
         prob=prob,
