@@ -50,7 +50,8 @@ def limit(facts: Facts) -> str | None:
 
 
 def short(quantity: Facts) -> str:
-    return _SHORT.get(quantity["name"], quantity["name"])
+    name = quantity["name"].removesuffix("_by_year")
+    return _SHORT.get(name, name)
 
 
 def chance(value: float) -> str:
