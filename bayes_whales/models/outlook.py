@@ -10,10 +10,12 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from bayes_whales.inputs.settings.advice import AdviceSettings
+from bayes_whales.models.priors.prior import Prior
 from bayes_whales.models.protocol import Array, Future, Generators, Policy, Projectable, Quantity, Values
 
 POINTS = {"fmsy": "FMSY", "bmsy": "BMSY", "msy": "MSY", "blim": "Blim", "bpa": "Bpa", "btrigger": "Btrigger"}
 GIVEN = "Given by the user"
+_ENDS = [0.05, 0.95]
 HARVEST_RATE = Quantity("harvest", "Harvest rate", "per year")
 
 
@@ -118,6 +120,7 @@ def biomass_outlook(
     bmsy: Array,
     last_catch: float,
     series: tuple[str, str] = ("catch", "biomass"),
+    r_prior: Prior | None = None,
 ) -> Outlook:
     """Of a model of biomass alone, whose projections start in the year after the last catch."""
     rewound = rewinder(rngs)
@@ -149,4 +152,18 @@ def biomass_outlook(
         catch_at=catch_at,
         take=take,
         project=project,
+        doubts=() if r_prior is None or settings.fmsy else _rests_on(r_prior, params["r"]),
+    )
+
+
+def _rests_on(prior: Prior, r: Array) -> tuple[str, ...]:
+    """Whether the prior supplies over half of the precision of log r."""
+    if not prior.proper:
+        return ()
+    after, before = (np.log(high / low) for low, high in (np.nanquantile(r, _ENDS), prior.quantile(_ENDS)))
+    if not (after / before) ** 2 > 0.5:
+        return ()
+    return (
+        f"The data say less about FMSY than the prior of r does: its interval is still {after / before:.0%} "
+        "as wide as the prior's. If a value has been agreed, give it as advice.fmsy.",
     )

@@ -62,7 +62,7 @@ def advice_page(tree: DataTree) -> Page:
         Section("The advice under each method", [words.method_table(tree)]),
         Section("The stock over time", [_history(tree)]),
         Section("Catch options", [words.option_table(tree)]),
-        Section("Reference points", [terms, words.point_table(tree), _recruitment(tree)]),
+        Section("Reference points", [words.point_table(tree), terms, _recruitment(tree)]),
         Section("Basis", [Bullets([RULES[facts["rule"]].source, *notes_of(tree)])]),
     ]
     subtitle = f"Catch advice for {facts['year']}, from catches up to {facts['last_year']}"
@@ -95,13 +95,8 @@ def _cards(tree: DataTree) -> list[Card]:
     return cards
 
 
-def _levels(tree: DataTree) -> dict[str, float]:
-    points = table_of(tree, "reference_points").dropna(subset="estimate")
-    return dict(points[points["method"] == facts_of(tree)["lead"]][["quantity", "estimate"]].values)
-
-
 def _history(tree: DataTree) -> Figure | None:
-    facts, history, levels = facts_of(tree), table_of(tree, "history"), _levels(tree)
+    facts, history, levels = facts_of(tree), table_of(tree, "history"), words.levels(tree)
     if history.empty:
         return None
     catch, *others, size = (Quantity(**series) for series in facts["series"].values())
@@ -137,13 +132,18 @@ def _history(tree: DataTree) -> Figure | None:
         panels.append(Panel(ax, f"{quantity.label}: {formats.number(last['estimate'])} in {last['year']}."))
     key = [*_key(facts, "Estimate"), Key("Advised catch", _ADVISED, "dot")]
     key += [_LINES[name] for _, lines in charts for name in lines]
-    return Figure("stock", panels, f"The stock against its reference points, by {facts['lead']}.", key=key)
+    return Figure(
+        "stock",
+        panels,
+        f"The stock against its reference points, by {facts['lead']}. A wide interval is cut at the top.",
+        key=key,
+    )
 
 
 def _recruitment(tree: DataTree) -> Figure | None:
     if "curve" not in tree.children:
         return None
-    curve, classes, levels = table_of(tree, "curve"), table_of(tree, "year_classes"), _levels(tree)
+    curve, classes, levels = table_of(tree, "curve"), table_of(tree, "year_classes"), words.levels(tree)
     with style.plot("full", "", "Spawning biomass", "Recruits", height=2.8) as ax:
         _band(ax, curve["ssb"], curve, [classes["recruits"].max()])
         ax.plot(classes["spawners"], classes["recruits"], "o", color=style.INK, markersize=3.5)

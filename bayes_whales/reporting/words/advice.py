@@ -37,11 +37,17 @@ def earlier_catch(facts: Facts) -> str:
 def questions(tree: DataTree) -> list[tuple[str, str]]:
     facts = facts_of(tree)
     return [
-        ("Why that catch?", facts["reason"]),
+        ("Why that catch?", facts["reason"] + _lasting(tree)),
         ("How is the stock?", _stock(facts)),
         ("And the harvest?", _pressure(facts)),
         ("Does the method matter?", _spread(tree)),
     ]
+
+
+def levels(tree: DataTree) -> dict[str, float]:
+    """The reference points that are known, by the method that is believed."""
+    points = table_of(tree, "reference_points").dropna(subset="estimate")
+    return dict(points[points["method"] == facts_of(tree)["lead"]][["quantity", "estimate"]].values)
 
 
 def limit(facts: Facts) -> str | None:
@@ -84,7 +90,7 @@ def option_table(tree: DataTree) -> Table:
             blanks = [""] * (len(header) + 5)
             rows.append([Cell(names[row.option], "out of reach, even with no catch"), *blanks])
             continue
-        numbers = map(formats.number, (row.catch, row.f, row.next_size))
+        numbers = formats.number(row.catch), formats.number(row.f), _about(row.next_size, 4)
         changes = map(change, (row.size_change, row.catch_change))
         rows.append([names[row.option], *numbers, *changes, *_risks(facts, row)])
     columns = [f"Catch in {facts['year']}", _capital(harvest), f"{_capital(size)} in {after}"]
@@ -99,6 +105,7 @@ def option_table(tree: DataTree) -> Table:
 
 
 def method_table(tree: DataTree) -> Table:
+    """Empty if there is only one method."""
     facts, points = facts_of(tree), table_of(tree, "reference_points").set_index(["method", "quantity"])
     shown = ["fmsy", "btrigger"] if facts["rule"] in ("ices-msy", "fractile") else []
     rows = []
@@ -108,13 +115,13 @@ def method_table(tree: DataTree) -> Table:
             facts["labels"][row.method], row.method + ", believed" * believed, style.colour(row.method)
         )
         difference = "" if believed or not facts["catch"] else change(row.catch / facts["catch"] - 1)
-        own = [formats.number(points.at[(row.method, point), "estimate"]) for point in shown]
+        own = [_about(points.at[(row.method, point), "estimate"]) for point in shown]
         rows.append([name, formats.number(row.catch), difference, *own, *_risks(facts, row)])
     header = ["Method", f"Catch in {facts['year']}", "Difference", *(f"Its {POINTS[name]}" for name in shown)]
     caption = "The same rule on each method's own draws and reference points."
     if _risk_header(facts):
         caption += f" The chances are those of taking that catch if {facts['lead']} is right."
-    return Table([*header, *_risk_header(facts)], rows, caption)
+    return Table([*header, *_risk_header(facts)], rows if len(rows) > 1 else [], caption)
 
 
 def point_table(tree: DataTree) -> Table:
@@ -122,8 +129,8 @@ def point_table(tree: DataTree) -> Table:
     rows = [
         [
             POINTS[row.quantity],
-            "unknown" if math.isnan(row.estimate) else formats.number(row.estimate),
-            "" if math.isnan(row.lower) else f"{formats.number(row.lower)} to {formats.number(row.upper)}",
+            "unknown" if math.isnan(row.estimate) else _about(row.estimate, 10 if row.given else 3),
+            "" if math.isnan(row.lower) else f"{_about(row.lower)} to {_about(row.upper)}",
             _capital(row.basis),
         ]
         for row in frame[frame["method"] == facts["lead"]].itertuples()
@@ -144,6 +151,13 @@ def _risks(facts: Facts, row: Any) -> list[str]:
         return []
     below = [chance(getattr(row, f"p_below_{name}"))] if (name := limit(facts)) else []
     return below + [chance(row.p_above_fmsy)] * ("fmsy" in facts["status"])
+
+
+def _lasting(tree: DataTree) -> str:
+    facts, msy = facts_of(tree), levels(tree).get("msy", math.inf)
+    return f" The advice is above MSY, {_about(msy)}, so it cannot be taken every year." * (
+        facts["catch"] > msy
+    )
 
 
 def _stock(facts: Facts) -> str:
@@ -170,11 +184,9 @@ def _pressure(facts: Facts) -> str:
 
 def _spread(tree: DataTree) -> str:
     facts, catches = facts_of(tree), table_of(tree, "advice").set_index("method")["catch"].dropna()
-    lead = f"{facts['labels'][facts['lead']]} ({facts['lead']})"
+    lead = facts["labels"][facts["lead"]]
     if len(catches) == 1:
-        return (
-            f"These figures are by one method, {lead}. Advice on the results of `compare` shows others too."
-        )
+        return f"These figures are by one method alone: {lead}. The command compare runs others too."
     text = f"These figures are by the method that the assessment's report believes: {lead}."
     low, high = map(formats.number, (catches.min(), catches.max()))
     if low == high:
@@ -186,8 +198,8 @@ def _ratio(ratio: float, point: str) -> str:
     return f"{ratio:.0%} of {point}" if ratio < 1.1 else f"{ratio:.1f} times {point}"
 
 
-def _about(value: float) -> str:
-    return formats.number(float(f"{value:.3g}"))
+def _about(value: float, digits: int = 3) -> str:
+    return formats.number(float(f"{value:.{digits}g}"))
 
 
 def _capital(text: str) -> str:

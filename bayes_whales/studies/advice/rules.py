@@ -93,7 +93,7 @@ RULES = {
     "fractile": Rule(
         "the fractile rule",
         _fractile,
-        "The rule follows ICES's for production models, as the manual of SPiCT describes it.",
+        "The rule is the one that ICES uses for production models, as the manual of SPiCT describes it.",
     ),
     "p-star": Rule(
         "the P* rule",

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 import bayes_whales as bw
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.methods.tree import draws_of
-from bayes_whales.models.outlook import biomass_outlook
+from bayes_whales.methods.tree import draws_of, params_of
+from bayes_whales.models.outlook import _rests_on, biomass_outlook
 from bayes_whales.models.protocol import Future, Quantity
 from bayes_whales.studies.advice.basis import Basis
 from bayes_whales.studies.advice.rules import RULES
@@ -150,3 +150,23 @@ def test_whales_have_closed_forms_and_pbr_reads_the_report_year():
     assert row["year"] == results["sir"]["posterior"]["year"][-1] == 2003
     assert row["next_size"] == pytest.approx(np.median(later))
     assert row["p_below_bmsy"] == pytest.approx(np.mean(later < draws["K"] / 2))
+
+
+@pytest.mark.parametrize(("shape", "level"), [(2, 1 / 2), (1, 1 / np.e)])
+def test_the_biomass_model_has_closed_forms(shape, level):
+    results = bw.compare(bw.load("deep7", {"priors.shape": shape}), ["delta"], draws=1000)
+    params, advice = params_of(results.stock, results["delta"]), bw.advise(results)
+    fmsy, bmsy = params["r"] / shape, level * params["K"]
+    closed = {"fmsy": fmsy, "bmsy": bmsy, "msy": fmsy * bmsy, "blim": 0.3 * bmsy, "btrigger": bmsy / 2}
+    found = advice.reference_points().set_index("quantity")["estimate"].to_dict()
+    assert found == pytest.approx({name: np.median(values) for name, values in closed.items()})
+    biomass = params["K"] * np.exp(params["log_depletion"][:, -1])
+    assert advice.catch == pytest.approx(
+        np.quantile(fmsy * biomass * np.minimum(1, 2 * biomass / bmsy), 0.35)
+    )
+
+
+@pytest.mark.parametrize(("share", "doubted"), [(0.9, True), (0.5, False)])
+def test_an_fmsy_that_comes_from_the_prior_is_doubted(share, doubted):
+    prior = bw.load("deep7").priors["r"]
+    assert bool(_rests_on(prior, prior.draw(4000, np.random.default_rng(1)) ** share)) == doubted
