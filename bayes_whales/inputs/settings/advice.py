@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from bayes_whales.inputs.settings.schema import Section
+from bayes_whales.inputs.settings.section import Section
 
 type RuleName = Literal["ices-msy", "fractile", "p-star", "pbr"]
 type CurveName = Literal["beverton-holt", "ricker", "hockey-stick"]
