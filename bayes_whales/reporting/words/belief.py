@@ -80,7 +80,7 @@ def _evidence(results: Assessment, record: Record) -> list[str]:
     best = record.best
     other = next(method for method in names if method != best)
     ours, theirs = record.held(best), record.held(other)
-    subjects = [labels[name][0].lower() + labels[name][1:] for name in ours["quantity"]]
+    subjects = [_within_a_sentence(labels[name]) for name in ours["quantity"]]
     times = [f"of {subject} {_times(held)}" for subject, held in zip(subjects, ours["held"], strict=True)]
     sentences = [
         f"In {record.peels} past assessments, {names[best]} held today's estimate {formats.listed(times)}; "
@@ -91,6 +91,11 @@ def _evidence(results: Assessment, record: Record) -> list[str]:
     if record.failed_peels:
         sentences.append(f"{len(record.failed_peels)} more could not be fitted.")
     return sentences
+
+
+def _within_a_sentence(label: str) -> str:
+    """A symbol, such as the H of "H / HMSY", keeps its capital."""
+    return label[0].lower() + label[1:] if label[1:2].islower() else label
 
 
 def _times(count: int) -> str:

@@ -25,7 +25,8 @@ from bayes_whales.studies.hindsight import peel_tables, scoring
 from bayes_whales.studies.record import band, table_node
 
 QUICK = "delta"
-SCORED_PEELS, FEWEST_SCORED = 12, 5
+SCORED_PEELS = 12
+FEWEST_SCORED = 8  # the latest few peels flatter any interval, as their estimates have had no time to change
 DEPTH = SCORED_PEELS + LAST_PEEL  # the deepest scored peel has peels of its own
 RHO_PEELS = 5  # the convention for Mohn's rho
 _DRAWS = 400  # enough, as the delta method and the extra error both place their draws evenly

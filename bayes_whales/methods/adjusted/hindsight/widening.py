@@ -3,12 +3,16 @@
 The draws themselves show how the parameters move when those two anchors do. Each draw is carried along that
 regression by its own extra error, and run through the model again. So it remains one possible history, and
 years that the anchors say nothing about stay where they were.
+
+A model with only a size, such as a whale's, is tied to it along a narrow, curved ridge that no regression can
+follow. There the one parameter that most decides the size is solved for instead.
 """
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
@@ -16,10 +20,11 @@ from bayes_whales.methods.adjusted.hindsight.extra_error import ExtraError
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
 from bayes_whales.methods.scales import Link, scale_of
-from bayes_whales.models.protocol import Array, Stock, Values
+from bayes_whales.models.protocol import Array, Mask, Stock, Values
 from bayes_whales.models.values import count, join, take
 
 _COLLINEAR = 0.03  # anchors that correlate beyond about 0.94 move as one
+_CLOSE = 1e-3  # to the wanted log size
 _OVERSHOOT = 1.5
 _SHARES = (1, 0.8, 0.64, 0.5, 0.25, 0)  # of its step, which a draw tries in turn
 
@@ -56,10 +61,10 @@ class Widening:
     ) -> None:
         self.anchors, self.params, self.options = anchors, params, replace(options, detail=True)
         self.before = evaluate(anchors.stock, params, self.options)
-        levers = anchors.levers(params)
+        self.start, levers = anchors.logs(self.before), anchors.levers(params)
         self.moved = [name for name in levers if name in estimated and np.any(params[name] % 1)]
         held = {name: params[name][:1] for name in levers if name not in self.moved}
-        logs = anchors.logs(evaluate(anchors.stock, params | held, self.options) if held else self.before)
+        logs = anchors.logs(evaluate(anchors.stock, params | held, self.options)) if held else self.start
         self.known = np.isfinite(logs).all(axis=1)
         self.logs = logs[self.known]
 
@@ -70,33 +75,59 @@ class Widening:
     def add(self, errors: Sequence[ExtraError], outputs: Values) -> tuple[Values, Values, float]:
         """The wider parameters; the method's own `outputs`, moved as the model's are; and the share of the
         draws that the model could not carry even half of the way."""
-        stock, sd = self.anchors.stock, self.logs.std(axis=0)
-        scores = (self.logs - self.logs.mean(axis=0)) / sd
-        correlation = scores.T @ scores / len(scores)
-        levels = self._levels(correlation)
+        levels = self._levels()
         extra = np.column_stack([each.quantile(level) for each, level in zip(errors, levels.T, strict=True)])
-        steps = extra / sd @ np.linalg.pinv(correlation, _COLLINEAR, hermitian=True)
+        scalars = [name for name in self.moved if self.params[name].ndim == 1 and self.params[name].min() > 0]
+        with np.errstate(all="ignore"):
+            single = len(errors) == 1 and scalars
+            params, after, stuck = self._solve(scalars, extra[:, 0]) if single else self._regress(extra)
+        carried = {
+            name: _carry(scale_of(self.anchors.stock, name), outputs[name], self.before[name], after[name])
+            for name in after
+            if name in outputs
+        }
+        return params, carried, float(np.mean(stuck[self.known]))
 
-        # Far from the fit the model is not linear, and a draw may overshoot or become impossible.
-        move, start = self._regression(scores), self.anchors.logs(self.before)
+    def _solve(self, scalars: Sequence[str], extra: Array) -> tuple[Values, Values, Mask]:
+        """By the parameter to which the size is most sensitive."""
+        rows = np.arange(len(extra))
+
+        def moved(step: Array, rows: Array, name: str) -> Array:
+            params = take(self.params, rows)
+            found = evaluate(self.anchors.stock, params | {name: params[name] * np.exp(step)}, self.options)
+            return np.nan_to_num(self.anchors.logs(found)[:, 0] - self.start[rows, 0], nan=-10, neginf=-10)
+
+        name = max(scalars, key=lambda name: np.median(np.abs(moved(np.array(1e-4), rows[:20], name))))
+        found = find_root(
+            lambda step, rows, wanted: moved(step, rows, name) - wanted,
+            (-2.0, 2.0),
+            args=(rows, extra),
+            tolerances={"fatol": _CLOSE, "xatol": 1e-9},
+        )
+        reached = np.abs(found.f_x) <= _CLOSE
+        params = self.params | {name: self.params[name] * np.exp(np.where(reached, found.x, 0))}
+        return params, evaluate(self.anchors.stock, params, self.options), ~reached
+
+    def _regress(self, extra: Array) -> tuple[Values, Values, Mask]:
+        """Far from the fit the model is not linear, so a draw that overshoots takes a shorter step."""
+        sd = self.logs.std(axis=0)
+        move = self._regression((self.logs - self.logs.mean(axis=0)) / sd)
+        steps = extra / sd @ np.linalg.pinv(self._correlation(), _COLLINEAR, hermitian=True)
         limit, share = _OVERSHOOT * (np.abs(extra).max(axis=1) + sd.max()), np.ones(len(steps))
         after = {name: np.empty(values.shape) for name, values in self.before.items()}
         rows = np.arange(len(steps))
         for tried in _SHARES:
             share[rows] = tried
-            with np.errstate(all="ignore"):
-                found = evaluate(stock, take(move(share[:, None] * steps), rows), self.options)
-                gone = np.abs(self.anchors.logs(found) - start[rows]).max(axis=1)
+            found = evaluate(self.anchors.stock, take(move(share[:, None] * steps), rows), self.options)
             for name, values in found.items():
                 after[name][rows] = values
+            gone = np.abs(self.anchors.logs(found) - self.start[rows]).max(axis=1)
             if not len(rows := rows[~(gone <= limit[rows])]):
                 break
-        carried = {
-            name: _carry(scale_of(stock, name), outputs[name], self.before[name], after[name])
-            for name in after
-            if name in outputs
-        }
-        return move(share[:, None] * steps), carried, float(np.mean(share[self.known] < 0.5))
+        return move(share[:, None] * steps), after, share < 0.5
+
+    def _correlation(self) -> Array:
+        return np.atleast_2d(np.corrcoef(self.logs.T))
 
     def _regression(self, scores: Array) -> Callable[[Array], Values]:
         """Moves each draw by its own steps in the anchors' standard `scores`. Positive values stay so."""
@@ -114,14 +145,14 @@ class Widening:
             }
         )
 
-    def _levels(self, correlation: Array) -> Array:
+    def _levels(self) -> Array:
         """Where each draw's extra errors lie in their distributions, correlated as its own errors are.
 
         They are spread evenly against the draw's own rank, so that they add almost no Monte Carlo noise.
         """
-        rng = np.random.default_rng(self.options.stream("hindsight"))
+        rng, correlation = np.random.default_rng(self.options.stream("hindsight")), self._correlation()
         points = qmc.Halton(1 + len(correlation), rng=rng).random(count(self.params))
-        ranks = np.argsort(np.argsort(self.anchors.logs(self.before)[:, 0]))
+        ranks = np.argsort(np.argsort(self.start[:, 0]))
         normals = ndtri(points[np.argsort(points[:, 0])][ranks, 1:])
         root = np.linalg.cholesky(correlation + 1e-9 * np.eye(len(correlation)))
         return np.asarray(ndtr(normals @ root.T))
