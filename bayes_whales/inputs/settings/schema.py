@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
+from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.inputs.settings.section import Section as Section
@@ -78,7 +79,7 @@ class StockSettings(Section):
     premodel: dict[str, PriorSpec] = Field(default_factory=dict)
     synthesis: Synthesis = Synthesis()
     hindsight: Hindsight = Hindsight()
-    advice: dict[str, Any] = Field(default_factory=dict)
+    advice: AdviceSettings = AdviceSettings()
     format: Format = Format()
 
     @field_validator("notes", mode="before")

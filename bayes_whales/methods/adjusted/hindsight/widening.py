@@ -89,7 +89,8 @@ class Widening:
         return params, carried, float(np.mean(stuck[self.known]))
 
     def _solve(self, scalars: Sequence[str], extra: Array) -> tuple[Values, Values, Mask]:
-        """By the parameter to which the size is most sensitive."""
+        """By the parameter to which the size is most sensitive; not by a share, which could pass one."""
+        scalars = [name for name in scalars if self.params[name].max() > 1] or scalars
         rows = np.arange(len(extra))
 
         def moved(step: Array, rows: Array, name: str) -> Array:
