@@ -15,7 +15,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.numbers import Cell, from_percent, is_missing, read_numbers, readings
 from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet, find_table, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
-from bayes_whales.inputs.files.table_body import labelled_rows, turned
+from bayes_whales.inputs.files.table_body import labelled_rows, turned, year_label
 from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.settings.schema import DataFile
 from bayes_whales.inputs.wording import listed, plain, quoted, suggest
@@ -78,11 +78,16 @@ def try_table(
     for name in spec.columns.keys() - columns.keys():
         raise InputError(f"has no use for a column {quoted(name)}; {suggest(name, columns)}", source.name)
     required = {name for name, column in columns.items() if column.required} | spec.columns.keys()
-    find = partial(_find_header, spec, columns, required)
+
+    def find(sheet: Sheet) -> Row | None:
+        header = _find_header(spec, columns, required, sheet)
+        years_across = rest and header and sum((year_label(cell) or 0) >= 1000 for cell in header.cells) > 1
+        return header if header and wanted(header.cells) and not years_across else None
+
     found = find_table(source, spec, role, find) or find_table(
         source, spec, role, find, partial(turned, what=key)
     )
-    if found is None or not wanted(found[1].cells):
+    if found is None:
         return None
     sheet, header = found
     positions = {}

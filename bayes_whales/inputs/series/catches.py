@@ -112,8 +112,11 @@ def _beside_others(table: Table, spec: DataFile, literal: bool, notes: list[str]
         )
         notes.append(Objection(table.sheet.error(table.header, cause)))
     else:
+        kind = (
+            str if all(_A_CATCH.search(words(name)) for name in others) else Doubt
+        )  # parts of it, or unknown
         left = listed(map(quoted, others))
-        notes.append(Doubt(f"{file}: the catch is {quoted(own)} alone, without {left} (data.catch_columns)."))
+        notes.append(kind(f"{file}: the catch is {quoted(own)} alone, without {left} (data.catch_columns)."))
     return catch
 
 

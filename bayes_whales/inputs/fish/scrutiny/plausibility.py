@@ -64,7 +64,7 @@ def _question_weights(table: Matrix, label: str) -> Iterator[str]:
     logs, usual = np.ma.log(table.values), np.ma.log(_by_age(table.values))
     steps = np.ma.median(np.ma.diff(logs, axis=0), axis=1).filled(0.0) if len(logs) > 1 else np.zeros(0)
     for row in np.flatnonzero(abs(steps) > np.log(_JUMP))[:1]:
-        cause = f"the {label} change by a factor of {np.exp(abs(steps[row])):.3g} in {table.rows[row + 1]}"
+        cause = f"the {label} change by a factor of {np.exp(abs(steps[row])):,.0f} in {table.rows[row + 1]}"
         yield Objection(table.error(row + 1, 0, f"{cause}; give every year in one unit"), "biology")
         return
     growth = np.ma.diff(usual).filled(0.0)
@@ -73,7 +73,7 @@ def _question_weights(table: Matrix, label: str) -> Iterator[str]:
         yield Objection(table.error(0, 0, f"the {label} fall with age"), "biology")
     elif wrong.any():
         column = int(np.argmax(wrong)) + 1
-        cause = f"the {label} jump by a factor of {np.exp(abs(growth[column - 1])):.3g} at age"
+        cause = f"the {label} jump by a factor of {np.exp(abs(growth[column - 1])):,.0f} at age"
         yield Objection(table.error(0, column, f"{cause} {table.columns[column]}"), "biology")
     odd = np.argwhere(abs(logs - usual).filled(0.0) > np.log(_JUMP))
     for row, column in sorted(odd.tolist(), key=lambda cell: cell[1] < _YOUNG)[:1]:
