@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval, Transform
 from pytensor.tensor import TensorVariable
 
-from bayes_whales.dynamics.biomass.guide_op import Guide
 from bayes_whales.models.biomass import outputs
 from bayes_whales.models.biomass.future import run_forwards
 from bayes_whales.models.biomass.outputs import CATCH_ERROR, STATES, Named
 from bayes_whales.models.biomass.setup import BiomassSetup
+from bayes_whales.models.biomass.transforms import Guided, Linked, RootPrecision
+from bayes_whales.models.priors.prior import Prior
 
 _TYPICAL_DEPLETION = 0.7  # where chains start
+_LEVEL_SD, _LINK_SD = 0.3, 0.05  # rough errors of the depletion's level, and of its change between indices
 
 
 def biomass_model(stock: BiomassSetup) -> pm.Model:
@@ -32,14 +33,14 @@ def biomass_model(stock: BiomassSetup) -> pm.Model:
             for name, rows in stock.observed.items()
         }
         params: Named = {"known_variance": pm.Data("known_variance", seen.known_variance, dims="observation")}
-        for name in stock.inputs_named:
+        for name in sorted(stock.inputs_named, key="q".__eq__):  # its transform needs the others
             dims = stock.dims.get(name)
             if name in stock.fixed:
                 params[name] = pm.Data(name, np.full(stock.shape_of(name), stock.fixed[name]), dims=dims)
             elif name == "q":
-                params[name] = _catchability(stock, data["indices"], params["K"])
+                params[name] = _catchability(stock, params, pt.log(data["indices"]))
             else:
-                params[name] = stock.priors[name].register(dims=dims)
+                params[name] = _registered(stock.priors[name], dims)
         if stock.catch_sd:
             params[CATCH_ERROR] = pm.Normal(CATCH_ERROR, dims="catch_year")
         catch = outputs.true_catch(params, reported, stock.catch_sd, pt)
@@ -62,26 +63,12 @@ def biomass_model(stock: BiomassSetup) -> pm.Model:
     return model
 
 
-class Guided(Transform):
-    """From scores that are nearly standard normal in the posterior, to the states."""
-
-    name, ndim_supp = "scores", 1
-
-    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._run(value, inputs, inverse=True)[:-1]
-
-    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._run(value, inputs)[:-1]
-
-    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._run(value, inputs)[-1]
-
-    @staticmethod
-    def _run(value: TensorVariable, inputs: Any, inverse: bool = False) -> Any:
-        catch, r, shape, initial, variance, *surveys = inputs[-8:]
-        return Guide()(
-            value, *surveys, catch, pt.stack([r, shape, pt.log(initial), variance, float(inverse)])
+def _registered(prior: Prior, dims: tuple[str, ...] | None) -> TensorVariable:
+    if prior.spec.dist == "InverseGamma" and prior.lower == 0 and "beta" in prior.spec.arguments:
+        return prior.register(
+            dims=dims, default_transform=RootPrecision(prior.spec.arguments["beta"], prior.upper)
         )
+    return prior.register(dims=dims)
 
 
 def _states(
@@ -127,40 +114,29 @@ def _random_states(*inputs: Any, rng: np.random.Generator, size: Any) -> Any:
     return run_forwards(np.log(initial) + errors[..., 0], catch, r, shape, errors[..., 1:])
 
 
-class Relative(Transform):
-    """The usual transform of a bounded variable, less the log of its last input, a typical value."""
-
-    name, ndim_supp = "relative", 0
-
-    def __init__(self, lower: float, upper: float) -> None:
-        self._usual = Interval(lower, upper if np.isfinite(upper) else None)
-
-    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._usual.forward(value) - pt.log(inputs[-1])
-
-    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._usual.backward(value + pt.log(inputs[-1]))
-
-    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._usual.log_jac_det(value + pt.log(inputs[-1]))
-
-
-def _catchability(stock: BiomassSetup, indices: TensorVariable, size: TensorVariable) -> TensorVariable:
-    """The data tell of q K, so that is sampled, from where the indices put it."""
-    prior, members = stock.priors["q"], np.eye(len(stock.seen.q_names))[stock.seen.q_of].T
-    level = pt.exp((members / members.sum(axis=1, keepdims=True)) @ pt.log(indices))
+def _catchability(stock: BiomassSetup, params: Named, logs: TensorVariable) -> TensorVariable:
+    """The data tell of q K, and of a short index's only as well as its extra variance lets them."""
+    prior, seen = stock.priors["q"], stock.seen
+    members = np.eye(len(seen.q_names))[seen.q_of].T
+    anchor = np.arange(len(members)) == members.sum(axis=1).argmax()
+    means = members / members.sum(axis=1, keepdims=True) ** 2
+    variance = means @ seen.known_variance[seen.absolute :] + _LINK_SD**2
+    variance += (means @ np.eye(len(seen.variance_names))[seen.variance_of] * params["extra_variance"]).sum(
+        -1
+    )
     margin = 0.01 * min(prior.upper - prior.lower, prior.median - prior.lower)
-    least = prior.lower + min(margin, prior.lower)
+    least, most = prior.lower + min(margin, prior.lower), prior.upper - margin
     return pm.CustomDist(
         "q",
-        level / (_TYPICAL_DEPLETION * size),
-        logp=lambda value, _: pm.logp(prior.dist(), value),
+        stock.levels @ logs - pt.log(_TYPICAL_DEPLETION * params["K"]),
+        pt.switch(anchor, _LEVEL_SD, pt.sqrt(variance)),
+        logp=lambda value, *_: pm.logp(prior.dist(), value),
         random=partial(_random_catchability, prior),
-        support_point=lambda variable, size, typical: pt.clip(typical, least, prior.upper - margin),
-        default_transform=Relative(prior.lower, prior.upper),
+        support_point=lambda variable, size, typical, scale: pt.clip(pt.exp(typical), least, most),
+        default_transform=Linked(prior.lower, prior.upper, anchor),
         dims="q_group",
     )
 
 
-def _random_catchability(prior: Any, typical: Any, rng: np.random.Generator, size: Any) -> Any:
+def _random_catchability(prior: Prior, typical: Any, scale: Any, rng: np.random.Generator, size: Any) -> Any:
     return prior.draw(np.shape(typical) if size is None else tuple(size), rng)

@@ -14,6 +14,8 @@ from bayes_whales.models.priors.prior import Prior
 
 PER_INDEX = ("q", "extra_variance")
 _LOG_Q_RANGE = 15.0  # flat for any purpose, and yet proper
+# Beyond it, JABBA's priors give a short index a second peak: q at its upper bound, and errors of millions-fold.
+MOST_EXTRA_VARIANCE = 4.0
 
 
 class FlatInLog(Prior):
@@ -42,7 +44,7 @@ def read_priors(inputs: BiomassInputs) -> tuple[dict[str, Prior], dict[str, floa
     for name in (*names, *sorted(inputs.settings.depletion_years)):
         given = stated.get(name)
         if isinstance(given, PriorSpec):
-            free[name] = _positive(name, given, inputs.file)
+            free[name] = _bounded(name, given, inputs.file)
         elif given is not None:
             fixed[name] = given
         else:
@@ -54,7 +56,7 @@ def read_priors(inputs: BiomassInputs) -> tuple[dict[str, Prior], dict[str, floa
 
 
 def _defaults(inputs: BiomassInputs) -> dict[str, PriorSpec | float]:
-    """Centred where JABBA's are. K and r are wider, and the extra variance is cut off to make it drawable."""
+    """JABBA's, except that those of K and r are wider."""
 
     def lognormal(median: float, sigma: float) -> PriorSpec:
         return PriorSpec.model_validate(
@@ -62,7 +64,7 @@ def _defaults(inputs: BiomassInputs) -> dict[str, PriorSpec | float]:
         )
 
     seen = inputs.abundance.estimate.max() if inputs.abundance else 0
-    vague = {"dist": "InverseGamma", "alpha": 0.001, "beta": 0.001, "upper": 4}
+    vague = {"dist": "InverseGamma", "alpha": 0.001, "beta": 0.001}
     return {
         "K": lognormal(max(8 * inputs.catch.max(), 1.5 * seen), 1.0),
         "r": lognormal(0.2, 0.7),
@@ -73,13 +75,16 @@ def _defaults(inputs: BiomassInputs) -> dict[str, PriorSpec | float]:
     }
 
 
-def _positive(name: str, spec: PriorSpec, file: ModelFile) -> Prior:
-    """A distribution that reaches below zero is cut off there."""
+def _bounded(name: str, spec: PriorSpec, file: ModelFile) -> Prior:
+    """A distribution is cut off at zero, and a vague one on the extra variance at `MOST_EXTRA_VARIANCE`."""
     prior = Prior(name, spec, file)
     if not prior.proper or prior.discrete:
         raise prior.error("must be a proper and continuous distribution, such as a LogNormal or a Uniform")
-    if prior.lower >= 0:
-        return prior
-    if "lower" in spec.arguments or prior.upper <= 0:
-        raise prior.error(f"{name} is positive, so its bounds cannot be negative")
-    return Prior(name, PriorSpec.model_validate(spec.model_dump() | {"lower": 0}), file)
+    cuts = {}
+    if prior.lower < 0:
+        if "lower" in spec.arguments or prior.upper <= 0:
+            raise prior.error(f"{name} is positive, so its bounds cannot be negative")
+        cuts["lower"] = 0.0
+    if name == "extra_variance" and prior.upper == math.inf and prior.cdf(MOST_EXTRA_VARIANCE) < 0.9:
+        cuts["upper"] = MOST_EXTRA_VARIANCE
+    return Prior(name, PriorSpec.model_validate(spec.model_dump() | cuts), file) if cuts else prior

@@ -10,12 +10,15 @@ import numpy as np
 
 from bayes_whales.inputs.biomass.reading import BiomassInputs
 from bayes_whales.inputs.biomass.settings import PARAMETERS
+from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.models.biomass import outputs
 from bayes_whales.models.biomass.observations import Observations
 from bayes_whales.models.biomass.outputs import CATCH_ERROR, STATES
 from bayes_whales.models.biomass.priors import PER_INDEX, read_priors
 from bayes_whales.models.protocol import Array, Stock, Values
 
+_TYPICAL_EXTRA, _TYPICAL_STEP = 0.02, 0.005  # variances, for first guesses
+_ONE_SD = (1 + math.erf(0.5**0.5)) / 2
 _DIMS = {
     STATES: "year",
     "process_error": "year",
@@ -93,10 +96,24 @@ class BiomassSetup(Stock):
     @cached_property
     def smoother(self) -> Array:
         """From the first year's expected state and each observation's, to a rough path: a random walk's."""
-        picks = np.eye(len(self.years))[np.r_[0, self.seen.positions]].T
-        weighted = picks / np.r_[0.01, self.seen.known_variance + 0.01]
-        steps = np.diff(np.eye(len(self.years)), axis=0)
-        return np.linalg.solve(steps.T @ steps / 0.005 + weighted @ picks.T, weighted)
+        picks = np.eye(len(self.years))[np.r_[0, self.seen.positions]]
+        return self._smoothed(picks, np.r_[0, self.seen.known_variance])
+
+    @cached_property
+    def levels(self) -> Array:
+        """From the logs of the index values, to each q's: that of its indices on a random walk of mean zero."""
+        seen, years = self.seen, len(self.years)
+        picks = np.hstack(
+            [np.eye(years)[seen.positions[seen.absolute :]], np.eye(len(seen.q_names))[seen.q_of]]
+        )
+        picks = np.vstack([picks, np.r_[picks[:, :years].mean(axis=0), np.zeros(len(seen.q_names))]])
+        return self._smoothed(picks, np.r_[seen.known_variance[seen.absolute :], 0])[years:, :-1]
+
+    def _smoothed(self, picks: Array, variances: Array) -> Array:
+        """Least squares for the states, and whatever else follows them in the columns of `picks`."""
+        weighted = picks.T / (variances + _TYPICAL_EXTRA)
+        steps = np.diff(np.eye(len(self.years), picks.shape[1]), axis=0)
+        return np.linalg.solve(steps.T @ steps / _TYPICAL_STEP + weighted @ picks, weighted)
 
     def _doubts(self) -> list[str]:
         stated = self.inputs.settings.priors
@@ -109,7 +126,10 @@ class BiomassSetup(Stock):
             )
         if unused := [name for name in PER_INDEX if name in stated and name not in self.parameters]:
             self.notes += (f"There is no index, so the prior of {' and '.join(unused)} is not used.",)
+        if isinstance(given := stated.get("extra_variance"), PriorSpec) and not unused:
+            cut = self.priors["extra_variance"].spec.truncation[1]
+            if cut != given.truncation[1]:
+                self.notes += (
+                    f"The vague prior of extra_variance is cut off at {cut:g}; its `upper` changes that.",
+                )
         return doubts
-
-
-_ONE_SD = (1 + math.erf(0.5**0.5)) / 2
