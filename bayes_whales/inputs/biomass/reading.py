@@ -39,7 +39,7 @@ def read_biomass(file: ModelFile) -> BiomassInputs:
     if settings.data.abundance_correlation:
         cause = "the biomass model takes the estimates as independent; production and baleen2 can use this"
         raise file.error("data.abundance_correlation", cause)
-    data = read_series(file, settings.data, settings.format)
+    data = read_series(file, settings.data, settings.format, fill_errors=False)
     kept = _chosen_years(file, settings, data.catch_years)
     years, catch = data.catch_years[kept], data.catch[kept]
     if not catch.any():

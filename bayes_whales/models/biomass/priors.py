@@ -13,8 +13,8 @@ from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.models.priors.prior import Prior
 
 PER_INDEX = ("q", "extra_variance")
-_LOG_Q_RANGE = 15.0  # flat for any purpose, and yet proper
-# Beyond it, JABBA's priors give a short index a second peak: q at its upper bound, and errors of millions-fold.
+_LOG_Q_RANGE = 25.0  # flat for any purpose, and yet proper
+# Beyond it, JABBA's priors give a short index a second peak: q at its upper bound, with huge errors.
 MOST_EXTRA_VARIANCE = 4.0
 
 

@@ -101,7 +101,7 @@ class BiomassSetup(Stock):
 
     @cached_property
     def levels(self) -> Array:
-        """From the logs of the index values, to each q's: that of its indices on a random walk of mean zero."""
+        """From the logs of the index values to each log(q K), if the path is a random walk of mean zero."""
         seen, years = self.seen, len(self.years)
         picks = np.hstack(
             [np.eye(years)[seen.positions[seen.absolute :]], np.eye(len(seen.q_names))[seen.q_of]]

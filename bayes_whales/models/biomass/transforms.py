@@ -1,4 +1,4 @@
-"""The coordinates in which the biomass model is sampled. Each takes what it needs from its variable's inputs."""
+"""The coordinates in which the biomass model is sampled. Each reads its variable's last inputs."""
 
 from typing import Any
 
