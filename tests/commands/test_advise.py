@@ -57,6 +57,7 @@ def test_advise_writes_the_promised_files_and_a_page_that_can_be_drawn_again(sav
         (["--set", "btrigger=100"], "cannot be below blim"),
         (["--set", "plus_group=true"], "needs a new assessment"),
         (["--first-catch", "nan"], "first_catch"),
+        (["--first-catch", "1e9"], "the agreed catch leaves nothing"),
         (["--set", "first_year_class=20"], "--set advice.fmsy=VALUE"),
     ],
 )
@@ -71,6 +72,12 @@ def test_given_points_stand_in_for_those_that_the_data_lack(fish):
     assert set(advice.reference_points()["quantity"]) == {"fmsy", "blim", "bpa", "btrigger"}
     assert "unknown" in advice.page().html()
     assert any("advice.max_growth" in note for note in advice.notes)
+
+
+def test_a_given_point_in_another_unit_is_doubted(fish):
+    warnings = " ".join(bw.advise(fish, overrides={"blim": 15_000_000}).warnings)
+    assert "advice.blim is" in warnings
+    assert "same unit" in warnings
 
 
 def test_doubts_carry_over(fish, monkeypatch):

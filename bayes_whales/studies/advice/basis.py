@@ -13,7 +13,7 @@ from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import generators
 from bayes_whales.methods.tree import draws_of, params_of
-from bayes_whales.models.outlook import POINTS, Advisable, Outlook
+from bayes_whales.models.outlook import HARVEST_RATE, POINTS, Advisable, Outlook
 from bayes_whales.models.protocol import Array, Stock, Values
 from bayes_whales.models.values import count, take
 
@@ -23,13 +23,16 @@ _HIGHEST_HARVEST = 5.0
 
 
 class Unknown(InputError):
-    """A reference point is needed of which the data say nothing."""
+    """These draws cannot give what is needed, such as a reference point of which the data say nothing."""
 
 
 def outlook_of(stock: Stock, params: Values, settings: AdviceSettings, options: Options) -> Outlook:
     if not isinstance(stock, Advisable):
         raise InputError(f"{stock.name} has no reference points; that takes a whale, fish or biomass model")
-    return stock.outlook(params, settings, generators(options.stream("future"), range(count(params))))
+    outlook = stock.outlook(params, settings, generators(options.stream("future"), range(count(params))))
+    if outlook.harvest == HARVEST_RATE and (settings.fmsy or 0) >= 1:
+        raise InputError("is a harvest rate in this model, so it must be below 1", place="advice.fmsy")
+    return outlook
 
 
 def require(outlook: Outlook, *names: str) -> None:

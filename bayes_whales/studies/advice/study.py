@@ -1,6 +1,6 @@
 """A rule applied to each method's draws, and every catch judged by the method that is believed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -17,6 +17,8 @@ from bayes_whales.studies.advice.basis import Basis, Unknown, median
 from bayes_whales.studies.advice.rules import RULES, Advised, choose_rule
 from bayes_whales.studies.caveats import MOST_UNDEFINED, caveats
 from bayes_whales.studies.record import study_tree, table_node
+
+_FAR = 50
 
 
 def give_advice(
@@ -103,7 +105,7 @@ def give_advice(
             each.name: asdict(each) for name in outlook.series for each in stock.series if each.name == name
         },
         status=tables.status(basis, advised[lead].catch),
-        warnings=[*stock.warnings, *outlook.doubts, *_disorder(basis)],
+        warnings=[*stock.warnings, *outlook.doubts, *_odd_values(basis)],
         advice=settings.model_dump(exclude_unset=True),
     )
 
@@ -117,6 +119,9 @@ def _apply(rule: str, basis: Basis, method: str) -> Advised:
         raise Unknown(
             f"most draws of {method} cannot be projected. Check its estimates, or use another method"
         )
+    if not median(basis.take(0.0).size) > 0:
+        cause = "the agreed catch leaves nothing" if basis.settings.first_catch else "nothing is left"
+        raise Unknown(f"{cause} of the stock in most draws of {method}. Check the catches and their unit")
     return RULES[rule].apply(basis)
 
 
@@ -130,13 +135,14 @@ def _without_peak(basis: Basis, method: str) -> list[str]:
     return [f"{method}: {share:.1%} of the draws have no FMSY, which is that of the rest."]
 
 
-def _disorder(basis: Basis) -> list[str]:
-    """A given value and an estimated one can contradict each other, as can units."""
-    if not (basis.has("blim") and basis.has("btrigger")):
-        return []
-    if median(basis.draws("btrigger")) >= median(basis.draws("blim")):
-        return []
-    return ["Btrigger is below Blim, as one was given and the other estimated. Give both."]
+def _odd_values(basis: Basis) -> Iterator[str]:
+    """A value that was given may contradict an estimate, or be in another unit."""
+    size = median(basis.take(0.0).size)
+    for name in filter(basis.has, ("bmsy", "blim", "bpa", "btrigger")):
+        if (given := getattr(basis.settings, name)) and not 1 / _FAR < given / size < _FAR:
+            yield f"advice.{name} is {given / size:.3g} times the size of the stock. Is it in the same unit?"
+    if basis.has("blim") and median(basis.draws("btrigger")) < median(basis.draws("blim")):
+        yield "Btrigger is below Blim, as one was given and the other estimated. Give both."
 
 
 def _unused(basis: Basis, rule: str) -> list[str]:
