@@ -1,16 +1,16 @@
 """Giving a posterior that a user sampled what our own results have: outputs, a label and a verdict."""
 
-import numpy as np
 from xarray import DataTree
 
 from bayes_whales.errors import InputError
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.outputs import evaluate
+from bayes_whales.methods.posterior.pointwise import split_correlated
+from bayes_whales.methods.stamp import stamp
 from bayes_whales.methods.tree import SAMPLE_DIMS, draws_of, make_tree
 from bayes_whales.models.protocol import Stock, Values
 
 _KEPT_GROUPS = ("sample_stats", "log_likelihood", "log_prior", "posterior_predictive", "observed_data")
-_REMEDY = "Sample again with more draws and more tuning."
+_REMEDY = "Sample again with more chains, draws and tuning."
 
 
 def adopt(stock: Stock, name: str, tree: DataTree, options: Options) -> DataTree:
@@ -33,56 +33,63 @@ def adopt(stock: Stock, name: str, tree: DataTree, options: Options) -> DataTree
 
 
 def _from_chains(stock: Stock, name: str, tree: DataTree, options: Options) -> DataTree:
-    from bayes_whales.methods.posterior.sampling import (
-        convergence,
-    )  # it imports PyMC, which our own trees can do without
+    # These import PyMC, which our own trees can do without.
+    from bayes_whales.methods.posterior.nuts import TOLERATED_DIVERGENCES
+    from bayes_whales.methods.posterior.reading import Sampled, read
+    from bayes_whales.methods.posterior.sampling import convergence
 
     posterior = tree["posterior"].to_dataset()
     if not set(SAMPLE_DIMS) <= set(posterior.dims):
         raise InputError(f"the posterior of {name} needs the dimensions chain and draw")
-    posterior = posterior.transpose(*SAMPLE_DIMS, ...)
-    sampled = draws_of(DataTree.from_dict({"posterior": posterior}))
-    params = {each: sampled[each].astype(float) for each in stock.parameters if each in sampled}
-    outputs = _outputs(stock, name, params, options)
+    groups = {group: tree[group].to_dataset() for group in _KEPT_GROUPS if group in tree.children}
+    draws, constants, observed, stats = (
+        _values(tree, group) for group in ("posterior", "constant_data", "observed_data", "sample_stats")
+    )
+    sampled = Sampled(draws, constants, observed, stats.get("lp", stats.get("logp")))
+    reading = read(stock, sampled, options, f"the posterior of {name}")
 
     chains = posterior.sizes["chain"]
-    diagnostics, faults = convergence({each.name: outputs[each.name] for each in stock.quantities}, chains)
-    problems = [f"{fault} {_REMEDY}" for fault in faults]
-    groups = {group: tree[group].to_dataset() for group in _KEPT_GROUPS if group in tree.children}
-    if "diverging" in groups.get("sample_stats", ()):
-        from bayes_whales.methods.posterior.nuts import TOLERATED_DIVERGENCES
-
-        diverging = groups["sample_stats"]["diverging"].values
+    diagnostics, faults = convergence(
+        {each.name: reading.outputs[each.name] for each in stock.quantities}, chains
+    )
+    problems = [f"{fault} {_REMEDY}" for fault in faults] + reading.problems
+    if (diverging := stats.get("diverging")) is not None:
         diagnostics |= {"divergences": int(diverging.sum()), "divergent_share": float(diverging.mean())}
         if diverging.mean() >= TOLERATED_DIVERGENCES:
             problems.append(
                 f"{diverging.mean():.1%} of the draws diverged. Raise target_accept towards 0.99."
             )
 
-    notes = ["Sampled outside bayes-whales, perhaps from an edited model."]
     adopted = make_tree(
         stock,
         "nuts",
-        params,
-        outputs,
+        reading.params,
+        reading.outputs,
         chains=chains,
         diagnostics=diagnostics,
         problems=problems,
-        notes=notes,
-        groups=groups,
+        notes=reading.notes or ["Sampled outside bayes-whales, perhaps from an edited model."],
+        groups=split_correlated(stock, reading.params | reading.outputs, groups)
+        if options.detail
+        else groups,
     )
     adopted.attrs["method"] = name
-    scalars = {str(each): (SAMPLE_DIMS, draws.values) for each, draws in posterior.items() if draws.ndim == 2}
+    reading.edits.record_in(adopted)
+    scalars = {key: (SAMPLE_DIMS, x.reshape(chains, -1)) for key, x in draws.items() if x.ndim == 1}
     ours = adopted["posterior"].to_dataset().assign_attrs(label=name)
-    adopted["posterior"] = ours.assign({each: draws for each, draws in scalars.items() if each not in ours})
-    return adopted
+    adopted["posterior"] = ours.assign({key: x for key, x in scalars.items() if key not in ours})
+    return stamp(adopted, None)
 
 
-def _outputs(stock: Stock, name: str, params: Values, options: Options) -> Values:
-    try:
-        if params and all(np.size(draws) for draws in params.values()):
-            return evaluate(stock, params, options)
-    except KeyError:
-        pass
-    missing = ", ".join(each for each in stock.parameters if each not in params) or "draws"
-    raise InputError(f"the posterior of {name} lacks {missing}, from which {stock.name} computes its outputs")
+def _values(tree: DataTree, group: str) -> Values:
+    """The numbers in a group. Variables on a sampler's own scales, whose names end in __, are left out."""
+    if group not in tree.children:
+        return {}
+    data = tree[group].to_dataset().transpose(*SAMPLE_DIMS, ..., missing_dims="ignore")
+    names = [str(key) for key, x in data.items() if x.dtype.kind in "fiub" and not str(key).endswith("__")]
+    values = draws_of(DataTree.from_dict({group: data}), names, group)
+    # PyMC gives a single datum an axis.
+    return {
+        key: x[:, 0] if x.shape == (1, 1) and data[key].dims == (f"{key}_dim_0",) else x
+        for key, x in values.items()
+    }

@@ -10,6 +10,7 @@ from scipy.special import softmax
 
 from bayes_whales.errors import InputError
 from bayes_whales.methods.catalogue import run_method
+from bayes_whales.methods.edits import edits_of, require_no_edits
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import diagnostics_of, draws_of, problems_of
 from bayes_whales.models.priors.premodel import stated_priors
@@ -18,6 +19,7 @@ from bayes_whales.studies.record import band, facts_of, study_tree, table_node, 
 
 DEFAULT_DRAWS = 5_000
 AVERAGE = "average"
+_UNREACHED = 0.03  # of a posterior may lie beyond the draws of a long chain
 _WEIGHING = ("sir", "synthesis", "melding")
 
 
@@ -48,8 +50,13 @@ def candidate(name: str, stock: Stock, trees: Mapping[str, xr.DataTree], method:
     if not bayesian or (method is not None and method not in bayesian):
         wanted = f"posterior by {method}" if method else "posterior"
         raise InputError(f"these results hold no {wanted}, only {', '.join(trees)}", name)
+    # Of several, one from the model file must not stand in silence for one that was edited.
+    for tree in filter(edits_of, () if method else bayesian.values()):
+        require_no_edits(tree, "its Bayes factor", name)
     measured = (key for key in _WEIGHING if key in bayesian)
-    return Candidate(name, stock, bayesian[method or next(measured, next(iter(bayesian)))])
+    tree = bayesian[method or next(measured, next(iter(bayesian)))]
+    require_no_edits(tree, "its Bayes factor", name)
+    return Candidate(name, stock, tree)
 
 
 def average_models(
@@ -188,8 +195,26 @@ def _weighing(one: Candidate, options: Options) -> xr.DataTree:
     method = one.tree.attrs["method"]
     if method in _WEIGHING and "log_evidence" in diagnostics_of(one.tree):
         return one.tree
-    own = replace(options, seed=options.stream("evidence", one.name), draws=100, detail=False)
-    return run_method(one.stock, method if method in _WEIGHING else "sir", own)
+    own = replace(options, seed=options.stream("evidence", one.name), draws=1_000, detail=False)
+    run = run_method(one.stock, method if method in _WEIGHING else "sir", own)
+    if "edits" in one.tree.attrs:
+        _require_same_reach(one, run)
+    return run
+
+
+def _require_same_reach(one: Candidate, run: xr.DataTree) -> None:
+    """Of a trace sampled elsewhere. A potential that only cuts the posterior does not show in its density."""
+    names = [quantity.name for quantity in one.stock.quantities]
+    ours = draws_of(run, names)
+    for name, draws in draws_of(one.tree, names).items():
+        margin = 1e-9 * np.abs(draws).max()
+        beyond = np.mean((ours[name] < draws.min() - margin) | (ours[name] > draws.max() + margin))
+        if beyond > _UNREACHED + 20 / len(draws):
+            raise InputError(
+                f"its draws of {name} miss {beyond:.0%} of the stated model's posterior, as if from an "
+                "edited PyMC model, whose Bayes factor cannot be had. Assess again with sir",
+                one.name,
+            )
 
 
 def _require_same_outputs(candidates: Sequence[Candidate], runs: Sequence[xr.DataTree]) -> None:

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from bayes_whales.inputs.series.data import SeriesData, SeriesFiles, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.schema import Section, StockSettings, check_prior_names
-from bayes_whales.inputs.whales.data import WhaleData, WhaleFiles, read_whale_data
 from bayes_whales.inputs.wording import quoted, suggest
 
 # What each parameter can be, whatever its prior says.
@@ -97,7 +97,7 @@ class WhaleSettings(StockSettings):
     abundance_error: Literal["lognormal", "normal"] = "lognormal"
     cv_multiplier: float = Field(default=1.0, gt=0, le=100)
     extra_variance: Annotated[bool | tuple[str, ...] | None, BeforeValidator(_as_choice)] = None
-    data: WhaleFiles
+    data: SeriesFiles
     bias: Bias = Bias()
     bounds: dict[str, Bounds] = Field(default_factory=dict)
     mca: Mca = Mca()
@@ -129,14 +129,14 @@ class WhaleInputs:
 
     file: ModelFile
     settings: WhaleSettings
-    data: WhaleData
+    data: SeriesData
 
 
 def read_whale_inputs(file: ModelFile) -> WhaleInputs:
     """Read and check the inputs of either whale model."""
     settings = file.validate(Baleen2Settings if file.model == "baleen2" else WhaleSettings)
     _check_parameters(file, settings)
-    data = read_whale_data(file, settings.data, settings.format)
+    data = read_series(file, settings.data, settings.format)
     _check_years(file, settings, data)
     return WhaleInputs(file, settings, data)
 
@@ -168,7 +168,7 @@ def possible_values(name: str) -> str:
     return f"above {least:g} and at most {most:g}" + (" (a fraction, not a percentage)" if most <= 1 else "")
 
 
-def _check_years(file: ModelFile, settings: WhaleSettings, data: WhaleData) -> None:
+def _check_years(file: ModelFile, settings: WhaleSettings, data: SeriesData) -> None:
     first, last = int(data.catch_years[0]), int(data.catch_years[-1]) + 1
     proportions = getattr(settings, "proportions", None)
     years = {

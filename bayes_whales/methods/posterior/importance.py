@@ -23,6 +23,7 @@ ROUND = 400_000  # proposals held in memory before they are thinned
 LEAST_EFFECTIVE_SAMPLE = 400
 AIMED_EFFECTIVE_SAMPLE = 1_000
 GREATEST_PARETO_K = 0.7
+_FEWEST_FOR_A_TAIL = 25  # ArviZ fits a fifth of the weights, and needs five
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def resample(stock: Stock, options: Options, source: Source, log_weight: LogWeig
 
     params, _ = _thin(pool, draws, rng) if len(pool) > 1 else pool[0]
     diagnostics = weight_diagnostics(np.concatenate(log_weights), proposals)
-    return Resample(take(params, rng.permutation(draws)), diagnostics, weight_problems(diagnostics))
+    # Copies of a proposal stay side by side, where ArviZ's effective sample size sees them for what they are.
+    return Resample(params, diagnostics, weight_problems(diagnostics))
 
 
 def systematic_rows(log_weights: Array, draws: int, rng: np.random.Generator) -> np.ndarray:
@@ -123,13 +125,15 @@ def weight_diagnostics(log_weights: Array, proposals: int) -> dict[str, float]:
 
 
 def pareto_k(log_weights: Array) -> float:
-    """The shape of the tail of the weights; NaN if they are too few or too alike to have one."""
+    """ArviZ's shape of the tail of the weights; NaN if they are too few or too alike to have one."""
     from arviz_stats.base import array_stats
 
     # ArviZ 1.3 accepts `log_weights=True` here, but then fits the tail of the logarithms.
     weights = np.exp(log_weights - log_weights.max())
     # Weights that together carry under 0.1% would only lengthen the tail until it held the whole posterior.
     weights = weights[weights > 1e-3 * weights.mean()]
+    if len(weights) < _FEWEST_FOR_A_TAIL:
+        return np.nan
     try:
         with np.errstate(all="ignore"):
             return float(array_stats.pareto_khat(weights[None], r_eff=1, tail="right"))

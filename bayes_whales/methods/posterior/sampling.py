@@ -9,11 +9,21 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from arviz_stats.base import array_stats
+from pymc.backends.arviz import dict_to_dataset, find_observations
+from pytensor.graph import ancestors
 
 from bayes_whales.errors import InputError
+from bayes_whales.methods.edits import Edits
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
 from bayes_whales.methods.posterior.flat_model import FlatModel
+from bayes_whales.methods.posterior.pointwise import (
+    Groups,
+    likelihood_groups,
+    predictive_group,
+    split_correlated,
+)
+from bayes_whales.methods.posterior.reading import Reading, Sampled, data_of, idle_settings, read
 from bayes_whales.methods.tree import SAMPLE_DIMS, make_tree
 from bayes_whales.models.protocol import Stock, Values
 
@@ -34,9 +44,12 @@ def model_to_sample(stock: Stock, options: Options) -> tuple[FlatModel, list[str
         raise InputError(f"the model lacks {', '.join(missing)}, which {stock.name} needs for its outputs")
     if not model.free_RVs:
         raise InputError("every parameter is fixed, so there is nothing to sample", stock.source.label)
-    added = [variable.name for variable in model.deterministics if variable.name not in own.named_vars]
-    names = list(dict.fromkeys([*parameters, *(variable.name for variable in model.free_RVs), *added]))
-    return FlatModel(model, stock if model is own else None), names
+    if model is own:  # the stock computes the rest sooner than PyTensor can compile it
+        return FlatModel(own, stock), list(
+            dict.fromkeys([*parameters, *(each.name for each in own.free_RVs)])
+        )
+    idle_settings(stock, own, data_of(model))  # refuses before the wait
+    return FlatModel(model, None), [each.name for each in model.unobserved_RVs]
 
 
 @contextmanager
@@ -74,33 +87,39 @@ def posterior_tree(
         str(name): array.values.reshape(-1, *array.shape[2:]).astype(float)
         for name, array in posterior.items()
     }
-    params = {name: sampled[name] for name in stock.parameters if name in sampled}
-    outputs = evaluate(stock, params, options)
-    checked = {each.name: outputs[each.name] for each in stock.quantities}
+    if options.model is None:
+        params = {name: sampled[name] for name in stock.parameters if name in sampled}
+        reading = Reading(params, evaluate(stock, params, options), Edits(), [], [])
+    else:
+        observed = {
+            name: np.asarray(data, dtype=float)[None] for name, data in find_observations(model).items()
+        }
+        reading = read(stock, Sampled(sampled, data_of(model), observed, model=model), options, "the model")
+    checked = {each.name: reading.outputs[each.name] for each in stock.quantities}
     if options.detail:
         checked |= {variable.name: sampled[variable.name] for variable in model.free_RVs}
     measures, faults = convergence(checked, chains)
 
-    notes = ["This is the posterior of an edited PyMC model."] if options.model is not None else []
-    groups = {"sample_stats": sample_stats} | (_predictive_groups(model, posterior, options))
     tree = make_tree(
         stock,
         method,
-        params,
-        outputs,
+        reading.params,
+        reading.outputs,
         chains=chains,
         diagnostics={**measures, **diagnostics},
-        problems=[f"{fault} {remedy}" for fault in faults] + problems,
-        notes=notes,
-        groups=groups,
+        problems=[f"{fault} {remedy}" for fault in faults] + problems + reading.problems,
+        notes=reading.notes,
+        groups={"sample_stats": sample_stats} | _data_groups(stock, model, posterior, reading, options),
     )
+    if reading.edits:
+        reading.edits.record_in(tree)
     others = posterior.drop_vars(list(tree["posterior"].data_vars), errors="ignore")
     tree["posterior"] = _merged(tree["posterior"].to_dataset(), others)
     return tree
 
 
 def convergence(draws: Values, chains: int) -> tuple[dict[str, float], list[str]]:
-    """The worst R-hat and bulk effective sample size, and what is wrong with them."""
+    """The worst R-hat and bulk effective sample size, NaN if undefined, and what is wrong with them."""
     r_hat, ess = {}, {}
     for name, values in draws.items():
         columns = values.reshape(len(values), -1).T
@@ -110,13 +129,15 @@ def convergence(draws: Values, chains: int) -> tuple[dict[str, float], list[str]
             stacked = np.nan_to_num(np.array(varying), nan=1e100, posinf=1e100, neginf=-1e100)
             stacked = stacked.reshape(len(varying), chains, -1)
             with np.errstate(all="ignore"):
-                r_hat[name] = np.nan_to_num(array_stats.rhat(stacked), nan=1.0).max()
-                ess[name] = np.min(array_stats.ess(stacked, method="bulk"))
+                r_hat[name] = np.fmax.reduce(array_stats.rhat(stacked))
+                ess[name] = np.nan_to_num(np.min(array_stats.ess(stacked, method="bulk")))
     if not r_hat:
         return {}, ["The chains never moved."]
-    roughest, sparsest = max(r_hat, key=r_hat.__getitem__), min(ess, key=ess.__getitem__)
+    roughest, sparsest = max(r_hat, key=lambda name: np.fmax(r_hat[name], 0)), min(ess, key=ess.__getitem__)
     faults = []
-    if r_hat[roughest] > GREATEST_R_HAT:
+    if np.isnan(r_hat[roughest]):
+        faults.append("R-hat is undefined, so convergence is unchecked: it takes two chains of some length.")
+    elif r_hat[roughest] > GREATEST_R_HAT:
         faults.append(
             f"The chains disagree: R-hat is {r_hat[roughest]:.3f} for {roughest}, above {GREATEST_R_HAT}."
         )
@@ -128,21 +149,38 @@ def convergence(draws: Values, chains: int) -> tuple[dict[str, float], list[str]
     return {"r_hat": r_hat[roughest], "ess_bulk": ess[sparsest]}, faults
 
 
-def _predictive_groups(model: pm.Model, posterior: xr.Dataset, options: Options) -> dict[str, xr.Dataset]:
+def _data_groups(
+    stock: Stock, model: pm.Model, posterior: xr.Dataset, reading: Reading, options: Options
+) -> Groups:
+    """The log likelihood and the predictions: from the stock if they are its own, which saves compiling."""
     if not (options.detail and model.observed_RVs):
         return {}
+    params, chains = reading.params, posterior.sizes["chain"]
+    if not reading.edits and (groups := likelihood_groups(stock, params, reading.outputs, chains)):
+        return groups | predictive_group(stock, params, chains, options)
+    # A parameter that was observed is known. PyMC would predict it afresh, and the data from that.
+    if known := {name: data for name, data in find_observations(model).items() if _is_input(model, name)}:
+        model = pm.do(model, known)
     trace = xr.DataTree.from_dict({"posterior": posterior[[variable.name for variable in model.free_RVs]]})
+    trace["constant_data"] = dict_to_dataset(
+        {name: data[0] for name, data in data_of(model).items()}, sample_dims=[]
+    )
     rng = np.random.default_rng(options.stream("predictive"))
     with options.task("predicting the data", 2) as advance, quiet_pymc():
         pm.compute_log_likelihood(trace, model=model, progressbar=False)
         advance(1)
         predicted = pm.sample_posterior_predictive(trace, model=model, random_seed=rng, progressbar=False)
         advance(1)
-    return {
+    groups = {
         "log_likelihood": trace["log_likelihood"].to_dataset(),
         "posterior_predictive": predicted["posterior_predictive"].to_dataset(),
         "observed_data": predicted["observed_data"].to_dataset(),
     }
+    return split_correlated(stock, params | reading.outputs, groups)
+
+
+def _is_input(model: pm.Model, name: str) -> bool:
+    return model[name] in set(ancestors([each for each in model.basic_RVs if each.name != name]))
 
 
 def _merged(ours: xr.Dataset, theirs: xr.Dataset) -> xr.Dataset:

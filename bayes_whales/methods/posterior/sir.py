@@ -13,6 +13,7 @@ from bayes_whales.methods.posterior.importance import (
     no_survivors,
     resample,
 )
+from bayes_whales.methods.posterior.pointwise import likelihood_groups
 from bayes_whales.methods.running.parallel import generators, map_blocks
 from bayes_whales.methods.tree import make_tree
 from bayes_whales.models.protocol import Stock, Values, Weighable
@@ -40,14 +41,16 @@ def weighted_posterior(
 ) -> DataTree:
     """The result of any method that draws inputs from `source` and resamples them by `log_weight`."""
     sample = resample(stock, options, source, log_weight, f"{method}: weighing proposals")
+    outputs = evaluate(stock, sample.params, options)
     return make_tree(
         stock,
         method,
         sample.params,
-        evaluate(stock, sample.params, options),
+        outputs,
         diagnostics=sample.diagnostics,
         problems=sample.problems,
         notes=notes,
+        groups=likelihood_groups(stock, sample.params, outputs) if options.detail else None,
     )
 
 

@@ -51,7 +51,8 @@ def smc(stock: Stock, options: Options) -> xr.DataTree:
             while kernel.beta < 1 and kernel.iteration < MOST_STAGES:
                 kernel.update_beta_and_weights()
                 kernel.step()
-            populations.append(rng.permutation(kernel.tempered_posterior)[:kept])
+            # Kin stay side by side, where the effective sample size sees what they share.
+            populations.append(kernel.tempered_posterior[np.sort(rng.permutation(kernel.draws)[:kept])])
             stats.append((kernel.log_marginal_likelihood, kernel.beta, kernel.iteration, kernel.acc_rate))
             advance(1)
 

@@ -77,6 +77,11 @@ class ModelGraph:
         name = "log likelihood"
         return self._batched((name,), lambda: [self._log_likelihood()], params, data)[name]
 
+    def pointwise_log_likelihood(self, params: Values, data: Values) -> Values:
+        """The terms of each observed variable, for each draw."""
+        names = tuple(f"log likelihood of {name}" for name in self.observed)
+        return dict(zip(self.observed, self._batched(names, self._terms, params, data).values(), strict=True))
+
     def potential(self, params: Values, data: Values) -> Array:
         """The sum of the potentials, for each draw."""
         name = "total potential"
@@ -129,13 +134,20 @@ class ModelGraph:
         return pt.sum([0.0, *(term.sum() for term in self._given(self.model.potentials))])
 
     def _log_likelihood(self) -> Any:
-        total = self._potential()
+        return pt.add(self._lenient(self._potential()), *(term.sum() for term in self._terms()))
+
+    def _terms(self) -> list[Any]:
+        terms = []
         for name in self.observed:
             variable, replacements = self.model[name], self._replacements(list(self._inputs))
             value = replacements.pop(variable)
-            total += pm.logp(clone_replace(variable, replacements), value).sum()
-        # An invalid parameter must spoil only its own draw, not raise for the whole batch.
-        return rewrite_graph(total, include=("canonicalize", "local_check_parameter_to_ninf_switch"))
+            terms.append(self._lenient(pm.logp(clone_replace(variable, replacements), value)))
+        return terms
+
+    @staticmethod
+    def _lenient(term: Any) -> Any:
+        """An invalid parameter must spoil only its own draw, not raise for the whole batch."""
+        return rewrite_graph(term, include=("canonicalize", "local_check_parameter_to_ninf_switch"))
 
     def _batched(
         self, names: tuple[str, ...], outputs: Callable[[], list[Any]], params: Values, data: Values

@@ -106,6 +106,9 @@ class FactoryStock(Stock):
     def log_likelihood(self, params: Values) -> np.ndarray:
         return self._graph.log_likelihood(params, self.observed)
 
+    def pointwise_log_likelihood(self, draws: Values) -> Values:
+        return self._graph.pointwise_log_likelihood(draws, self.observed)
+
     def fit(
         self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
     ) -> Fits:

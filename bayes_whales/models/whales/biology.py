@@ -1,11 +1,12 @@
-"""The joint prior of BALEEN II's biology as a PyMC distribution: the stated priors, less the excluded draws.
+"""BALEEN II's biology as PyMC variables: the stated priors, less the draws that the model excludes.
 
-It is one vector because exclusion ties its elements together. Its `random` rejects draws as the backwards
-method does, and its transform maps the real line onto just the admitted ones, so that NUTS never meets the
-wall.
+Exclusion ties the inputs together, so each variable is given those before it. Its density is the stated one.
+Its transform maps the real line onto just the values that leave a draw to admit, with the later inputs at
+their best, so that NUTS never meets the wall. Its `random` rejects draws as the backwards method does.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,133 +18,133 @@ from pytensor.tensor import TensorVariable
 
 from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.dynamics.whales import layout as row
-from bayes_whales.dynamics.whales.admissible import from_cube, to_cube
 from bayes_whales.dynamics.whales.batch import whale_outputs
+from bayes_whales.dynamics.whales.placing import LIMIT, LOG_SLOPE, VALUE, place
 from bayes_whales.inputs.whales.settings import BIOLOGY
-from bayes_whales.models.protocol import Array
-from bayes_whales.models.whales.coordinates import good_and_bad_ends
-from bayes_whales.models.whales.parameters import AGES, Parameters
+from bayes_whales.models.protocol import Array, Values
+from bayes_whales.models.whales.parameters import Parameters
 from bayes_whales.models.whales.population import COLUMNS, Population
 
-_MOST_PROPOSALS = 5_000_000  # without one that is admitted
+_QUANTILES = 2**16  # of each prior, to draw from: SciPy takes too long over a few draws
+_MOST_PROPOSALS = 2**14  # at once for one draw, which is left excluded if none of them is admitted
 
 
 class Admissible(Transform):
-    """From the real line to the unit cube, and on to the admitted biology."""
+    """Its last input is the biology: the earlier variables, and the best values of the later ones."""
 
     name = "admissible"
-    ndim_supp = 1
+    ndim_supp = 0
 
-    def __init__(self, free: Sequence[str], limits: Array, settings: Array, whole_ages: Array) -> None:
-        self._columns = [COLUMNS[name] for name in free]
-        self._ends = good_and_bad_ends(limits)
-        self._constants = (settings, whole_ages)
+    def __init__(self, settings: Array, column: int, good: float, bad: float, limited: bool) -> None:
+        self._column, self._good = column, good
+        self._constants = (settings, np.array([column, good, bad, limited], dtype=float))
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return pm.math.logit(pt.clip(self._map(to_cube, value)[..., self._columns], 1e-12, 1 - 1e-12))
+        limit = self._place(pt.zeros_like(value), inputs[-1])[..., LIMIT]
+        return pm.math.probit((value - self._good) / (limit - self._good))
 
     def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._map(from_cube, pt.sigmoid(value))[..., self._columns]
+        return self._place(value, inputs[-1])[..., VALUE]
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        to_unit = -(pt.softplus(value) + pt.softplus(-value)).sum(axis=-1)
-        return to_unit + self._map(from_cube, pt.sigmoid(value))[..., row.BIOLOGY]
+        return self._place(value, inputs[-1])[..., LOG_SLOPE]
 
-    def centre(self) -> Array:
-        """The biology at the middle of the cube; NaN if the model admits none."""
-        point = np.r_[np.full(row.BIOLOGY, 0.5), self._ends]
-        return from_cube(point[None], False, *self._constants)[0][0, self._columns]
-
-    def _map(self, kernel: Any, value: TensorVariable) -> Any:
-        template = np.r_[self._ends[: row.BIOLOGY], self._ends]
-        points = pt.broadcast_to(template, (*value.shape[:-1], len(template)))
-        return KernelOp(kernel, row.BIOLOGY + 1)(points[..., self._columns].set(value), *self._constants)
+    def _place(self, value: TensorVariable, biology: TensorVariable) -> Any:
+        if value.ndim:
+            biology = pt.broadcast_to(biology, (*value.shape, row.BIOLOGY))
+        return KernelOp(place, 3)(biology[..., self._column].set(value), *self._constants)
 
 
 class Biology:
-    """The distribution's functions, for one stock."""
+    """The variables' functions, for one stock."""
 
     def __init__(self, stated: Parameters, population: Population) -> None:
-        self.free = [name for name in BIOLOGY if name in stated.priors]
-        self._stated = stated
+        self._stated, self._order = stated, stated.placing_order
+        self._settings = population.settings.array()
         self._equilibrium = population.at_equilibrium(with_exchange=stated.solves_c_min)
-        limits = np.array([stated.support(name) for name in BIOLOGY])
-        # A sampler needs a continuum: a whole age stands for all that rounds to it.
-        limits += np.outer(
-            [name in self.free and stated.priors[name].discrete for name in BIOLOGY], [-0.5, 0.5]
-        )
-        whole_ages = np.array([float(name in stated.whole_ages and name in self.free) for name in AGES])
-        self._transform = Admissible(self.free, limits, population.settings.array(), whole_ages)
 
-    def register(self) -> dict[str, TensorVariable]:
-        """Add `biology` to the current model, and return its elements as the dynamics use them."""
-        if not self.free:
-            return {}
-        centre = self._transform.centre()
-        if np.isnan(centre).any():
-            raise self._stated.no_survivors()
-        pm.modelcontext(None).add_coord("biological_parameter", self.free)
-        vector = pm.CustomDist(
-            "biology",
-            centre,
-            logp=self._logp,
-            random=self._random,
-            support_point=lambda variable, size, centre: pt.broadcast_to(centre, variable.shape),
-            signature="(n)->(n)",
-            default_transform=self._transform,
-            dims="biological_parameter",
-        )
-        return self._elements(vector)
+    def register(self, fixed: Mapping[str, TensorVariable]) -> dict[str, TensorVariable]:
+        """Add a variable to the current model for each free input. Returns them as the dynamics use them."""
+        stated, used = self._stated, {}
+        best = stated.as_used({name: np.array([stated.ends(name)[0]]) for name in BIOLOGY})
+        if self._order and not self._equilibrium.run(best)["survived"][0]:
+            raise stated.no_survivors()
+        biology = pt.stack([fixed.get(name, best[name][0]) for name in BIOLOGY])
+        for name in self._order:
+            whole = name in stated.whole_ages
+            # The transition age makes no difference to exclusion, and only SMC takes whole ages.
+            transform = Admissible(
+                self._settings, COLUMNS[name], *stated.ends(name), name != "a_T" and not whole
+            )
+            used[name] = pm.CustomDist(
+                f"{name}_unrounded" if whole else name,
+                biology,
+                logp=self._logp_of_c_min if name not in stated.drawn else partial(self._logp, name),
+                random=partial(self._random, name),
+                support_point=lambda variable, size, biology, t=transform: t.backward(
+                    pt.zeros(variable.shape), biology
+                ),
+                signature="(n)->()",
+                default_transform=transform,
+            )
+            if whole:
+                used[name] = pm.Deterministic(name, disconnected_grad(pt.round(used[name])))
+            biology = biology[COLUMNS[name]].set(used[name])
+        if free := [name for name in BIOLOGY if name in used]:
+            pm.modelcontext(None).add_coord("biological_parameter", free)
+            pm.Deterministic("biology", pt.stack([used[name] for name in free]), dims="biological_parameter")
+        return used
 
-    def _elements(self, vector: TensorVariable) -> dict[str, TensorVariable]:
-        return {
-            name: disconnected_grad(pt.round(vector[..., i]))
-            if name in self._stated.whole_ages
-            else vector[..., i]
-            for i, name in enumerate(self.free)
-        }
+    def _logp(self, name: str, value: TensorVariable, biology: TensorVariable) -> TensorVariable:
+        """Together they lack the log of the share of draws that are admitted."""
+        prior = self._stated.priors[name]
+        return pm.logp(prior.dist(), disconnected_grad(pt.round(value)) if prior.discrete else value)
 
-    def _logp(self, value: TensorVariable, centre: TensorVariable) -> TensorVariable:
-        """Not normalised: it lacks the log of the share of draws that are admitted."""
-        stated, elements = self._stated, self._elements(value)
-        given = {name: pt.full(value.shape[:-1], number) for name, number in stated.fixed.items()} | elements
-        draw = pt.stack([given.get(name, pt.ones(value.shape[:-1])) for name in COLUMNS], axis=-1)
+    def _logp_of_c_min(self, c_min: TensorVariable, biology: TensorVariable) -> TensorVariable:
+        """The prior is on s_juv / s_adult, so c_min's density is that one's, times a Jacobian."""
+        rest = pt.ones((*biology.shape[:-1], row.INPUTS - row.BIOLOGY))
+        draw = pt.concatenate([biology[..., row.C_MIN].set(c_min), rest], axis=-1)
         picks = self._equilibrium.picks(("survived", "s_juv", "log_exchange"))
         solved: Any = KernelOp(whale_outputs, len(picks))(draw, *self._equilibrium.constants(picks))
+        s_adult, (least, most) = biology[..., row.S_ADULT], self._stated.support("c_min")
+        ratio = pm.logp(self._stated.priors["s_juv_ratio"].dist(), pt.minimum(solved[..., 1] / s_adult, 1))
+        possible = (solved[..., 0] > 0) & (c_min >= least) & (c_min <= most)
+        return pt.switch(possible, ratio + solved[..., 2] - pt.log(s_adult), -np.inf)
 
-        terms = [
-            pm.logp(prior.dist(), elements[name] if prior.discrete else value[..., i])
-            for i, name in enumerate(self.free)
-            if (prior := stated.drawn.get(name))
+    def _random(self, name: str, biology: Array, rng: np.random.Generator, size: Any = None) -> Array:
+        """Draw this input and all the later ones until the model admits them, and keep this one."""
+        stated, shape = self._stated, biology.shape[:-1] if size is None else tuple(size)
+        earlier = np.broadcast_to(biology, (*shape, row.BIOLOGY)).reshape(-1, row.BIOLOGY)
+        later = [
+            each
+            for each in (*self._order[self._order.index(name) :], "s_juv_ratio")
+            if each in self._quantiles
         ]
-        if stated.solves_c_min:
-            # The prior is on s_juv / s_adult, so c_min's density is that one's, times a Jacobian.
-            s_adult, c_min, (least, most) = given["s_adult"], given["c_min"], stated.support("c_min")
-            ratio = pm.logp(stated.priors["s_juv_ratio"].dist(), pt.minimum(solved[..., 1] / s_adult, 1))
-            terms.append(
-                pt.switch(
-                    (c_min >= least) & (c_min <= most), ratio + solved[..., 2] - pt.log(s_adult), -np.inf
-                )
-            )
-        return pt.switch(solved[..., 0] > 0, pt.add(*terms, 0.0), -np.inf)
+        model = self._equilibrium.backwards(solve_k=False, solve_c_min=stated.solves_c_min)
+        found, waiting, tries = np.empty(len(earlier)), np.arange(len(earlier)), 16
+        while waiting.size and tries <= _MOST_PROPOSALS:
+            draws = dict(zip(BIOLOGY, np.repeat(earlier[waiting], tries, axis=0).T, strict=True))
+            draws |= {each: self._draw(each, waiting.size * tries, rng) for each in later}
+            run = model.run(stated.as_used(draws), ["c_min"])
+            admitted = run["survived"].reshape(-1, tries) > 0
+            values = (draws if name in later else run)[name].reshape(-1, tries)
+            found[waiting] = values[np.arange(waiting.size), admitted.argmax(axis=1)]
+            waiting, tries = waiting[~admitted.any(axis=1)], 4 * tries
+        return found.reshape(shape)
 
-    def _random(self, centre: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        shape = centre.shape[:-1] if size is None else tuple(size)
-        wanted, batches, found, tried = int(np.prod(shape)), [], 0, 0
-        while found < wanted:
-            if not found and tried > _MOST_PROPOSALS:
-                raise self._stated.no_survivors()
-            proposals = min(max(32, 8 * wanted, tried), 100_000)
-            batches.append(self._admitted_draws(proposals, rng))
-            found, tried = found + len(batches[-1]), tried + proposals
-        return np.concatenate(batches)[:wanted].reshape(*shape, len(self.free))
+    def _draw(self, name: str, size: int, rng: np.random.Generator) -> Array:
+        draws = self._quantiles[name][rng.integers(_QUANTILES, size=size)]
+        whole = name in self._stated.priors and self._stated.priors[name].discrete
+        return draws + rng.uniform(-0.5, 0.5, size) if whole else draws
 
-    def _admitted_draws(self, size: int, rng: np.random.Generator) -> Array:
-        stated = self._stated
-        draws = {name: np.full(size, value) for name, value in stated.fixed.items()}
-        for name in (*BIOLOGY, "s_juv_ratio"):
-            if prior := stated.drawn.get(name):
-                draws[name] = prior.draw(size, rng) + (rng.uniform(-0.5, 0.5, size) if prior.discrete else 0)
-        used = stated.as_used(draws)
-        run = self._equilibrium.backwards(solve_k=False, solve_c_min=stated.solves_c_min).run(used, ["c_min"])
-        return np.column_stack([(run | draws)[name] for name in self.free])[run["survived"] > 0]
+    @cached_property
+    def _quantiles(self) -> Values:
+        stated, levels = self._stated, (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        tables = {
+            name: stated.drawn[name].quantile(levels)
+            for name in (*BIOLOGY, "s_juv_ratio")
+            if name in stated.drawn
+        }
+        if "s_juv_ratio" in stated.fixed:
+            tables["s_juv_ratio"] = np.full(_QUANTILES, stated.fixed["s_juv_ratio"])
+        return tables

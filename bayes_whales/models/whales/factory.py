@@ -24,17 +24,19 @@ _LOG_CATCHABILITY_RANGE = 15.0
 
 
 def whale_model(stock: WhaleSetup) -> pm.Model:
-    """Priors, the backwards method, and the likelihood. Every quantity is a Deterministic."""
-    with pm.Model(coords=dict(stock.coords)) as model:
+    """Priors, the backwards method, and the likelihood. Fixed inputs are data, and every output is named."""
+    with pm.Model(coords={**stock.coords, "catch_year": stock.population.years[:-1]}) as model:
         inputs = _inputs(stock)
-        outputs = _dynamics(stock, inputs)
+        catch = pm.Data("recorded_catch", stock.population.catch, dims="catch_year")
+        outputs = _dynamics(stock, inputs, catch)
         survived = outputs.pop("survived") > 0
         if stock.stated.solves_c_min:
             outputs["s_juv_ratio"] = outputs["s_juv"] / outputs["s_adult"]
         for name in dict.fromkeys([*stock.parameters, *(quantity.name for quantity in stock.quantities)]):
-            if name not in model.named_vars and name in inputs | outputs:
-                value = inputs[name] if name in inputs else pt.switch(survived, outputs[name], np.nan)
-                pm.Deterministic(name, value, dims=stock.dims.get(name))
+            if name not in model.named_vars and name in outputs:
+                pm.Deterministic(name, pt.switch(survived, outputs[name], np.nan))
+        true_catch = pt.concatenate([stock.population.true_catch(catch, inputs["catch_bias"]), [np.nan]])
+        pm.Deterministic("catch", true_catch[: len(stock.years)], dims="year")
         # An excluded draw has no whales, which no survey can bear.
         population = pm.Deterministic(
             "population", pt.switch(survived, outputs["population"], 0), dims="year"
@@ -45,30 +47,33 @@ def whale_model(stock: WhaleSetup) -> pm.Model:
 
 
 def _inputs(stock: WhaleSetup) -> dict[str, TensorVariable]:
-    stated = stock.stated
-    inputs: dict[str, Any] = {
-        name: pt.constant(value, dtype="float64") for name, value in stated.fixed.items()
-    }
+    stated, inputs = stock.stated, {}
+    for name, value in stated.fixed.items():
+        if name != "s_juv_ratio":  # the graph takes c_min in its place
+            dims = stock.dims.get(name, ())
+            inputs[name] = pm.Data(
+                name, np.full([len(stock.coords[dim]) for dim in dims], value), dims=dims or None
+            )
     joint: tuple[str, ...] = ()
     if stated.age_structured:
-        inputs |= Biology(stated, stock.population).register()
+        inputs |= Biology(stated, stock.population).register(inputs)
         joint = (*BIOLOGY, "s_juv_ratio")
     for name, prior in stated.priors.items():
         if name not in joint:
             inputs[name] = prior.register(name, dims=stock.dims.get(name))
-    if EXTRA_SD in stated.fixed:
-        inputs[EXTRA_SD] = pt.full(len(stock.coords["survey_series"]), inputs[EXTRA_SD])
     return inputs
 
 
-def _dynamics(stock: WhaleSetup, inputs: dict[str, TensorVariable]) -> dict[str, TensorVariable]:
+def _dynamics(
+    stock: WhaleSetup, inputs: dict[str, TensorVariable], catch: TensorVariable
+) -> dict[str, TensorVariable]:
     population = stock.population.backwards()
     draw = pt.stack([inputs.get(name, 1.0) for name in COLUMNS])
     if population.capacity_sd:
         draw = pt.concatenate([draw, population.log_capacity(pm.Normal(NOISE, dims=stock.dims[NOISE]))])
     names = ["survived", "z", *(quantity.name for quantity in stock.quantities), *stock.observations.classes]
-    picks = population.picks(names, stock.years)
-    outputs: Any = KernelOp(whale_outputs, len(picks))(draw, *population.constants(picks))
+    settings, _, *rest = population.constants(picks := population.picks(names, stock.years))
+    outputs: Any = KernelOp(whale_outputs, len(picks))(draw, settings, catch, *rest)
     return {name: outputs[i] for i, name in enumerate(names)} | {"population": outputs[len(names) :]}
 
 
@@ -76,14 +81,12 @@ def _likelihood(
     stock: WhaleSetup, population: TensorVariable, shares: list[TensorVariable], extra_sd: Any
 ) -> None:
     seen = stock.observations
-    surveyed = population[seen.years - stock.years[0]]
 
     def observed(name: str) -> dict[str, Any]:
         dims = stock.dims[name]
         return {"observed": pm.Data(f"{name}_data", stock.observed[name][0], dims=dims), "dims": dims}
 
-    if seen.absolute:
-        _abundance(seen, seen.bias * surveyed[: seen.absolute], extra_sd, observed("abundance"))
+    factor: Any = np.full(seen.absolute, seen.bias)
     if seen.index_names:
         outputs = np.full((1, len(seen.years) + len(seen.classes)), stock.typical_size)
         centre = seen.log_catchability(seen.as_rows(seen.observed), outputs)[0]
@@ -93,8 +96,16 @@ def _likelihood(
             centre + _LOG_CATCHABILITY_RANGE,
             dims=stock.dims["log_catchability"],
         )
-        mean = log_catchability[seen.index_of] + pt.log(surveyed[seen.absolute :])
-        pm.LogNormal("indices", mean, seen.total_sd(extra_sd)[seen.absolute :], **observed("indices"))
+        factor = pt.concatenate([factor, pt.exp(log_catchability)[seen.index_of]])
+    fitted = pm.Deterministic("fitted", factor * population[seen.years - stock.years[0]], dims="observation")
+    if seen.extra:
+        pm.Deterministic("fitted_sd", seen.relative_sd(extra_sd), dims="observation")
+
+    if seen.absolute:
+        _abundance(seen, fitted[: seen.absolute], extra_sd, observed("abundance"))
+    if seen.index_names:
+        mean, sd = pt.log(fitted[seen.absolute :]), seen.total_sd(extra_sd)[seen.absolute :]
+        pm.LogNormal("indices", mean, sd, **observed("indices"))
     if shares:
         pm.StudentT(
             "proportions",
@@ -108,11 +119,7 @@ def _likelihood(
 def _abundance(seen: Observations, expected: TensorVariable, extra_sd: Any, observed: dict[str, Any]) -> None:
     """Correlated errors, on the log scale or the natural one; either way the variable counts whales."""
     lognormal, size = seen.lognormal, seen.absolute
-    # The rotated errors are independent, with these SDs.
-    if seen.extra is None:
-        rotation, sd = np.linalg.inv(seen.cholesky), pt.ones(size)
-    else:
-        rotation, sd = seen.extra.rotation[:size, :size], pt.sqrt(seen.extra.variances(extra_sd)[:size])
+    rotation, variances = seen.independent_abundance(extra_sd)
     constant = np.linalg.slogdet(rotation)[1] - size * np.log(2 * np.pi) / 2
 
     def dist(expected: TensorVariable, sd: TensorVariable, batch: TensorVariable) -> TensorVariable:
@@ -127,4 +134,6 @@ def _abundance(seen: Observations, expected: TensorVariable, extra_sd: Any, obse
             density -= pt.log(value).sum(axis=-1)
         return pt.switch((expected > 0).all(axis=-1), density, -np.inf)
 
-    pm.CustomDist("abundance", expected, sd, dist=dist, logp=logp, signature="(n),(n)->(n)", **observed)
+    pm.CustomDist(
+        "abundance", expected, variances**0.5, dist=dist, logp=logp, signature="(n),(n)->(n)", **observed
+    )

@@ -195,6 +195,29 @@ class Observations:
         integrated = np.log(np.sqrt(2 * np.pi) * self.catchability_sd(None)).sum()
         return self._gaussian_constant(data) + integrated - squares / 2 + shares.sum(axis=1)
 
+    def pointwise(self, data: Array, expected: Array, extra_sd: Array | None) -> Array:
+        """The log density of each datum given all the others (Sundararajan and Keerthi 2001)."""
+        surveys, size = len(self.years), self.absolute
+        errors = self._errors(data, expected)
+        precision = np.array(np.broadcast_to(self.total_sd(extra_sd) ** -2.0, errors.shape))
+        pull = errors * precision
+        rotation, variances = self.independent_abundance(extra_sd)
+        precision[:, :size] = (1 / variances) @ rotation**2
+        pull[:, :size] = (errors[:, :size] @ rotation.T / variances) @ rotation
+        gaussian = (np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2
+        gaussian[:, self._logged] -= np.log(data[:, :surveys][:, self._logged])
+        shares = stats.t.logpdf(
+            data[:, surveys:], self.degrees_of_freedom, expected[:, surveys:], self.class_scales
+        )
+        return np.hstack([gaussian, shares])
+
+    def independent_abundance(self, extra_sd: Array | None) -> tuple[Array, Array]:
+        """A matrix that makes the errors of the abundance estimates independent, and their variances then."""
+        size = self.absolute
+        if self.extra is None or extra_sd is None:
+            return np.linalg.inv(self.cholesky), np.ones(size)
+        return self.extra.rotation[:size, :size], self.extra.variances(extra_sd)[..., :size]
+
     def log_likelihood_at_perfect_fit(self, data: Array) -> Array:
         """The constant that `deviance_residuals` leaves out."""
         shares = stats.t.logpdf(0, self.degrees_of_freedom, 0, self.class_scales)

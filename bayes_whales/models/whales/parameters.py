@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bayes_whales.dynamics.whales.admissible import MORE_IS_GOOD
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.inputs.whales.settings import (
@@ -54,6 +55,25 @@ class Parameters:
         return {
             name: prior for name, prior in self.priors.items() if not (self.solves_c_min and name == "c_min")
         }
+
+    @property
+    def placing_order(self) -> list[str]:
+        """The free biology, in the order of its PyMC variables.
+
+        An early one can be set to anything, so msyr leads. Of such orders, this one leaves the bowhead's
+        posterior nearest to normal. A c_min that is solved for has a density only given the rest.
+        """
+        order = ("a_T", "msyr", "c_min", "a_m", "s_adult", "msyl") if self.age_structured else ()
+        return sorted(
+            (name for name in order if name in self.priors), key=lambda name: name not in self.drawn
+        )
+
+    def ends(self, name: str) -> tuple[float, float]:
+        """Of the `support` of some biology: that at which a draw is easiest to admit, and the other."""
+        # A sampler needs a continuum: a whole age stands for all that rounds to it.
+        margin = 0.5 - _NEGLIGIBLE if name in self.priors and self.priors[name].discrete else 0
+        lower, upper = np.add(self.support(name), [-margin, margin]).tolist()
+        return (upper, lower) if MORE_IS_GOOD[BIOLOGY.index(name)] else (lower, upper)
 
     def as_used(self, drawn: Values) -> Values:
         """Draws as the dynamics take them: whole ages rounded, and s_juv made from its ratio."""

@@ -100,6 +100,11 @@ class Population:
         """Those with a population: every year of catch, and the next."""
         return self.first_year + np.arange(len(self.catch) + 1)
 
+    @property
+    def oldest(self) -> float:
+        """The greatest age of maturity or transition that the plus group allows for."""
+        return self.settings.plus_group - _YEARS_TO_FLAT
+
     def backwards(self, solve_k: bool = True, solve_c_min: bool = False) -> Self:
         """Takes MSYL in place of s_juv or c_min, and p_ref in place of K."""
         unknown = (row.C_MIN if solve_c_min else row.S_JUV) if self.settings.plus_group else 0
@@ -130,6 +135,11 @@ class Population:
         memory = np.triu(toeplitz(rho ** np.arange(size)))
         memory[1:] *= np.sqrt(1 - rho**2)
         return noise @ (self.capacity_sd * memory) - self.capacity_sd**2 / 2
+
+    def true_catch(self, recorded: Any, bias: Any) -> Any:
+        """By year of catch. NumPy or PyTensor."""
+        biased = np.arange(len(self.catch)) <= self.settings.last_biased_catch
+        return recorded * (bias[..., None] * biased + ~biased)
 
     def draws(self, values: Values) -> Array:
         """The kernel's input. What is not given is one, and K does not vary."""

@@ -4,6 +4,15 @@ from bayes_whales.models.protocol import Quantity
 
 POPULATION = Quantity("population", "Population aged 1 and over", "whales", scale="log")
 CATCH = Quantity("catch", "Catch", "whales")
+LABELS = {
+    "a_T": "Age at adult survival",
+    "c_min": "Shortest calving interval",
+    "p_ref": "Population in the reference year",
+    "z": "Degree of compensation",
+    "s_juv_ratio": "Juvenile over adult survival",
+    "catch_bias": "True over recorded catch",
+    "extra_sd": "Extra SD of the surveys",
+}
 
 
 def management_quantities(

@@ -16,7 +16,7 @@ from bayes_whales.models.protocol import (
 from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.observations import Observations
-from bayes_whales.models.whales.parameters import Parameters
+from bayes_whales.models.whales.parameters import AGES, Parameters
 from bayes_whales.models.whales.population import NOISE, Population
 from bayes_whales.models.whales.quantities import management_quantities
 
@@ -60,6 +60,15 @@ class WhaleSetup(Stock):
         other = copy.copy(self)
         other.observed = {name: np.asarray(data[name], dtype=float) for name in self.observed}
         return other
+
+    def graph_ranges(self) -> dict[str, tuple[float, float]]:
+        """The ages must stay within the age structure, and a later input no better than its best."""
+        ranges = {name: (-np.inf, self.population.oldest) for name in AGES if self.stated.age_structured}
+        for name in [name for name in self.stated.placing_order if name != "a_T"][1:]:
+            good, bad = self.stated.ends(name)
+            good = np.rint(good) if name in self.stated.whole_ages else good
+            ranges[name] = (good, ranges.get(name, (0, np.inf))[1]) if good < bad else (-np.inf, good)
+        return ranges
 
     @property
     def typical_size(self) -> float:

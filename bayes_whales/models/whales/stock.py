@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_whales.inputs.settings.advice import AdviceSettings
+from bayes_whales.models.outlook import Outlook
 from bayes_whales.models.protocol import (
     Array,
     Fits,
@@ -26,7 +29,7 @@ from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.fitting import Objective
 from bayes_whales.models.whales.population import NOISE, Population
-from bayes_whales.models.whales.quantities import CATCH, POPULATION
+from bayes_whales.models.whales.quantities import CATCH, LABELS, POPULATION
 from bayes_whales.models.whales.setup import CATCHABILITY, WhaleSetup
 
 if TYPE_CHECKING:
@@ -43,6 +46,8 @@ class WhaleStock(WhaleSetup):
     default_methods = ("sir", "bootstrap", "mca")
     ends = ("K", "p_ref")
     series = (POPULATION, CATCH)
+    labels = LABELS
+    nuts_settings = MappingProxyType({"tune": 300, "target_accept": 0.8})
 
     def describe(self) -> dict[str, list[tuple[str, str]]]:
         return description.describe(self)
@@ -79,6 +84,13 @@ class WhaleStock(WhaleSetup):
     def log_likelihood(self, params: Values) -> Array:
         density = self.observations.log_likelihood(self._data, self._seen(params), self._extra_sd(params))
         return np.nan_to_num(density, nan=-np.inf, neginf=-np.inf)
+
+    def pointwise_log_likelihood(self, draws: Values) -> Values:
+        seen = self.observations
+        shares = self._seen(draws)[:, len(seen.years) :] if seen.classes else draws["fitted"][:, :0]
+        return seen.as_data(
+            seen.pointwise(self._data, np.hstack([draws["fitted"], shares]), self._extra_sd(draws))
+        )
 
     def evaluate(self, params: Values, detail: bool = False) -> Values:
         names = [quantity.name for quantity in self.quantities]
@@ -149,6 +161,9 @@ class WhaleStock(WhaleSetup):
 
     def project(self, params: Values, policies: Sequence[Policy], rngs: Generators) -> Future:
         return future.project(self.population, params, policies, rngs)
+
+    def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
+        return future.outlook(self.population, params, settings, rngs)
 
     def status(self, params: Values) -> Status:
         return future.status(self.population, params)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.running.parallel import generators
 from bayes_whales.methods.tree import SAMPLE_DIMS, draws_of, params_of
 from bayes_whales.models.protocol import Array, Values
@@ -29,6 +30,9 @@ def predictive_figure(results: Assessment) -> Figure | None:
     method = next((name for name in ranked if results[name].attrs["kind"] == "posterior"), None)
     if method is None or not results.stock.observed:
         return None
+    edits = edits_of(results[method])
+    if (edits.dynamics or edits.data) and "posterior_predictive" not in results[method].children:
+        return None  # the stock would simulate another model's data
     observed, predicted = _predictions(results, method)
     pairs = {}
     for name in (name for name in observed if name in predicted):

@@ -1,14 +1,14 @@
 """The PyMC model and the NumPy methods must describe one distribution."""
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
-from scipy.special import logit
 
 import bayes_whales as bw
 from bayes_whales.models.values import take
-from bayes_whales.models.whales.biology import Biology
 
 SOLVE_C_MIN = {"solve_for": "c_min", "priors.s_juv_ratio": {"dist": "Uniform", "lower": 0.6, "upper": 1}}
 WHOLE = {
@@ -28,18 +28,9 @@ def plainly(inputs, outputs):
 def test_the_log_density_is_the_priors_plus_the_likelihood(name, extra, with_indices):
     stock = bw.load(name, with_indices | {"extra_variance": extra})
     params = take(stock.complete(stock.draw_inputs(100, np.random.default_rng(0)))[0], slice(4))
-    model = stock.pymc_model()
-    transforms = [model.rvs_to_transforms[rv] for rv in model.free_RVs]
-    values = [rv.type() for rv in model.free_RVs]
-    forward = plainly(
-        values,
-        [t.forward(v, *rv.owner.inputs) for t, v, rv in zip(transforms, values, model.free_RVs, strict=True)],
-    )
-    logp = plainly(model.value_vars, model.logp(jacobian=False))
-
-    if name == "bowhead":
-        params["biology"] = np.column_stack([params[each] for each in model.coords["biological_parameter"]])
-    theirs = [logp(*forward(*(params[rv.name][draw] for rv in model.free_RVs))) for draw in range(4)]
+    model = remove_value_transforms(stock.pymc_model())
+    logp = plainly(model.value_vars, model.logp())
+    theirs = [logp(*(params[rv.name][draw] for rv in model.free_RVs)) for draw in range(4)]
 
     seen = stock.observations
     best, _ = stock.complete({each: params[each] for each in stock.priors})
@@ -56,31 +47,27 @@ def test_the_gradient_matches_finite_differences(overrides):
     model = bw.load("bowhead", overrides).pymc_model()
     both = plainly(model.value_vars, [model.logp(), model.dlogp()])
     point = np.r_[np.random.default_rng(0).normal(0, 0.5, 6), 8.9]
-    differences = [
-        (both((point + step)[:6], (point + step)[6])[0] - both((point - step)[:6], (point - step)[6])[0])
-        / 2e-4
-        for step in 1e-4 * np.eye(7)
-    ]
-    np.testing.assert_allclose(both(point[:6], point[6])[1], differences, rtol=1e-3, atol=1e-4)
+    differences = [(both(*point + step)[0] - both(*point - step)[0]) / 2e-4 for step in 1e-4 * np.eye(7)]
+    np.testing.assert_allclose(both(*point)[1], differences, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize("overrides", [{}, SOLVE_C_MIN, WHOLE], ids=str)
 def test_what_nuts_samples_is_what_rejection_leaves(overrides):
-    """Points of the cube, weighted by the transformed density, against draws from the stated priors."""
+    """Normal points, weighted by the transformed density, against draws from the stated priors."""
     stock = bw.load("bowhead", overrides)
     model = stock.pymc_model()
-    value = model.rvs_to_values[model["biology"]]
-    outputs = [*model.replace_rvs_by_values([model["biology"]]), model.logp(vars=[model["biology"]])]
-    batch = pytensor.tensor.matrix()
+    variables = [rv for rv in model.free_RVs if rv.name != "p_ref"]
+    outputs = [*model.replace_rvs_by_values([model["biology"]]), model.logp(vars=variables)]
+    batch = {model.rvs_to_values[rv]: pytensor.tensor.vector() for rv in variables}
     rng, free = np.random.default_rng(0), model.coords["biological_parameter"]
-    cube = rng.random((40_000, len(free)))
-    biology, logp = plainly([batch], pytensor.graph.vectorize_graph(outputs, {value: batch}))(logit(cube))
-    weights = np.exp(logp) / (cube * (1 - cube)).prod(axis=1)
+    points = rng.standard_normal((len(free), 40_000))
+    biology, logp = plainly([*batch.values()], pytensor.graph.vectorize_graph(outputs, batch))(*points)
+    weights = np.exp(logp - stats.norm.logpdf(points).sum(axis=0))
 
     params, kept = stock.complete(stock.draw_inputs(100_000, rng))
     assert weights.mean() == pytest.approx(kept.mean(), rel=0.05)
-    drawn = Biology(stock.stated, stock.population)._random(np.zeros(len(free)), rng, (2_000,))
+    drawn = pm.draw(model["biology"], 500, random_seed=0, mode="FAST_COMPILE")
     for i, name in enumerate(free):
         mean, sd = params[name].mean(), params[name].std()
         assert abs(np.average(biology[:, i], weights=weights) - mean) < 0.06 * sd, name
-        assert abs(drawn[:, i].mean() - mean) < 0.1 * sd, name
+        assert abs(drawn[:, i].mean() - mean) < 4 * sd / np.sqrt(len(drawn)), name

@@ -7,14 +7,18 @@ and so wide that they are nearly flat where the likelihood matters.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_whales.dynamics.fish.adapt import RECRUITS, flatten, predict_draws
+from bayes_whales.dynamics.fish.indices import Design
 from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.models.fish.adapt.estimator import Estimator
 from bayes_whales.models.fish.adapt.formulation import Formulation
+from bayes_whales.models.fish.adapt.quantities import add_quantities
 from bayes_whales.models.fish.stock import FishStock
 from bayes_whales.models.protocol import Array
 
@@ -35,10 +39,16 @@ def build_model(stock: FishStock, formulation: Formulation, estimator: Estimator
         m = pm.Data("assumed_natural_mortality", fishery.m, dims=("year", "age"))
 
         inputs = pm.Normal("log_survivors", _usual_log_survivors(stock, formulation), PRIOR_SD, dims="cohort")
+        scale = 1.0
         if prior := stock.priors.get("natural_mortality"):
-            inputs = pt.concatenate([inputs, pt.log(prior.register() / fishery.mean_m)[None]])
-        vpa = KernelOp(predict_draws, seen + len(fishery.ages) + 1)
-        outputs = pt.as_tensor(vpa(inputs, catch, m, *flatten(formulation.model)[2:]))
+            scale = prior.register() / fishery.mean_m
+            inputs = pt.concatenate([inputs, pt.log(scale)[None]])
+
+        def vpa(design: Design) -> Any:
+            op = KernelOp(predict_draws, len(design.year) + len(fishery.ages) + 1)
+            return op(inputs, catch, m, *flatten(formulation.model._replace(design=design))[2:])
+
+        outputs = vpa(formulation.model.design)
         pm.Deterministic("terminal_f", outputs[seen:-1], dims="age")
         if stock.recruits_estimated:
             pm.Deterministic("recruits", pt.exp(outputs[-1]))
@@ -51,13 +61,24 @@ def build_model(stock: FishStock, formulation: Formulation, estimator: Estimator
         log_sigma = pm.Uniform("log_sigma", *log_limits, dims="variance_group")
         sigma = pm.Deterministic("sigma", pt.exp(log_sigma), dims="variance_group")
 
-        log_fitted, sd = log_q[series] + log_seen, sigma[estimator.errors.group[series]]
+        fitted = pm.Deterministic("fitted", pt.exp(log_q[series] + log_seen), dims="observation")
+        sd = sigma[estimator.errors.group[series]]
         if estimator.lognormal:
-            pm.LogNormal("index", log_fitted, sd, observed=index, dims="observation")
+            pm.LogNormal("index", pt.log(fitted), sd, observed=index, dims="observation")
         else:
             sd *= estimator.unit[series]
-            pm.Normal("index", pt.exp(log_fitted), sd, observed=index, dims="observation")
+            pm.Normal("index", fitted, sd, observed=index, dims="observation")
+
+        # A run of its own, which the likelihood does not pay for.
+        census = vpa(_census(*fishery.m.shape))[: 2 * fishery.m.size].reshape((2, *fishery.m.shape))
+        add_quantities(stock, pt.exp(census[0]), census[0] - census[1] - scale * m, scale * m, catch)
     return model
+
+
+def _census(years: int, ages: int) -> Design:
+    """Sees every age of every year, at the start of the year and then at its end."""
+    end, year, age = np.indices((2, years, ages)).reshape(3, -1)
+    return Design(year, age, age, end.astype(float), end.astype(float), np.ones((len(year), ages)))
 
 
 def _usual_log_survivors(stock: FishStock, formulation: Formulation) -> Array:

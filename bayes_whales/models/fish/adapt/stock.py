@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,6 +35,8 @@ class Adapt(FishStock):
 
     default_methods = ("nuts", "bootstrap", "mca")
     extra_error = (0.3, 0.5)  # about what the CVs among and within assessments leave (Ralston et al. 2011)
+    steadier_model = "catch-at-age"
+    labels = MappingProxyType({"natural_mortality": "Natural mortality"})
 
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)
