@@ -1,10 +1,13 @@
 """Which answers come from the priors: ArviZ's power-scaling check, on the stated priors of any model."""
 
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
 
+from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.tree import draws_of, params_of
 from bayes_whales.models.priors.premodel import read_premodel, stated_priors
 from bayes_whales.models.protocol import Array, Stock, Weighable
@@ -13,8 +16,15 @@ POWERS, THRESHOLD = (0.99, 1.01), 0.05  # those of ArviZ's psense_summary
 LEAST_DRAWS = 100
 
 
+@runtime_checkable
+class HasScalePriors(Protocol):
+    """May have only positive parameters, whose priors count as flat if they are flat in the logarithm."""
+
+    priors_in_logs: bool
+
+
 def power_scaling(stock: Stock, tree: xr.DataTree) -> pd.DataFrame | None:
-    """By quantity: its sensitivity to all the priors and to the likelihood, and the prior that moves it most.
+    """By quantity: its sensitivity to all the priors and to the likelihood, and the priors that move it.
 
     None if the result has no likelihood to compare with, or too few draws.
     """
@@ -32,15 +42,21 @@ def power_scaling(stock: Stock, tree: xr.DataTree) -> pd.DataFrame | None:
             "prior": _sensitivity(varying, sum(log_priors.values(), np.zeros(len(log_likelihood)))),
             "likelihood": _sensitivity(varying, log_likelihood),
             "strongest_prior": by_prior.idxmax(axis=1) if log_priors else "",
+            "deciding_priors": {
+                name: tuple(row[row >= THRESHOLD].sort_values(ascending=False).index)
+                for name, row in by_prior.reindex(list(varying)).iterrows()
+            },
         }
     )
 
 
 def _log_likelihood(stock: Stock, tree: xr.DataTree) -> Array | None:
-    if "log_likelihood" in tree.children:
-        terms = draws_of(tree, group="log_likelihood").values()
-        return np.sum([np.nansum(term.reshape(len(term), -1), axis=1) for term in terms], axis=0)
-    if isinstance(stock, Weighable) and stock.observed:
+    # Correlated surveys have leave-one-out terms, whose sum is not the likelihood.
+    for group in ("joint_log_likelihood", "log_likelihood"):
+        if group in tree.children:
+            terms = draws_of(tree, group=group).values()
+            return np.sum([np.nansum(term.reshape(len(term), -1), axis=1) for term in terms], axis=0)
+    if isinstance(stock, Weighable) and stock.observed and not edits_of(tree):
         return stock.log_likelihood(params_of(stock, tree))
     return None
 
@@ -51,8 +67,12 @@ def _log_priors(stock: Stock, tree: xr.DataTree) -> dict[str, Array]:
     if tree.attrs["method"] == "synthesis":
         premodel = read_premodel(stock)
         priors = premodel.inputs | premodel.outputs
-    draws = draws_of(tree, [name for name in priors if name in tree["posterior"].data_vars])
-    densities = {name: priors[name].logp(x).reshape(len(x), -1).sum(axis=1) for name, x in draws.items()}
+    kept = tree["posterior"].data_vars.keys() - edits_of(tree).priors
+    in_logs = isinstance(stock, HasScalePriors) and stock.priors_in_logs
+    densities = {
+        name: (priors[name].logp(x) + (np.log(x) if in_logs else 0)).reshape(len(x), -1).sum(axis=1)
+        for name, x in draws_of(tree, [name for name in priors if name in kept]).items()
+    }
     return {name: logp for name, logp in densities.items() if np.isfinite(logp).all() and np.ptp(logp) > 1e-9}
 
 

@@ -16,9 +16,11 @@ from scipy.special import softmax
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.model_file import ModelFile, Overrides
+from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.posterior.importance import GREATEST_PARETO_K, systematic_rows
-from bayes_whales.methods.tree import SAMPLE_DIMS, draws_of, params_of, problems_of
+from bayes_whales.methods.stamp import stamp
+from bayes_whales.methods.tree import SAMPLE_DIMS, draws_of, problems_of
 from bayes_whales.models.priors.premodel import read_premodel, stated_priors
 from bayes_whales.models.priors.prior import Prior
 from bayes_whales.models.protocol import Array, Stock
@@ -27,7 +29,7 @@ from bayes_whales.studies.summaries import summarise
 
 LEAST_EFFECTIVE_SAMPLE = 200
 MOST_OUTSIDE = 1e-4  # of a new prior's mass, beyond the old one's support
-_RESAMPLED = ("posterior", "parameters", "log_likelihood", "posterior_predictive")
+_RESAMPLED = ("posterior", "parameters", "log_likelihood", "joint_log_likelihood", "posterior_predictive")
 _REFIT = "Refit with `assess` and the same --set."
 
 
@@ -176,6 +178,8 @@ def _objection(tree: xr.DataTree, changes: list[_Change]) -> str | None:
     for change in changes:
         if change.section == "premodel" and tree.attrs["method"] != "synthesis":
             return "only synthesis can be reweighted to other premodel distributions"
+        if change.name in (edits := edits_of(tree)).priors:
+            return f"it is of an edited PyMC model ({edits}), where {change.name} may have another prior"
         if change.name not in tree["posterior"].data_vars:
             return f"its draws do not include {change.name}"
     return None
@@ -209,7 +213,9 @@ def _reweighted(
 
     rng = np.random.default_rng(options.stream("sensitivity"))
     with np.errstate(divide="ignore"):
-        rows = rng.permutation(systematic_rows(np.log(weights), options.draws or size, rng))
+        rows = systematic_rows(
+            np.log(weights), options.draws or size, rng
+        )  # copies stay adjacent, for the ESS
     nodes = {name: _take(tree[name].to_dataset(), rows) for name in _RESAMPLED if name in tree.children}
     nodes["original"] = _take(
         tree["posterior"].to_dataset()[[q.name for q in stock.quantities]], np.arange(size)
@@ -232,7 +238,7 @@ def _reweighted(
         "problems": json.dumps(list(dict.fromkeys(problems))),
         "notes": json.dumps([told, *notes]),
     }
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **nodes})
+    return stamp(xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **nodes}), options)
 
 
 def _relative_efficiency(tree: xr.DataTree, names: list[str]) -> float:
@@ -246,7 +252,9 @@ def _relative_efficiency(tree: xr.DataTree, names: list[str]) -> float:
 
 def _copies(stock: Stock, tree: xr.DataTree) -> np.ndarray:
     """A number for each draw, shared by its copies: resampling repeats draws, and repeats add nothing."""
-    columns = [values.reshape(len(values), -1)[:, :1] for values in params_of(stock, tree).values()]
+    names = json.loads(tree.attrs["parameters"]) if "parameters" in tree.attrs else stock.parameters
+    draws = draws_of(tree, [name for name in names if name in tree["posterior"].data_vars])
+    columns = [values.reshape(len(values), -1)[:, :1] for values in draws.values()]
     return np.unique(np.nan_to_num(np.hstack(columns)), axis=0, return_inverse=True)[1].ravel()
 
 

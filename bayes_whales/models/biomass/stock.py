@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from scipy import stats
 
+from bayes_whales.dynamics.biomass.year import growth
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.biomass import checks, description, drawing, future, outputs, peeling
 from bayes_whales.models.biomass.fitting import Estimator
@@ -41,6 +42,7 @@ class Biomass(BiomassSetup):
     """Surplus production with process error (Meyer and Millar 1999; Winker et al. 2018)."""
 
     default_methods = ("nuts", "delta")
+    priors_in_logs = True
     extra_error = (0.1, 0.8)
     nuts_settings = {"draws": 10_000, "tune": 400, "adaptation": "low_rank"}  # noqa: RUF012
     labels = {  # noqa: RUF012
@@ -126,6 +128,10 @@ class Biomass(BiomassSetup):
     def status(self, params: Values) -> Status:
         return future.status(self, params)
 
+    def production(self, params: Values, biomass: Array) -> Array:
+        size, r, shape = (params[name][:, None] for name in ("K", "r", "shape"))
+        return biomass * growth(np.log(biomass / size), r, shape)
+
     def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
         points = outputs.reference_points(params)
         return biomass_outlook(
@@ -137,6 +143,7 @@ class Biomass(BiomassSetup):
             bmsy=points["bmsy"],
             last_catch=float(self.catch[-1]),
             series=("catch", "biomass_by_year"),
+            r_prior=self.priors.get("r"),
         )
 
     @cached_property

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
 from xarray import DataTree
 
 from bayes_whales.models.protocol import Stock
 from bayes_whales.reporting.blocks import formats
-from bayes_whales.reporting.blocks.page import Section, Table
+from bayes_whales.reporting.blocks.page import Bullets, Section, Table
+from bayes_whales.reporting.words.answer import key_quantities
 from bayes_whales.studies.power_scaling import THRESHOLD, power_scaling
 
 _TITLE = "What comes from the priors"
@@ -50,7 +52,7 @@ def power_scaling_section(stock: Stock, trees: Mapping[str, DataTree], prob: flo
             _READINGS[prior >= THRESHOLD, likelihood >= THRESHOLD],
             strongest if prior >= THRESHOLD else "",
         )
-        for name, prior, likelihood, strongest in found.itertuples()
+        for name, prior, likelihood, strongest, _ in found.itertuples()
     ]
     caption = (
         f"ArviZ's power-scaling check of {posteriors[0].attrs['label']}: how far each distribution moves "
@@ -58,4 +60,20 @@ def power_scaling_section(stock: Stock, trees: Mapping[str, DataTree], prob: flo
         "sensitive."
     )
     header = ["Quantity", "Priors", "Likelihood", "Reading", "Strongest prior"]
-    return Section(_TITLE, [Table(header, rows, caption), blind_spot])
+    return Section(_TITLE, [_deciding(stock, found), Table(header, rows, caption), blind_spot])
+
+
+def _deciding(stock: Stock, found: pd.DataFrame) -> Bullets:
+    """Each prior that by itself moves a quantity on which advice rests."""
+    moved: dict[str, list[str]] = {}
+    for quantity in key_quantities(stock):
+        for name in found["deciding_priors"].get(quantity.name, ()):
+            moved.setdefault(name, []).append(quantity.name)
+    stated = {*stock.source.table.get("priors", ()), *stock.source.table.get("premodel", ())}
+    return Bullets(
+        [
+            f"The {'' if name in stated else 'default '}prior of {name} moves {formats.listed(quantities)}."
+            for name, quantities in moved.items()
+        ]
+        or ["No single prior moves the leading quantities by enough to count."]
+    )
