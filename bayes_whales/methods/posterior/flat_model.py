@@ -18,11 +18,14 @@ import xarray as xr
 from pymc.backends.arviz import coords_and_dims_for_inferencedata, dict_to_dataset
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import compile, join_nonshared_inputs, rewrite_pregrad
+from pytensor.compile import get_mode
 from pytensor.graph import Constant, ancestors
 
 from bayes_whales.models.protocol import Array, Stock
 
 KEPT = 8
+# In PyTensor 3.4.1 that rewrite can close a cycle where a vector is indexed twice, and compiling hangs.
+_MODE = get_mode("NUMBA").excluding("fuse_indexed_into_elemwise")
 
 _functions: dict[str, Any] = {}
 _lock = threading.Lock()
@@ -107,7 +110,7 @@ class FlatModel:
     def _compile(self, outputs: list[Any]) -> Any:
         outputs, flat = join_nonshared_inputs(self._example, outputs, self.model.value_vars)
         with self.model:
-            function = compile([flat], outputs, mode="NUMBA", on_unused_input="ignore")
+            function = compile([flat], outputs, mode=_MODE, on_unused_input="ignore")
         function.vm.jit_fn.targetoptions["nogil"] = True
         return function
 

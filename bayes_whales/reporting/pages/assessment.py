@@ -31,6 +31,7 @@ from bayes_whales.reporting.sections.kobe import kobe_section
 from bayes_whales.reporting.sections.power_scaling import power_scaling_section
 from bayes_whales.reporting.sections.profiles import profiles_section
 from bayes_whales.reporting.sections.sensitivity import sensitivity_section
+from bayes_whales.reporting.sections.surplus import priors_section, production_section
 from bayes_whales.reporting.sections.surveys import fit_section
 from bayes_whales.reporting.sections.synthesis import synthesis_section
 from bayes_whales.reporting.sections.trajectories import trajectories_section
@@ -56,10 +57,12 @@ def section_builders(results: Assessment) -> dict[str, Callable[[], Section | No
         "Likelihood profiles": lambda: profiles_section(results),
         "History": lambda: trajectories_section(results),
         "Stock status": lambda: kobe_section(stock, trees, prob),
+        "Production": lambda: production_section(results),
         "Checks of fit": lambda: checklist_section(results),
         "Fit to the data": lambda: fit_section(results),
         "By age": lambda: ages_section(results),
         "Synthesis": lambda: synthesis_section(stock, trees, prob),
+        "Priors and posteriors": lambda: priors_section(results),
         "What comes from the priors": lambda: power_scaling_section(stock, trees, prob),
         "Methods and diagnostics": lambda: diagnostics_section(results),
         "Inputs": lambda: inputs_section(stock, results.settings),
