@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayes_whales as bw
+from bayes_whales.methods.edits import Edits
 from bayes_whales.methods.tree import params_of
 from bayes_whales.models.protocol import Policy
 from bayes_whales.models.values import take
@@ -86,6 +87,13 @@ def test_doubts_carry_over(fish, monkeypatch):
     assert "The weights are assumed." in advice.warnings
     assert [problem[:13] for problem in advice.problems] == ["mca gave no a", "ml is a point"]
     assert advice.options()["p_below_blim"].isna().all()
+
+
+def test_a_posterior_of_edited_dynamics_is_refused_by_name(fish):
+    edited = fish["delta"].copy()
+    Edits(("m was set",), dynamics=("m was set",)).record_in(edited)
+    with pytest.raises(bw.InputError, match=r"edited PyMC model \(m was set\)"):
+        bw.advise(bw.Results(fish.stock, {"ml": fish["ml"], "edited": edited}))
 
 
 def test_a_model_without_a_population_and_draws_without_data_are_refused():

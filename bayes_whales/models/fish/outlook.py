@@ -33,13 +33,13 @@ def project(stock: Assessed, params: Values, policies: Sequence[Policy], rngs: G
 def status(stock: Assessed, params: Values) -> Status:
     """Against F0.1, or against MSY if the model file asks for that."""
     fishery, history = stock.fishery, stock.history(params)
-    settings = AdviceSettings.model_validate(fishery.settings.advice)
+    settings = fishery.settings.advice
     if settings.kobe == "f01":
         return outputs.status(fishery, history)
     now = outputs.Exploitation.of(fishery, history)
     rngs = np.random.default_rng(0).spawn(count(params))  # a status is given no seed, and must not vary
     points = msy.references(fishery, history, now, settings, rngs).points
-    fmsy, bmsy = (np.nan if points[name].draws is None else points[name].draws for name in ("fmsy", "bmsy"))
+    fmsy, bmsy = (np.nan if x is None else x for x in (points["fmsy"].draws, points["bmsy"].draws))
     ssb = msy.spawning_biomass(fishery, history)[:, -1]
     with np.errstate(divide="ignore"):
         return Status(ssb / bmsy, now.fbar / fmsy, np.full(len(ssb), bmsy), "SSB / BMSY", "F / FMSY", "BMSY")

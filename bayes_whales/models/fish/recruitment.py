@@ -83,9 +83,9 @@ def fit_curves(ssb: Array, recruits: Array, uniforms: Array, names: Sequence[str
     weights = np.exp(evidence[:, :3] - evidence[:, :3].max(axis=1, keepdims=True))
     allowed = np.where(np.isin(CURVES, names), evidence[:, :3], -np.inf)
     with np.errstate(invalid="ignore"):
-        kind = _pick(allowed, uniforms[:, 4])
+        picked = _pick(allowed, uniforms[:, 4])
     return Fit(
-        Curves(kind, *found[np.arange(len(ssb)), kind].T),
+        Curves(picked, *found[np.arange(len(ssb)), picked].T),
         1 / found[:, HOCKEY_STICK, 1],
         weights / weights.sum(axis=1, keepdims=True),
         evidence[:, :3] - evidence[:, 3:],

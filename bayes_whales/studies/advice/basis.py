@@ -58,12 +58,12 @@ def level_of(outlook: Outlook, name: str) -> Array | float:
     return draws if outlook.relative else median(draws)
 
 
-def median(draws: Array) -> float:
+def median(draws: Array | float) -> float:
     """Of the draws that are defined."""
     return quantile(draws, 0.5)
 
 
-def quantile(draws: Array, level: float) -> float:
+def quantile(draws: Array | float, level: float) -> float:
     known = np.ravel(draws)[~np.isnan(np.ravel(draws))]
     return float(np.quantile(np.minimum(known, 1e300), level)) if known.size else np.nan
 

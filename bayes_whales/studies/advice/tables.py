@@ -92,7 +92,7 @@ def history_frame(basis: Basis, tree: DataTree, prob: float) -> pd.DataFrame:
     rows = [
         (name, int(year), *limits)
         for name, values in bands.items()
-        for year, limits in zip(tree["posterior"]["year"].values, values.T, strict=True)
+        for year, limits in zip(np.asarray(tree["posterior"]["year"]), values.T, strict=True)
         if not np.isnan(limits[0])
     ]
     return pd.DataFrame(rows, columns=["series", "year", *BAND])
