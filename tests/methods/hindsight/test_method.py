@@ -1,0 +1,129 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_whales as bw
+from bayes_whales.methods.adjusted.hindsight.method import changed_choices
+from bayes_whales.methods.adjusted.hindsight.vintages import Vintage, look_back
+from bayes_whales.methods.catalogue import method_info
+from bayes_whales.methods.tree import diagnostics_of, draws_of, notes_of, params_of
+from tests.fish_stocks import Survey, made_up
+
+YEARS, AGES = range(2001, 2013), range(1, 8)
+FIXED = {"hindsight.extra_sd": 0.25, "hindsight.spread": 0}
+SIZES = {"draws": 400, "jobs": 1}
+
+
+@pytest.fixture(scope="module")
+def file(tmp_path_factory):
+    return made_up(tmp_path_factory.mktemp("stock"), YEARS, AGES, [Survey("Survey", YEARS, AGES)], f=0.5)
+
+
+def half_width(draws):
+    lower, upper = np.log(np.quantile(draws, [0.05, 0.95], axis=0))
+    return (upper - lower) / 2 / 1.645
+
+
+def both(stock, base, **settings):
+    results = bw.compare(stock, [base, f"{base}-hind"], **SIZES | settings)
+    return results, draws_of(results[base]), draws_of(results[f"{base}-hind"])
+
+
+@pytest.mark.parametrize(
+    ("model", "base"),
+    [("adapt", "delta"), ("adapt", "mca"), ("adapt", "bootstrap"), ("xsa", "npb"), ("catch-at-age", "delta")],
+)
+@pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
+def test_the_last_year_gains_the_extra_sd_and_the_estimate_stays(file, model, base):
+    stock = bw.load(
+        file, FIXED | {"model": model} | ({"catch_at_age.min_sd": 0.05} if "age" in model else {})
+    )
+    results, own, wide = both(stock, base)
+    for name in ("ssb_by_year", "fbar_by_year"):
+        before, after = half_width(own[name][:, :-1]), half_width(wide[name][:, :-1])
+        assert after[-1] == pytest.approx(np.hypot(before[-1], 0.25), rel=0.2)
+        assert after[0] < np.hypot(before[0], 0.05)
+    estimates = results.summary().pivot(index="quantity", columns="method", values="estimate")
+    np.testing.assert_allclose(estimates[base], estimates[f"{base}-hind"])
+
+
+def test_the_wider_draws_are_histories_of_the_model_which_projections_inherit(file):
+    stock = bw.load(file, FIXED)
+    results, _, wide = both(stock, "bootstrap")
+    for name, values in stock.evaluate(params_of(stock, results["bootstrap-hind"]), True).items():
+        np.testing.assert_allclose(values, wide[name], err_msg=name)
+    first = (
+        bw.project(results, f="status-quo", years=1).trajectory().query("year == 2013").set_index("method")
+    )
+    widths = np.log(first["upper"] / first["lower"])
+    assert widths["bootstrap-hind"] > 1.8 * widths["bootstrap"]
+
+
+def test_inputs_that_mca_drew_are_left_alone(file):
+    prior = {"priors.natural_mortality": {"dist": "Uniform", "lower": 0.1, "upper": 0.3}}
+    _, own, wide = both(bw.load(file, FIXED | prior), "mca", draws=100)
+    for name in ("natural_mortality", "catch_numbers"):
+        np.testing.assert_array_equal(own[name], wide[name])
+
+
+def test_a_cut_assessment_uses_nothing_later(file, tmp_path):
+    rows = pd.read_csv(file.parent / "indices.csv")
+    rows.loc[rows["year"] > 2011, "value"] *= 9  # a survey may run one year past the catch
+    rows.to_csv(tmp_path / "spoilt.csv", index=False)
+    cut = {"data.years": [2001, 2010]}
+    plain, spoilt = (
+        bw.assess(bw.load(file, changes), "delta-hind", **SIZES)
+        for changes in (cut, cut | {"data.indices": str(tmp_path / "spoilt.csv")})
+    )
+    assert diagnostics_of(plain)["extra_error"]["ssb_by_year"]["revisions"] == 4
+    np.testing.assert_array_equal(plain["posterior"]["ssb"], spoilt["posterior"]["ssb"])
+
+
+def test_it_learns_from_the_data_that_the_stock_was_given_not_those_of_its_file(file):
+    stock = bw.load(file)
+    creep = np.exp(0.3 * np.maximum(stock.surveys()["year"].to_numpy() - 2007, 0))
+    swinging = stock.with_data({"index": stock.observed["index"] / creep})
+    past, _ = look_back(swinging, 3, bw.Options())
+    expected = swinging.surveys().query("year <= 2009")["observed"]
+    np.testing.assert_allclose(past[3].stock.surveys()["observed"], expected)
+    calm, wild = (
+        diagnostics_of(bw.assess(each, "delta-hind", **SIZES))["extra_error"]["ssb_by_year"]["extra_sd"]
+        for each in (stock, swinging)
+    )
+    assert calm < 0.3 and wild > 1.1 * calm
+
+
+def test_a_short_record_is_said_to_rest_on_the_prior(file):
+    tree = bw.assess(bw.load(file, {"data.years": [2001, 2006]}), "delta-hind", **SIZES)
+    assert any("rests on a prior with median 0.3" in note for note in notes_of(tree))
+
+
+def test_a_choice_that_changes_between_peels_is_named(file):
+    stocks = [bw.load(file), bw.load(file, {"adapt.estimated_ages": [2, 4]}).peel(2).stock]
+    (note,) = changed_choices([Vintage(stock, bw.Options()) for stock in stocks])
+    assert "adapt.estimated_ages" in note and "2010" in note
+
+
+def test_a_whale_needs_a_prior_from_its_user():
+    with pytest.raises(bw.InputError, match=r"hindsight\.extra_sd"):
+        bw.assess("bowhead-schaefer", "sir-hind")
+    stock = bw.load("bowhead-schaefer", FIXED | {"hindsight.extra_sd": 0.1})
+    results, own, wide = both(stock, "sir", proposals=20_000)
+    year = list(stock.coords["year"]).index(1993)
+    before, after = (half_width(draws["population"][:, year]) for draws in (own, wide))
+    assert after == pytest.approx(np.hypot(before, 0.1), rel=0.1)
+    assert results.lead == "sir-hind"
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("ml-hind", "none to widen"), ("delta-hind-cal", "no method"), ("delta-hint", "mean 'delta-hind'")],
+)
+def test_names_that_make_no_sense_are_refused(name, message):
+    with pytest.raises(bw.InputError, match=message):
+        method_info(name)
+
+
+def test_a_bad_prior_is_refused_by_its_key(file):
+    with pytest.raises(bw.InputError, match=r"hindsight\.extra_sd"):
+        bw.load(file, {"hindsight.extra_sd": -1})

@@ -1,0 +1,78 @@
+import json
+
+import pandas as pd
+import pytest
+
+import bayes_whales as bw
+from bayes_whales.methods.edits import Edits
+from bayes_whales.reporting.words.belief import belief
+from bayes_whales.studies.hindsight.track_record import with_hindsight
+from bayes_whales.studies.hindsight.verdict import Record, record_in
+from tests.fish_stocks import real_model_file, shipped
+
+METHODS, SIZES = ["bootstrap", "delta", "delta-hind"], {"draws": 100, "jobs": 1}
+
+
+@pytest.fixture(scope="module")
+def right():
+    """A simulated stock for which the model is right."""
+    return bw.compare(shipped("simulated-fish"), METHODS, **SIZES)
+
+
+@pytest.fixture(scope="module")
+def plaice(shared_data, tmp_path_factory):
+    return bw.compare(
+        real_model_file("north-sea-plaice", tmp_path_factory.mktemp("plaice")), METHODS, **SIZES
+    )
+
+
+def changed(results, method, **attrs):
+    tree = results[method].copy()
+    tree.attrs = tree.attrs | attrs
+    return tree
+
+
+def test_where_the_model_is_right_its_own_interval_leads(right):
+    assert right.lead == "delta"
+    assert belief(right).title == "Believe the interval of the delta method."
+    assert "catch-at-age" not in str(belief(right))
+
+
+def test_on_real_plaice_hindsight_leads_and_the_vpa_points_to_a_steadier_model(plaice, tmp_path):
+    record = record_in(plaice.trees)
+    own, wide = (record.held(method)["held"].tolist() for method in ("delta", "delta-hind"))
+    assert sum(own) <= 14 and sum(wide) >= 22
+    reopened = bw.open_results(plaice.save(tmp_path / "out", report=False))
+    assert reopened.lead == "delta-hind"
+    said = str(belief(reopened))
+    assert said.startswith("Believe the hindsight interval. In 12 past assessments")
+    assert f"held it {own[0]} times and {own[1]} times" in said and "model=catch-at-age" in said
+
+
+def test_a_hindsight_interval_with_a_problem_does_not_lead_and_the_verdict_warns(plaice):
+    doubted = changed(plaice, "delta-hind", problems=json.dumps(["Stuck."]))
+    results = bw.Results(plaice.stock, plaice.trees | {"delta-hind": doubted})
+    assert results.lead != "delta-hind" and "too narrow" in belief(results).title
+
+
+def test_a_method_that_saw_an_edit_leads_whatever_its_record_or_problems(right):
+    edited = changed(right, "bootstrap", problems=json.dumps(["Slow."]))
+    Edits(("a term on ssb",)).record_in(edited)
+    results = bw.Results(right.stock, right.trees | {"bootstrap": edited})
+    assert results.lead == "bootstrap"
+    assert "a term on ssb" in str(belief(results)) and "without them" in str(belief(results))
+
+
+@pytest.mark.parametrize(("held", "best"), [(9, "delta"), (8, "delta-hind")])
+def test_a_low_score_does_not_excuse_an_interval_that_seldom_held(held, best):
+    rows = [("delta", peel, peel < held, 0.5) for peel in range(12)]
+    rows += [("delta-hind", peel, True, 0.8) for peel in range(12)]
+    assert Record(pd.DataFrame(rows, columns=["method", "peel", "held", "interval_score"]), 0.9).best == best
+
+
+def test_only_a_stock_with_a_long_record_gains_hindsight_by_default(right):
+    options = bw.Options()
+    assert with_hindsight(right.stock, ["npb", "delta"], options) == ["npb", "delta", "delta-hind"]
+    assert with_hindsight(right.stock.peel(13).stock, ["npb"], options) == ["npb"]
+    assert with_hindsight(bw.load("bowhead-schaefer"), ["sir"], options) == ["sir"]
+    assert "delta-hind" in str(belief(bw.Results(right.stock, {"bootstrap": right["bootstrap"]})))
