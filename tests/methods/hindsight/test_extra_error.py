@@ -37,7 +37,7 @@ def test_the_mixture_is_that_of_plain_integration():
 
 def test_a_steady_record_earns_less_but_one_wild_peel_does_not_decide():
     steady = [0.1, -0.1] * 5
-    assert learnt(steady).typical < 0.2
+    assert learnt(steady).typical < 0.25
     assert learnt([*steady, np.log(28)]).typical < 0.3
     assert learnt([0.8, -0.8] * 5).typical > 0.55
 

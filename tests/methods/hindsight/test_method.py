@@ -82,7 +82,7 @@ def test_a_cut_assessment_uses_nothing_later(file, tmp_path):
 def test_it_learns_from_the_data_that_the_stock_was_given_not_those_of_its_file(file):
     stock = bw.load(file)
     creep = np.exp(0.3 * np.maximum(stock.surveys()["year"].to_numpy() - 2007, 0))
-    swinging = stock.with_data({"index": stock.observed["index"] / creep})
+    swinging = stock.with_data({"index": stock.observed["index"] * creep})
     past, _ = look_back(swinging, 3, bw.Options())
     expected = swinging.surveys().query("year <= 2009")["observed"]
     np.testing.assert_allclose(past[3].stock.surveys()["observed"], expected)
