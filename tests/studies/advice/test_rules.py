@@ -144,10 +144,11 @@ def test_whales_have_closed_forms_and_pbr_reads_the_report_year():
     closed = {"fmsy": draws["msyr"], "bmsy": draws["K"] / 2, "msy": draws["msyr"] * draws["K"] / 2}
     assert found == pytest.approx({name: np.median(values) for name, values in closed.items()})
 
-    size = draws["population"][:, -1]
-    later = size - advice.catch + 2 * draws["msyr"] * size * (1 - size / draws["K"])
+    later = draws["p_report"]  # in 1998, from where the recorded catches lead to the advice year
+    for catch in (*results.stock.population.catch[-5:], advice.catch):
+        later = later - catch + 2 * draws["msyr"] * later * (1 - later / draws["K"])
     row = advice.options().loc[0]
-    assert row["year"] == results["sir"]["posterior"]["year"][-1] == 2003
+    assert row["year"] == 2003
     assert row["next_size"] == pytest.approx(np.median(later))
     assert row["p_below_bmsy"] == pytest.approx(np.mean(later < draws["K"] / 2))
 
