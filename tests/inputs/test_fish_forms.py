@@ -6,7 +6,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.inputs.files import FORMS, delimited, numbers_in
-from tests.inputs.stocks import AGES, CATCH, MATURITY, SPRING, WEIGHTS, YEARS, M, by_year, grid, read, text
+from tests.inputs.stocks import (
+    AGES,
+    AUTUMN,
+    CATCH,
+    MATURITY,
+    SPRING,
+    WEIGHTS,
+    YEARS,
+    M,
+    by_year,
+    grid,
+    read,
+    text,
+)
 
 TABLES = {
     "catch_numbers": ("catch", CATCH),
@@ -89,6 +102,18 @@ def test_a_stock_rewritten_in_any_equivalent_form_gives_the_same_data(files):
 )
 def test_a_lone_series_by_age_needs_no_heading(table):
     assert numbers_in(read(natural_mortality=table)) == numbers_in(read())
+
+
+def test_a_survey_may_have_two_estimates_in_a_year():
+    rows = grid(SPRING[:, :3])
+    (index,) = read(indices=[*rows, ["2005", *map(text, 4 * SPRING[4, :3])]]).indices
+    np.testing.assert_allclose(index.values[3:6], SPRING[3:6, :3] * [[1], [2], [1]])
+    timed = [[*row, t, t] for t, x in (("0.2", SPRING), ("0.8", AUTUMN)) for row in grid(x[:, :3])[1:]]
+    data = read(indices=[[*rows[0], "start", "end"], *timed])
+    assert [(x.name, x.values[0, 0]) for x in data.indices] == [
+        ("indices at 0.2", SPRING[0, 0]),
+        ("indices at 0.8", AUTUMN[0, 0]),
+    ]
 
 
 @pytest.mark.parametrize("arrange", [list, turn])

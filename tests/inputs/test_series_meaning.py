@@ -61,6 +61,14 @@ def test_a_total_that_is_not_the_sum_needs_the_key():
     assert whale(keys={"catch_columns": ["total"]}, catch=catch).catch.tolist() == [50, 60]
 
 
+@pytest.mark.parametrize("headings", ["low,high", "strikes,landed", "catch_kg,catch_t", "DK,NO,SE"])
+def test_columns_that_may_not_be_fleets_need_the_key(headings):
+    first, *others = headings.split(",")
+    catch = table(f"year,{headings} 2000,4{',6' * len(others)} 2001,15{',5' * len(others)}")
+    assert f'data.catch_columns = ["{first}"]' in refusal(whale, catch=catch)
+    assert whale(keys={"catch_columns": [first]}, catch=catch).catch.tolist() == [4, 15]
+
+
 def test_what_may_be_a_catch_but_is_left_out_is_a_warning():
     assert "without 'Norway'" in whale(catch=table("year,catch,Norway 2000,4,6 2001,15,5")).warnings[0]
     assert "blank in 2001" in whale(catch=table("year,a,b 2000,4,6 2001,15, 2002,1,1")).warnings[0]

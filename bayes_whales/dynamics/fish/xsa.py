@@ -244,6 +244,8 @@ def _add_shrinkage(
         total = count = 0.0
         reach = min(shrinkage.years, y) if a < oldest else min(shrinkage.ages, a)
         for back in range(1, reach + 1):
+            if a < oldest and catch[y - back, oldest] < shrinkage.stand_in[oldest] / 10:
+                continue  # the fishery was closed
             other = f[y - back, a] if a < oldest else f[y, a - back]
             total += other
             count += other > 0

@@ -86,11 +86,11 @@ def placeholders(role: str, table: Matrix, maturity: Array | None) -> Mask:
     values = table.values
     zero = values == 0
     if role == "maturity":
-        # A few young spawners may be followed by none, but not a whole year, nor a mature age.
-        zero &= (np.fmax.accumulate(values, axis=1) >= 0.5) | ~(values > 0).any(axis=1, keepdims=True)
+        # A few young spawners may be followed by none, but not at an age that is well on to maturity.
+        younger, usual = np.fmax.accumulate(values, axis=1), np.median(np.fmax(values, 0), axis=0)
+        zero &= (younger >= 0.5) | ((younger > 0) & (usual >= 0.3)) | ~(values > 0).any(axis=1, keepdims=True)
     elif role.endswith("spawning"):
-        blank = zero.all(axis=1, keepdims=True)
-        zero &= blank & (blank.mean() <= 0.25)
+        zero &= zero.mean(axis=0) <= 0.25
     elif role == "stock_weights" and maturity is not None:
         # Fish of age 0 may be unborn at the start of the year, and the immature are often not weighed.
         zero &= ~((maturity == 0) & ((table.columns == 0) | (zero & (maturity == 0)).all(axis=0)))

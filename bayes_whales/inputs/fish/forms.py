@@ -1,6 +1,7 @@
 """Telling which form a fish stock's file is in, and reading it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -49,9 +50,10 @@ def read_year_by_age(source: SourceFile, spec: DataFile, role: str, percent: boo
     try:
         return _read_grid(source, spec, role, percent, literal)
     except InputError:
-        # Rows of small numbers can pass for the head of another form.
-        if matrix := _try_headed_column(source, spec, role, percent):
-            return matrix
+        # Rows of small numbers can pass for the head of another form, and a title for headings.
+        with suppress(*[InputError] * bool(find_header(read_lines(source, spec), strict=False))):
+            if matrix := _try_headed_column(source, spec, role, percent):
+                return matrix
         raise
 
 

@@ -19,7 +19,7 @@ from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.notes import Doubt, Objection
 from bayes_whales.inputs.series.survey_tables import read_indices as read_series_indices
 from bayes_whales.inputs.settings.schema import DataFile
-from bayes_whales.inputs.wording import listed, quoted
+from bayes_whales.inputs.wording import listed, quoted, spans
 
 _SHARED = {
     "index": Column(("indexname", "fleet", "survey", "series", "name"), required=False, text=True),
@@ -70,7 +70,24 @@ def try_index_table(
             raise table.error(value.row, "the index has no name; give it in every row")
         series.setdefault(name.casefold(), []).append(value)
     limits.check_size(len(series), limits.INDICES, "indices", source.name)
-    return [_index(own[0].name or names[own[0].row], table, own, notes) for _, own in sorted(series.items())]
+    return [
+        _index(name, table, part, notes)
+        for _, own in sorted(series.items())
+        for name, part in _by_season(own[0].name or names[own[0].row], table, own).items()
+    ]
+
+
+def _by_season(name: str, table: Table, values: list[_Value]) -> dict[str, list[_Value]]:
+    """A survey that runs twice a year is an index for each time."""
+    seasons: dict[float, list[_Value]] = {}
+    for value in values:
+        seasons.setdefault(table.numbers["start"][value.row] if "start" in table.numbers else 0, []).append(
+            value
+        )
+    years = [set(table.years[[value.row for value in own]]) for own in seasons.values()]
+    if len(seasons) == 1 or len(set.intersection(*years)) < 3:
+        return {name: values}
+    return {f"{name} at {start:g}": own for start, own in sorted(seasons.items())}
 
 
 def _long(
@@ -164,7 +181,16 @@ def _index(name: str, table: Table, values: list[_Value], notes: list[str]) -> S
     years = table.years[rows]
     ages = np.array([value.ages[0] if by_age and value.ages else 0 for value in values])
     labels = [f"{year}, age {age}," if by_age else year for year, age in zip(years, ages, strict=True)]
-    check_unique(table.sheet, [(label, table.rows[row]) for label, row in zip(labels, rows, strict=True)])
+    _, cell, repeats = np.unique(labels, return_inverse=True, return_counts=True)
+    twice = np.unique(years[repeats[cell] > 1])
+    # A mistyped year leaves a gap, and a mistyped age repeats only part of a year.
+    whole_years = (repeats[cell][np.isin(years, twice)] > 1).all() and np.ptp(years) < len(set(years))
+    if (
+        len(twice) > 2
+        or not whole_years
+        or len({*zip(labels, [v.value for v in values], strict=True)}) == len(repeats)
+    ):
+        check_unique(table.sheet, [(label, table.rows[row]) for label, row in zip(labels, rows, strict=True)])
 
     place = table.sheet.place(table.rows[first.row])
     limits.check_size(np.ptp(years) + 1, limits.YEARS, "years", table.sheet.file, place)
@@ -172,7 +198,14 @@ def _index(name: str, table: Table, values: list[_Value], notes: list[str]) -> S
     effort = table.numbers["effort"][rows] if "effort" in table.numbers else np.ones(len(rows))
     grid = np.full((np.ptp(years) + 1, np.ptp(ages) + 1), np.nan)
     observed = np.array([value.value for value in values])
-    grid[years - years.min(), ages - ages.min()] = observed / np.where(effort > 0, effort, np.nan)
+    observed = observed / np.where(effort > 0, effort, np.nan)
+    for repeated in np.flatnonzero(repeats > 1):
+        if len(known := observed[(cell == repeated) & (observed > 0)]):
+            observed[cell == repeated] = np.exp(np.log(known).mean())
+    if len(twice):
+        text = f"{quoted(name)} has several values in {spans(twice)}, and takes their geometric mean."
+        notes.append(Doubt(f"{table.sheet.file}: {text}"))
+    grid[years - years.min(), ages - ages.min()] = observed
     span = range(ages.min(), ages.max() + 1) if by_age else first.ages
     start, end = _season(name, table, rows, notes)
     all_years = np.arange(years.min(), years.max() + 1)

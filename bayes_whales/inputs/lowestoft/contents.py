@@ -21,7 +21,8 @@ ROLES = (
     "m_before_spawning",
 )
 OF_THE_CATCH = ROLES[:3]
-_CODES = dict(enumerate(ROLES, 1)) | dict(enumerate(OF_THE_CATCH * 2, 21))
+_CODES = dict(enumerate(ROLES, 1)) | dict(enumerate(OF_THE_CATCH * 2, 21))  # discards, then the whole catch
+_CODES |= dict.fromkeys((*range(9, 14), 27, 28, 29), "other")  # starting values of F, and results
 _FISHED = "(catch(es)?|landings?|discards?)"
 _WEIGHT = r"(weights?|wts?)\b"
 _TITLES = (  # the first that matches

@@ -56,9 +56,11 @@ def read_listing(
         found = _literal_roles(tables) | {"indices": indices[:1]}
     else:
         _tell_roles(tables)
-        found = _choose(tables, stated, numbers, notes) | {
-            "indices": list({e.name: e for e in indices}.values())
-        }
+        if "indices" not in stated and _differ(indices):
+            names = ", ".join(f'"{entry.name}"' for entry in indices)
+            cause = f"lists several index files; name those to use, as in data.indices = [{names}]"
+            raise indices[1].line.error(cause)
+        found = _choose(tables, stated, numbers, notes) | {"indices": indices[:1]}
     found = {role: chosen for role, chosen in found.items() if chosen and role not in stated}
     if not all(entry.name for entry in found.get("total_catch", ())):
         del found["total_catch"]
@@ -68,8 +70,7 @@ def read_listing(
     if unsure := [f"{chosen[0]} for {role}" for role, chosen in found.items() if chosen[0].by_order]:
         notes.append(Doubt(f"{source.name}: nothing but their order gives {listed(unsure)}."))
     if not file.literal and (unknown := [entry for entry in tables if entry.name and not entry.role]):
-        kind = str if set(ROLES[1:]) <= {*found, *stated} else Doubt
-        notes.append(kind(f"{source.name}: not read, as their contents are not known: {listed(unknown)}."))
+        notes.append(Doubt(f"{source.name}: not read, as their contents are not known: {listed(unknown)}."))
     return {role: [str(entry.name) for entry in chosen] for role, chosen in found.items()}
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -17,9 +18,17 @@ from bayes_whales.inputs.wording import listed, quoted, spans
 _CATCH = {"catch": Column(("catches", "totalcatch", "kills", "removals"))}
 _FLEET = Column(("gear", "country", "nation", "area", "sector", "fishery", "sex"), required=False, text=True)
 _NO_CATCH = re.compile(
-    r"\b(effort|c?[lc]pue|index|indices|cv|se|sd|estimates?|abundance|biomass|ssb|tac|quota|limit|advice"
-    r"|cumulative|cum|per|percent|pct|proportion|rate|ratio|mean|price|id|month|days|hours|hooks|trips"
-    r"|lower|upper|sst|temp|temperature)\b|^(number of )?(vessels|boats)$|%"
+    r"\b(effort|c?[lc]pue|index|indices|cv|abundance|ssb|tac|quota|limit|advice|cumulative|cum|per|percent|pct"
+    r"|proportion|rate|ratio|price|id|month|days|hours|hooks|trips|sst|temp|temperature)\b"
+    r"|^(number of )?(vessels|boats)$|%"
+)
+_SELDOM_A_CATCH = re.compile(r"\b(se|sd|estimates?|biomass|mean|lower|upper)\b")  # but SE is also Sweden
+_OVERLAPPING = (  # headings that together are versions of one catch, and not fleets
+    (r"\b(low|lower|min|minimum)\b", r"\b(high|upper|max|maximum)\b"),
+    (r"\b(numbers?|n)\b", r"\b(weight|biomass|tonnes|kg|t)\b"),
+    (r"\b(kg|lbs?|pounds)\b", r"\b(tonnes|tons|mt|t)\b"),
+    (r"^(struck|strikes)$", r"land"),
+    (r"\b(revised|alt|alternative|scenario|old)\b", r""),
 )
 _BESIDE_THE_CATCH = re.compile(
     r"struck|strike|lost|loss|discard|by ?catch|entangl|incidental|unreported|illegal|iuu|recreational"
@@ -50,13 +59,30 @@ def read_catches(
     columns = table.numbers
     if not named:
         columns = _without_subtotals(table, notes)
+        _check_they_are_fleets(table, list(columns), list(unread_columns(table, spec)))
     elif not chosen and "catch" not in spec.columns:
         columns = {"catch": _beside_others(table, spec, literal, notes)}
     return _by_year(table, _summed(table, columns, notes), notes)
 
 
 def _as_fleet(heading: str) -> Column | None:
-    return None if _NO_CATCH.search(words(heading)) else Column()
+    text = words(heading)
+    doubtful = _SELDOM_A_CATCH.search(text) and not _BESIDE_THE_CATCH.search(text)
+    return None if doubtful or _NO_CATCH.search(text) else Column()
+
+
+def _check_they_are_fleets(table: Table, summed: list[str], unread: list[str]) -> None:
+    """Refuse to sum what may be one catch twice, or to leave out what may be one fleet of several."""
+    maybe = [name for name in unread if not _NO_CATCH.search(words(name))]
+    overlap = any(
+        re.search(first, words(one)) and re.search(second, words(other))
+        for one, other in permutations(summed[: limits.INDICES], 2)
+        for first, second in _OVERLAPPING
+    )
+    if overlap or (maybe and len(summed) > 1):
+        names = [*summed, *maybe]
+        cause = f"{listed(map(quoted, names))} may not all be separate catches; {_choices(names[:1])}"
+        raise table.sheet.error(table.header, cause)
 
 
 def _sums(total: Array, parts: Sequence[Array]) -> bool:

@@ -35,8 +35,9 @@ _NAME = Column(("indexname", "series", "survey", "name"), required=False, text=T
 _ERROR = re.compile(r"\b(cv|c v|se|s e|sd|stdev|std ?err(or)?|standard error|logse|selog|logsd|sdlog)\b")
 _LOG = re.compile(r"\bln\b|\b(se|sd)?log(se|sd|arithm\w*)?\b")
 _NO_INDEX = re.compile(
-    r"\b(lower|upper|lcl|ucl|lci|uci|ci|month|id|samples?|stations|tows|hauls)\b"
-    r"|^(n|effort|catch|landings|start|end|time|timing|season|quarter|age)$"
+    r"\b(lcl|ucl|lci|uci|ci|var|variance|precision|sigma|month|id|samples?|stations|tows|hauls)\b"
+    r"|\b(lower|upper)( (cl|bound|limit|%|\d+))*$|^(n|effort|catch|landings|startf?|endf?|time|timing|season"
+    r"|quarter|age)$"
 )
 
 
@@ -63,7 +64,10 @@ def read_indices(source: SourceFile, spec: DataFile, literal: bool, notes: list[
     if not literal:
         columns |= {"index": replace(_NAME, others=(*_NAME.others, "fleet")), "log_se": _LOG_SE}
     table = try_table(source, spec, "indices", columns)
-    if table and (len(table.headings) > 1 or not _others(table, spec) or "estimate" in spec.columns):
+    one_of_several = (
+        table and list(map(words, table.headings.values())) == ["abundance"] and _others(table, spec)
+    )
+    if table and (not one_of_several or "estimate" in spec.columns):
         notes += table.notes
         if others := _others(table, spec):
             notes.append(Doubt(f"{table.sheet.file}: columns not read as indices: {listed(others)}."))

@@ -14,6 +14,7 @@ from bayes_whales.inputs.wording import counted, quoted, spans
 _LARGEST_LIKELY_CV = 1.5
 _LEAST_LIKELY_CV, _SMALL_CV = 0.01, 0.05
 _LARGEST_LOG_SE = 5.0
+_REACH = "extend the catches to reach it, with 0 for a year with none, or take it out"
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def make_survey(
     for row in rows:
         if int(years[row]) not in modelled:
             cause = f"the survey of {years[row]} is outside the modelled years, {modelled[0]}-{modelled[-1]}"
-            raise table.error(row, f"{cause} (those of the catches, and the one after)")
+            raise table.error(row, f"{cause} (those of the catches, and the one after); {_REACH}")
     _check_repeats(stated, rows, absolute, notes)
 
     cv = np.array([_cv(stated, row) for row in rows])

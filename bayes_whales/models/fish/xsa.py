@@ -125,7 +125,8 @@ class Xsa(FishStock):
         if not usable.any():
             raise self.source.error(
                 "data.indices",
-                "XSA needs an index of numbers at a true age, with values in the years of its taper",
+                "XSA needs an index of numbers at a true age, with values in the years of its taper; "
+                'set model = "adapt"',
             )
         self._series = np.flatnonzero(usable)
         self._rows = usable[observations.series] & (self._weights > 0)
