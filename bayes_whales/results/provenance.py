@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.methods.options import DEFAULT_SEED, Options
 from bayes_whales.models.protocol import Stock
@@ -34,6 +35,7 @@ def save_inputs(stock: Stock, folder: Path) -> dict[str, Any]:
         "simulated": stock.simulated,
         "model_file": stock.source.table,
         "input_checksums": stock.source.checksums(),
+        "literal": stock.source.literal,
     }
 
 
@@ -45,6 +47,19 @@ def restore_stock(saved: Saved) -> Stock:
         np.array_equal(stock.observed.get(name, ()), data, equal_nan=True) for name, data in observed.items()
     )
     return stock if same else stock.with_data(observed)
+
+
+def as_begun(stock: Stock, earlier: Saved | None) -> Stock:
+    """The stock with which to resume a run. If the first release began it, that is as it read the files."""
+    if earlier is None or stock.source.literal or not earlier.record.get("literal", True):
+        return stock
+    file = stock.source.with_overrides(())
+    file.literal = True
+    try:
+        old = load_stock(file)
+    except InputError:  # so the run was of another stock, which the caller will find
+        return stock
+    return stock if old.warnings == stock.warnings else old  # any difference in reading is a warning
 
 
 def options_record(options: Options) -> dict[str, Any]:

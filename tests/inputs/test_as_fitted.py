@@ -16,6 +16,8 @@ import bayes_whales as bw
 from bayes_whales.inputs.fish import reading
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.methods.tree import params_of
+from bayes_whales.results.folder import read_folder
+from bayes_whales.results.provenance import as_begun
 from tests.inputs.files import numbers_in, refusal
 from tests.inputs.stocks import stock_file
 
@@ -78,6 +80,13 @@ def test_saving_it_again_or_leaving_data_out_keeps_the_old_reading(stored, tmp_p
     assert np.array_equal(
         again.peel(2).stock.fishery.data.catch_numbers, old.stock.fishery.data.catch_numbers[:-2]
     )
+
+
+def test_a_run_that_the_release_began_resumes_with_its_reading(stored):
+    for name in ("listing-with-discards", "unchanged"):
+        stock, begun = bw.load(stored / name / "inputs/stock.toml"), read_folder(stored / name)
+        assert as_begun(stock, begun).source.literal == (name != "unchanged")
+        assert as_begun(stock, replace(begun, record={"literal": False})) is stock
 
 
 def test_a_new_folder_outlives_any_change_to_the_readers(tmp_path, monkeypatch):
