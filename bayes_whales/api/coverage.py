@@ -11,6 +11,9 @@ from bayes_whales.api.resuming import run_in_folder
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.unused import warn_of_unused
 from bayes_whales.models.protocol import Stock
+from bayes_whales.results.coverage import KIND
+from bayes_whales.results.folder import check_destination
+from bayes_whales.results.provenance import as_begun
 from bayes_whales.studies.coverage.experiment import plan_experiment
 
 if TYPE_CHECKING:
@@ -67,6 +70,9 @@ def run_coverage(
     stress: StressChoice = None,
 ) -> CoverageResults:
     """As `coverage`, but it leaves the caller to tell of any problems."""
+    if out is not None:
+        begun = check_destination(out, KIND)
+        stock, world = as_begun(stock, begun), world and as_begun(world, begun)
     methods = default_methods(stock) if methods is None else methods
     experiment = plan_experiment(stock, methods, trials, truth, world, options, stress)
     warn_of_unused(methods, options)

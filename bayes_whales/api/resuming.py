@@ -25,7 +25,12 @@ def run_in_folder(
     if earlier:
         experiment = experiment.as_begun(earlier.record["settings"])
     else:
-        write_folder(folder, KIND, lambda _: {"finished": False, "settings": experiment.settings})
+        begun = {
+            "finished": False,
+            "settings": experiment.settings,
+            "literal": experiment.stock.source.literal,
+        }
+        write_folder(folder, KIND, lambda _: begun)
 
     with open_journal(folder, experiment.settings) as journal:
         try:

@@ -48,8 +48,8 @@ def run_chances(signs: Mask) -> Array:
     above, below = int(signs.sum()), int((~signs).sum())
     if not above or not below:
         return np.array([0.0, 1.0])
-    number = np.arange(len(signs) + 1)
-    more, fewer = (number + 1) // 2, number // 2
+    number = np.arange(len(signs) + 1, dtype=float)
+    more, fewer = np.ceil(number / 2), np.floor(number / 2)
     ways = np.logaddexp(
         _log_splits(above, more) + _log_splits(below, fewer),
         _log_splits(above, fewer) + _log_splits(below, more),

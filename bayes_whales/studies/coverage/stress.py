@@ -76,7 +76,8 @@ def apply_stress(
     assert isinstance(world, Surveyed)
     surveys = world.surveys()
     since = (surveys["year"] - surveys["year"].min()).where(~surveys["absolute"].astype(bool), 0)
-    factor, true = (1 + sizes.get("creep", 0)) ** since.to_numpy(float), {}
+    factor = (1 + sizes.get("creep", 0)) ** since.to_numpy(float)
+    true: Values = {}
     if sizes.keys() - {"creep"}:
         assert isinstance(world, Stressable)
         ago = np.arange(len(world.coords["catch_year"]))[::-1]
