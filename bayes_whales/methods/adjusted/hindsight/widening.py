@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
@@ -93,7 +94,7 @@ class Widening:
         scalars = [name for name in scalars if self.params[name].max() > 1] or scalars
         rows = np.arange(len(extra))
 
-        def moved(step: Array, rows: Array, name: str) -> Array:
+        def moved(step: Array, rows: NDArray[np.int64], name: str) -> Array:
             params = take(self.params, rows)
             found = evaluate(self.anchors.stock, params | {name: params[name] * np.exp(step)}, self.options)
             return np.nan_to_num(self.anchors.logs(found)[:, 0] - self.start[rows, 0], nan=-10, neginf=-10)
