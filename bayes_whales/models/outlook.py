@@ -15,6 +15,7 @@ from bayes_whales.models.protocol import Array, Future, Generators, Policy, Proj
 
 POINTS = {"fmsy": "FMSY", "bmsy": "BMSY", "msy": "MSY", "blim": "Blim", "bpa": "Bpa", "btrigger": "Btrigger"}
 GIVEN = "Given by the user"
+_COUNTED = ("whales", "animals")  # units under which a biomass model is of marine mammals
 _ENDS = [0.05, 0.95]
 HARVEST_RATE = Quantity("harvest", "Harvest rate", "per year")
 
@@ -62,6 +63,7 @@ class Outlook:
     take: Callable[[float], Outcome]
     project: Callable[[Sequence[Policy]], Future]  # as `Projectable`, with the rule "fmsy" and any curves
 
+    abundance: Array | None = None  # in the year after the last catch, if PBR is not to read the stock's size
     doubts: tuple[str, ...] = ()  # what the data leave open, and the advice rests on
     notes: tuple[str, ...] = ()  # on the reference points and the curves
     assumed: str = ""  # in the forecast of the advice year
@@ -133,8 +135,9 @@ def biomass_outlook(
     catch_at, take = by_harvest_rate(lambda catch: project([*agreed(settings), Policy(catch)]).size)
     level = Point(bmsy, "The biomass at which production peaks").unless(settings.bmsy)
     first = project([Policy(0.0)])
+    counted = first.quantity.unit.lower() in _COUNTED
     return Outlook(
-        rules=("fractile", "p-star"),
+        rules=("pbr", "p-star", "fractile") if counted else ("fractile", "p-star"),
         points={
             "fmsy": Point(hmsy, "The harvest rate that takes MSY from BMSY").unless(settings.fmsy),
             "bmsy": level,
@@ -143,12 +146,13 @@ def biomass_outlook(
             "btrigger": level.times(0.5, "0.5 BMSY").unless(settings.btrigger),
         },
         relative=True,
-        size=first.quantity,
+        size=replace(first.quantity, name="population", label="Population") if counted else first.quantity,
         harvest=HARVEST_RATE,
         series=series,
         last_year=int(first.years[0]) - 1,
         last_catch=last_catch,
         last_harvest=stock.status(params).harvest * hmsy,
+        abundance=first.size[:, 0],
         catch_at=catch_at,
         take=take,
         project=project,

@@ -1,6 +1,7 @@
 """The advice sheet: the catch, the stock against its reference points, the options, and each method."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -77,7 +78,7 @@ def _cards(tree: DataTree) -> list[Card]:
     cards = [
         Card(
             formats.heading(Quantity("catch", f"Catch in {facts['year']}", facts["unit"])),
-            formats.number(row["catch"]),
+            words.catch(row["catch"]),
             earlier.replace("with on", "with"),
         ),
         Card(
@@ -100,7 +101,7 @@ def _history(tree: DataTree) -> Figure | None:
     if history.empty:
         return None
     catch, *others, size = (Quantity(**series) for series in facts["series"].values())
-    relative = facts["relative"]
+    relative, size = facts["relative"], replace(size, label=facts["size"]["label"])
     harvest = Quantity(**facts["harvest"] | ({} if relative else {"name": others.pop().name}))
     sizes = {name: levels[name] for name in ("bmsy",) * relative + ("btrigger", "blim") if name in levels}
     charts: list[tuple[Quantity, dict[str, float]]] = [

@@ -23,15 +23,15 @@ def headline(tree: DataTree) -> str:
     opening = f"Under {RULES[facts['rule']].label},"
     if facts["catch"] == 0:
         return f"{opening} there should be no catch in {facts['year']}."
-    amount = f"{formats.number(facts['catch'])} {facts['unit'] or '(in the units of the catch data)'}"
+    amount = f"{catch(facts['catch'])} {facts['unit'] or '(in the units of the catch data)'}"
     return f"{opening} the catch in {facts['year']} should be no more than {amount}."
 
 
 def earlier_catch(facts: Facts) -> str:
     """What a change in catch is measured from."""
     if facts["first_catch"] is None:
-        return f"{formats.number(facts['last_catch'])} caught in {facts['last_year']}"
-    return f"{formats.number(facts['first_catch'])} agreed for {facts['year'] - 1}"
+        return f"{catch(facts['last_catch'])} caught in {facts['last_year']}"
+    return f"{catch(facts['first_catch'])} agreed for {facts['year'] - 1}"
 
 
 def questions(tree: DataTree) -> list[tuple[str, str]]:
@@ -58,6 +58,11 @@ def limit(facts: Facts) -> str | None:
 def short(quantity: Facts) -> str:
     name = quantity["name"].removesuffix("_by_year")
     return _SHORT.get(name, name)
+
+
+def catch(value: float) -> str:
+    """Whole animals have no decimal point."""
+    return formats.number(value).removesuffix(".0").removesuffix(".00")
 
 
 def chance(value: float) -> str:
@@ -90,7 +95,7 @@ def option_table(tree: DataTree) -> Table:
             blanks = [""] * (len(header) + 5)
             rows.append([Cell(names[row.option], "out of reach, even with no catch"), *blanks])
             continue
-        numbers = formats.number(row.catch), formats.number(row.f), _about(row.next_size, 4)
+        numbers = catch(row.catch), formats.number(row.f), _about(row.next_size, 4)
         changes = map(change, (row.size_change, row.catch_change))
         rows.append([names[row.option], *numbers, *changes, *_risks(facts, row)])
     columns = [f"Catch in {facts['year']}", _capital(harvest), f"{_capital(size)} in {after}"]
@@ -116,7 +121,7 @@ def method_table(tree: DataTree) -> Table:
         )
         difference = "" if believed or not facts["catch"] else change(row.catch / facts["catch"] - 1)
         own = [_about(points.at[(row.method, point), "estimate"]) for point in shown]
-        rows.append([name, formats.number(row.catch), difference, *own, *_risks(facts, row)])
+        rows.append([name, catch(row.catch), difference, *own, *_risks(facts, row)])
     header = ["Method", f"Catch in {facts['year']}", "Difference", *(f"Its {POINTS[name]}" for name in shown)]
     caption = "The same rule on each method's own draws and reference points."
     if _risk_header(facts):
@@ -188,7 +193,7 @@ def _spread(tree: DataTree) -> str:
     if len(catches) == 1:
         return f"These figures are by one method alone: {lead}. The command compare runs others too."
     text = f"These figures are by the method that the assessment's report believes: {lead}."
-    low, high = map(formats.number, (catches.min(), catches.max()))
+    low, high = map(catch, (catches.min(), catches.max()))
     if low == high:
         return f"{text} Every method gives the same catch."
     return f"{text} The methods give from {low} ({catches.idxmin()}) to {high} ({catches.idxmax()})."

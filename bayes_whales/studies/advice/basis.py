@@ -79,7 +79,7 @@ def chance_below(draws: Array, levels: Array | float) -> float:
 class Basis:
     outlook: Outlook
     settings: AdviceSettings
-    abundance: Array  # the stock's size as the method itself reports it
+    abundance: Array  # what PBR reads: by default the stock's size as the method itself reports it
     abundance_label: str
     rows: NDArray[np.int64]  # of the method's draws, in the order of the outlook's
 
@@ -93,6 +93,8 @@ class Basis:
         kept = min(held, options.draws or MOST_DRAWS)
         rows = np.tile(np.arange(kept) * held // kept, -(-FEWEST_DRAWS // kept))
         outlook = outlook_of(stock, take(params, rows), settings, options)
+        if outlook.abundance is not None:
+            return cls(outlook, settings, outlook.abundance, f"population in {outlook.last_year + 1}", rows)
         size = next(quantity for quantity in stock.quantities if quantity.role == "size")
         return cls(outlook, settings, draws_of(tree, [size.name])[size.name], size.label.lower(), rows)
 

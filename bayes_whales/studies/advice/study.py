@@ -82,7 +82,14 @@ def give_advice(
     return study_tree(
         {name: table_node(frame) for name, frame in frames.items()},
         problems,
-        [*outlook.notes, *filter(None, [outlook.assumed]), *_unused(basis, rule), *notes, *caveats(trees)],
+        [
+            *_own_notes(stock),
+            *outlook.notes,
+            *filter(None, [outlook.assumed]),
+            *_unused(basis, rule),
+            *notes,
+            *caveats(trees),
+        ],
         stock=stock.name,
         simulated=stock.simulated,
         prob=prob,
@@ -108,6 +115,12 @@ def give_advice(
         warnings=[*stock.warnings, *outlook.doubts, *_odd_values(basis)],
         advice=settings.model_dump(exclude_unset=True),
     )
+
+
+def _own_notes(stock: Stock) -> list[str]:
+    """What the model file itself says of its data, without the defaults that were chosen."""
+    notes = stock.source.table.get("notes", [])
+    return [notes] if isinstance(notes, str) else list(notes)
 
 
 def _is_prior(tree: DataTree) -> bool:

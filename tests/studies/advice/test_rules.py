@@ -171,3 +171,12 @@ def test_the_biomass_model_has_closed_forms(shape, level):
 def test_an_fmsy_that_comes_from_the_prior_is_doubted(share, doubted):
     prior = bw.load("deep7").priors["r"]
     assert bool(_rests_on(prior, prior.draw(4000, np.random.default_rng(1)) ** share)) == doubted
+
+
+def test_whales_under_the_biomass_model_get_pbr_and_a_weight_of_fish_does_not():
+    results = bw.compare("bowhead-2019", ["delta"], draws=1000)
+    params, advice = params_of(results.stock, results["delta"]), bw.advise(results)
+    assert advice.summary().loc[0, ["rule", "year"]].tolist() == ["pbr", 2019]
+    population = params["K"] * np.exp(params["log_depletion"][:, -1])
+    assert advice.catch == pytest.approx(np.quantile(population, 0.2) * 0.01)
+    assert biomass_basis([100]).outlook.rules == ("fractile", "p-star")
