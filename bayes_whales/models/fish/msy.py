@@ -105,7 +105,7 @@ def references(
     if silence:
         points = dict.fromkeys(points, Point(None, silence)) | {"fmsy": Point(None, f"{silence}; {f01}")}
     elif settings.fmsy is None:
-        doubts = _doubts_of_fmsy(fit, bmsy, usual) + doubts
+        doubts = _doubts_of_fmsy(fit, fmsy, bmsy, usual) + doubts
 
     limit = Point(fit.breakpoint, "The break of the hockey stick")
     levels = np.linspace(0, 1.1 * usual.max(), 60)
@@ -170,8 +170,18 @@ def _shows_a_fall(fit: Fit) -> bool:
     return bool(np.nanmedian(fit.against_constant[:, [0, HOCKEY_STICK]], axis=0).max() > EVIDENCE)
 
 
-def _doubts_of_fmsy(fit: Fit, bmsy: Array, spawners: Array) -> list[str]:
+def _doubts_of_fmsy(fit: Fit, fmsy: Array, bmsy: Array, spawners: Array) -> list[str]:
     doubts = []
+    by_curve = {
+        name: np.median(fmsy[own])
+        for kind, name in enumerate(_NAMES.values())
+        if (own := (fit.curves.kind == kind) & np.isfinite(fmsy)).mean() > 0.1
+    }
+    if by_curve and max(by_curve.values()) > 1.25 * min(by_curve.values()):
+        doubts.append(
+            "FMSY depends on the recruitment curve, and the data allow several: "
+            f"{', '.join(f'{name} {f:.2g}' for name, f in by_curve.items())}. advice.recruitment chooses one."
+        )
     if not _shows_a_fall(fit):
         doubts.append(
             "The data say little of the slope of the recruitment curve: constant recruitment fits about as "

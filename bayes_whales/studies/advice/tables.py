@@ -41,7 +41,8 @@ def option_frame(basis: Basis, rule: str, advised: float, prob: float) -> pd.Dat
     catches = {rule: advised, "zero": 0.0, "status-quo": basis.catch_at(median(outlook.last_harvest))}
     if basis.has("fmsy"):
         catches["fmsy"] = basis.catch_at(median(basis.draws("fmsy")))
-    for name in filter(basis.has, ("blim", "bpa", "btrigger")):
+    # Nobody who manages by PBR would hunt a population down to a limit in one year.
+    for name in filter(basis.has, () if rule == "pbr" else ("blim", "bpa", "btrigger")):
         catches[name] = basis.catch_leaving(basis.level(name))
     catches["same-size"] = basis.catch_leaving(median(basis.take(0.0).size))
     catches["same-catch"] = outlook.last_catch if (first := basis.settings.first_catch) is None else first
