@@ -37,10 +37,10 @@ def turn(rows):
     return [list(column) for column in zip(*rows, strict=True)]
 
 
-def shuffled(draw, rows, keep=0):
-    """The columns after the first `keep`, and the rows below the header, in any order."""
+def shuffled(draw, rows):
+    """The columns, and the rows below the header, in any order."""
     columns, random = turn(rows), draw(st.randoms(use_true_random=True))
-    head, *body = turn(columns[:keep] + random.sample(columns[keep:], len(columns) - keep))
+    head, *body = turn(random.sample(columns, len(columns)))
     return [head, *random.sample(body, len(body))]
 
 
@@ -61,7 +61,7 @@ def rewritten(draw):
     for role, (heading, values) in TABLES.items():
         shapes = {
             "wide": shuffled(draw, wide(values)),
-            "turned": shuffled(draw, turn([["age", *wide(values)[0][1:]], *wide(values)[1:]]), 1),
+            "turned": shuffled(draw, turn([["age", *wide(values)[0][1:]], *wide(values)[1:]])),
             "long": shuffled(draw, long(values, years, draw(st.sampled_from(["value", heading])))),
         }
         if role != "catch_numbers":
@@ -74,7 +74,7 @@ def rewritten(draw):
     survey = SPRING[:, :5]
     shapes = {
         "wide": shuffled(draw, named(wide(survey))),
-        "turned": turn(named(wide(survey))),
+        "turned": shuffled(draw, turn(named(wide(survey)))),
         "long": shuffled(draw, named(long(survey, years, draw(st.sampled_from(["value", "index", "cpue"]))))),
     }
     files["indices"] = shapes[draw(st.sampled_from(sorted(shapes)))]

@@ -59,26 +59,28 @@ def season_notes(labels: Iterable[str]) -> list[str]:
 
 def turned(sheet: Sheet, what: str = "year") -> Sheet:
     """A sheet that has its years or ages along the top, with them down the side. Any other is left empty."""
+
+    def is_label(cell: str) -> bool:
+        return (year_label(cell) or 0) >= 1000 if what == "year" else age_label(cell) is not None
+
     body = [row for row in sheet.rows if sum(map(bool, row.cells)) > 1 and row(0)[:1] != "#"]
     for row in body[:HEADER_ROWS]:
-        found = [
-            (year_label(c) or 0) >= 1000 if what == "year" else age_label(c) is not None for c in row.cells
-        ]
-        if sum(found) < max(2, sum(map(bool, row.cells)) - 2):
+        top, found = list(row.cells), list(map(is_label, row.cells))
+        if sum(found) < max(2, sum(map(bool, top)) - 2):
             continue
-        others = [other for other in body if other.number > row.number or len(other.cells) == len(row.cells)]
-        lines, side = [other.cells for other in others if other is not row], found.index(True) - 1
-        if side < 0 and len(lines) == 1 and len(lines[0]) == len(row.cells):  # one row, and no heading
-            lines = [["value", *lines[0]]]
-        # R writes no corner cell.
-        lines.insert(
-            0,
-            [what, *row.cells[side + 1 :]] if side < 0 else [*row.cells[:side], what, *row.cells[side + 1 :]],
-        )
-        if (sheet.delimiter == " " or side < 0) and any(len(line) != len(lines[0]) for line in lines):
+        lines = [x.cells for x in body if x.number > row.number or (x != row and len(x.cells) == len(top))]
+        first = found.index(True)
+        side = first - 1 if first else next((i for i, cell in enumerate(top) if cell and not found[i]), -1)
+        if cornerless := side < 0:  # as R writes it
+            lone = len(lines) == 1 and len(lines[0]) == len(top)
+            top, side, lines = ["", *top], 0, [["value", *lines[0]]] if lone else lines
+        if (sheet.delimiter == " " or cornerless) and any(len(line) != len(top) for line in lines):
             break
-        columns = list(enumerate(zip_longest(*lines, fillvalue=""), 1))[max(side, 0) :]
-        return replace(sheet, rows=[Row(n, list(cells)) for n, cells in columns if any(cells)], turned=True)
+        top[side] = what
+        columns = [Row(n, list(cells)) for n, cells in enumerate(zip_longest(top, *lines, fillvalue=""), 1)]
+        rows = [column for column in columns[first:] if column is not columns[side] and any(column.cells)]
+        header = Row(rows[0].number - 1, columns[side].cells)  # numbered to come first, wherever it stands
+        return replace(sheet, rows=[header, *rows], turned=True)
     return replace(sheet, rows=[])
 
 

@@ -107,7 +107,7 @@ def _read_grid(source: SourceFile, spec: DataFile, role: str, percent: bool, lit
     if header := header or find_header(lines, strict=False):
         matrix = read_table_file(lines, header, spec.decimal, literal, every_column=role == "catch_numbers")
         return replace(matrix, notes=matrix.notes + _question_role(lines, role))
-    cause = "is neither a Lowestoft table nor a table with a column 'year' and a column per age"
+    cause = f"is neither a Lowestoft table, nor one of years by ages, nor one with the columns age and {role}"
     raise InputError(cause if lines else "is empty", source.name, "line 1")
 
 
