@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -30,11 +30,14 @@ from bayes_whales.models.fish.stock import FishStock
 from bayes_whales.models.protocol import Fits, Generators, Surface, Values
 from bayes_whales.models.values import count, join, spread, take
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 
 class CatchAtAge(FishStock):
     """A draw holds the states too. A data set is `index` and `catch_numbers`, with NaN where missing."""
 
-    default_methods = ("delta", "mca")
+    default_methods = ("nuts", "delta", "mca")
     extra_error = (0.1, 0.8)
     observe = Snapshots
     observations: Snapshots
@@ -131,6 +134,11 @@ class CatchAtAge(FishStock):
         return make_surface(
             self._fit_at(params), {n: params[n] for n in params.keys() & {"natural_mortality"}}
         )
+
+    def pymc_model(self) -> pm.Model:
+        from bayes_whales.models.fish.catch_at_age.bayes.graph import build_model
+
+        return build_model(self, self._own_fit())
 
     def history(self, params: Values) -> History:
         """The catches are the model's, not the data."""
