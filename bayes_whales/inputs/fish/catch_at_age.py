@@ -44,4 +44,4 @@ class CatchAtAgeSettings(Section):
     recruitment: Literal["random-walk", "beverton-holt", "ricker"] = "random-walk"
     indices: dict[str, SurveyErrors] = Field(default_factory=dict)
     min_sd: float = Field(default=1e-4, ge=1e-5, le=1)
-    jitter: int = Field(default=10, ge=0, le=1000)  # further starts, which the report compares
+    starts: int = Field(default=1, ge=1, le=1000)  # the usual one, then jittered ones; the best fit is kept

@@ -1,4 +1,4 @@
-"""Evidence on a fit: its one-step-ahead and process residuals, and fits from jittered starts."""
+"""The one-step-ahead and process residuals of a fit."""
 
 import numpy as np
 import pandas as pd
@@ -7,11 +7,10 @@ from scipy import sparse
 from bayes_whales.arrays import Array
 from bayes_whales.dynamics.solvers.laplace_filter import recursive_residuals
 from bayes_whales.models.fish.catch_at_age.equations import Equations
-from bayes_whales.models.fish.catch_at_age.fitting import Fit, cold_start, fit
+from bayes_whales.models.fish.catch_at_age.fitting import Fit
 from bayes_whales.models.fish.catch_at_age.simulation import whiten
 
 CATCH = "Catch"
-JITTER_SD = 0.5  # of every parameter, on the log or arctanh scale
 
 
 def one_step_ahead(found: Fit) -> pd.DataFrame:
@@ -37,12 +36,6 @@ def process_residuals(found: Fit, rng: np.random.Generator) -> pd.DataFrame:
     states = point.states + point.state_errors(rng.standard_normal((1, equations.size)))[0]
     scores = whiten(equations, point.theta, found.likelihood.errors(point.theta, states).error[None])[0]
     return _frame(equations, scores, equations.of_states)
-
-
-def jittered_fits(found: Fit, count: int, rng: np.random.Generator) -> list[Fit | None]:
-    """From starts scattered about the usual one, which owes nothing to the fit."""
-    theta, states = cold_start(found.likelihood)
-    return [fit(found.likelihood, rng.normal(theta, JITTER_SD), states) for _ in range(count)]
 
 
 def _whitener(equations: Equations, theta: Array) -> sparse.csr_array:

@@ -1,7 +1,9 @@
 """The maximum of the Laplace likelihood: where the search starts, and what is known where it ends."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from bayes_whales.models.fish.catch_at_age.sums import parent_sums
 from bayes_whales.models.protocol import Values
 
 USUAL_F, USUAL_SD, USUAL_CORRELATION = 0.3, 0.4, 0.5
+JITTER_SD = 0.7  # of every parameter, on the log or arctanh scale
+SPARE_STARTS = 2
 COLLAPSED_SD, PERFECT_CORRELATION = 0.005, 0.999
 CURVE_RANGE = (
     7.0  # a curve that bends this far from the usual log SSB is level or straight wherever the data are
@@ -57,6 +61,25 @@ def fit(likelihood: Likelihood, theta: Array, states: Array, fixed: Array | None
     with np.errstate(all="ignore"):
         point, converged = minimise(likelihood, theta, states, lower, upper, likelihood.information)
     return None if point is None else Fit(likelihood, point, converged)
+
+
+def from_starts(likelihood: Likelihood, fixed: Array | None = None) -> Iterator[Fit | None]:
+    """Fits without end: from the usual start, and then from the same series of jittered ones."""
+    (theta, states), rng = cold_start(likelihood), np.random.default_rng(0)
+    yield fit(likelihood, theta, states, fixed)
+    while True:
+        yield fit(likelihood, rng.normal(theta, JITTER_SD), states, fixed)
+
+
+def best_fit(likelihood: Likelihood, fixed: Array, start: Values | None) -> Fit | None:
+    """From a fit to similar data, or else the best from the settings' starts, with more if none converges."""
+    layout = likelihood.equations.layout
+    found = [fit(likelihood, *warm_start(layout, start), fixed)] if start else []
+    starts = from_starts(likelihood, fixed)
+    for count in (layout.settings.starts, *[1] * SPARE_STARTS):
+        if not any(each and each.converged for each in found):
+            found += islice(starts, count)
+    return min(filter(None, found), key=lambda each: (not each.converged, each.point.value), default=None)
 
 
 def bounds(layout: Layout) -> tuple[Array, Array]:

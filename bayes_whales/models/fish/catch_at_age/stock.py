@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
+from itertools import islice
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.models.fish.catch_at_age import description, diagnosis, simulation
 from bayes_whales.models.fish.catch_at_age.equations import Equations
-from bayes_whales.models.fish.catch_at_age.fitting import Fit, cold_start, fit, warm_start
+from bayes_whales.models.fish.catch_at_age.fitting import Fit, best_fit, from_starts
 from bayes_whales.models.fish.catch_at_age.layout import Layout
 from bayes_whales.models.fish.catch_at_age.likelihood import Likelihood
 from bayes_whales.models.fish.catch_at_age.sums import Snapshots
@@ -32,6 +33,8 @@ from bayes_whales.models.values import count, join, spread, take
 
 if TYPE_CHECKING:
     import pymc as pm
+
+JITTERS = 10
 
 
 class CatchAtAge(FishStock):
@@ -87,27 +90,25 @@ class CatchAtAge(FishStock):
         size, fixed = len(rngs), fixed or {}
         data, fixed = spread(data, size), spread(fixed, size)
         found = [self._fit_one(take(data, [i]), take(fixed, [i]), start) for i in range(size)]
+        fits = self._gathered(found)
+        if size > 1 or start is not None or found[0] is None:
+            return replace(fits, params=fits.params | fixed)
+        notes = tuple(doubt for doubt in description.doubts(found[0]) if doubt not in self.warnings)
+        return replace(fits, params=fits.params | fixed | {"log_likelihood": -fits.objective}, notes=notes)
+
+    def _gathered(self, found: list[Fit | None]) -> Fits:
         failure = {name: values * np.nan for name, values in self.estimate.items()}
-        params = join([self._params(each) if each else failure for each in found]) | fixed
-        objective = np.array([each.point.value if each else np.inf for each in found])
-        notes: tuple[str, ...] = ()
-        if size == 1 and start is None:
-            params["log_likelihood"] = -objective
-            notes = (
-                tuple(note for note in description.doubts(found[0]) if note not in self.warnings)
-                if found[0]
-                else ()
-            )
-        return Fits(params, objective, np.array([bool(each and each.converged) for each in found]), notes)
+        return Fits(
+            join([self._params(each) if each else failure for each in found]),
+            np.array([each.point.value if each else np.inf for each in found]),
+            np.array([bool(each and each.converged) for each in found]),
+        )
 
     def _fit_one(self, data: Values, fixed: Values, start: Values | None) -> Fit | None:
         same = all(np.array_equal(v, self.observed.get(name, ()), equal_nan=True) for name, v in data.items())
         if self.best and same and not fixed:
             return self.best
-        likelihood, held, warm = self._likelihood(data, fixed), self.layout.theta_of(fixed), None
-        if start is not None:
-            warm = fit(likelihood, *warm_start(self.layout, start), held)
-        return warm if warm and warm.converged else fit(likelihood, *cold_start(likelihood), held) or warm
+        return best_fit(self._likelihood(data, fixed), self.layout.theta_of(fixed), start)
 
     def _own_fit(self) -> Fit:
         self.best = self.best or self._fit_one({}, {}, None)
@@ -203,6 +204,16 @@ class CatchAtAge(FishStock):
     def innovations(self, params: Values) -> pd.DataFrame:
         """One-step-ahead residuals, at the best fit: they judge the model, whatever the method."""
         return diagnosis.one_step_ahead(self._own_fit())
+
+    def process_residuals(self) -> pd.DataFrame:
+        return diagnosis.process_residuals(self._own_fit(), np.random.default_rng(0))
+
+    def jitter(self) -> pd.DataFrame:
+        best, last = self._own_fit(), max(JITTERS + 1, self.layout.settings.starts)
+        fits = self._gathered([best, *islice(from_starts(best.likelihood), 1, last)])
+        ssb = self.evaluate(fits.params, detail=True)["ssb_by_year"]
+        gain, shift = fits.objective[0] - fits.objective, np.abs(ssb / ssb[0] - 1).max(axis=1)
+        return pd.DataFrame({"converged": fits.converged, "gain": gain, "shift": shift})[1:]
 
     def remedy(self, check: str, index: str) -> str | None:
         return description.remedy(self.layout, check, index) or super().remedy(check, index)
