@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import bayes_whales as bw
-from bayes_whales.methods.confidence.delta import moments
+from bayes_whales.methods.confidence.delta import normals
+from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import single_threaded_blas
 from bayes_whales.models.fish.catch_at_age.fitting import cold_start
 
@@ -35,9 +36,9 @@ def our_fit(stock):
     for _ in range(OUR_RUNS):
         began = time.process_time()
         fitted = type(stock)(stock.fishery.inputs)
-        errors = moments(fitted, fitted.estimate, detail=True)[1]
+        errors = normals(fitted, fitted.estimate, Options(detail=True))
         least = min(least, time.process_time() - began)
-    return least, fitted.best.point.value, errors["ssb_by_year"][0]
+    return least, fitted.best.point.value, errors["ssb_by_year"].sd[0]
 
 
 def tmb_fit(stock):

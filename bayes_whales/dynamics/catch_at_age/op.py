@@ -50,6 +50,11 @@ class AdjointOp(Op):
 def _compile_adjoint_op(op: AdjointOp, **kwargs: Any) -> tuple[Any, str]:
     kernel, function = op.kernel, op.kernel.py_func
     key = hashlib.sha256(f"{function.__module__} {op} {source_digest(function)}".encode())
-    several = len(op.ndims) > 1
-    run = (lambda *inputs: kernel(*inputs)) if several else (lambda *inputs: kernel(*inputs)[0])
-    return numba_njit(run), key.hexdigest()
+
+    def several(*inputs: Any) -> Any:
+        return kernel(*inputs)
+
+    def single(*inputs: Any) -> Any:
+        return kernel(*inputs)[0]
+
+    return numba_njit(several if len(op.ndims) > 1 else single), key.hexdigest()

@@ -99,7 +99,7 @@ def find_mode(model: StateSpace, theta: Array, states: Array, held: int = 0) -> 
         solve_lower(factor, step)
         distance = step @ step
         solve_upper(factor, step)
-        if distance < STATE_TOLERANCE or previous / 2 < distance < 1e-6:
+        if distance * _stiffness(factor) < STATE_TOLERANCE or previous / 2 < distance < 1e-6:
             return None if np.isnan(half_log_det) else Mode(states, value, factor, half_log_det, step)
         previous, length = distance, min(1.0, 3 / np.abs(step).max())
         for _ in range(MAX_HALVINGS):
@@ -134,18 +134,18 @@ def hessian(model: StateSpace, point: Point, free: Mask | None = None) -> Array:
     """Of L, by differences of its exact gradient; zero in the rows and columns that are not `free`."""
     size = len(point.theta)
     free = np.ones(size, dtype=bool) if free is None else free
+    corrections = 2 if _stiffness(point.factor) > 10 else 0
 
     def gradient(theta: Array) -> Array:
         # So near a mode the predicted states need no search, and one solve serves for all the parameters.
         states = point.states_at(theta)
+        for _ in range(corrections):
+            states = states - _solve(point.factor, model.joint(theta, states, False)[1])
         _, slope, factor = model.joint(theta, states, True)
         if np.isnan(factorise(factor)):
             return np.full(size, np.nan)
         by_theta, by_states, cross = model.slopes(theta, states, inverse_band(factor))
-        pull = by_states + slope
-        solve_lower(factor, pull)
-        solve_upper(factor, pull)
-        return by_theta - pull @ cross
+        return by_theta - _solve(factor, by_states + slope) @ cross
 
     centre, rows = gradient(point.theta), np.zeros((size, size))
     for k in np.flatnonzero(free):
@@ -226,6 +226,17 @@ def _corrected(matrix: Array, secants: list[tuple[Array, Array]]) -> Array:
         if seen > 0 and thought > 0 and np.abs(step).max() < 0.3:
             matrix = matrix + change[:, None] * (change / seen) - expected[:, None] * (expected / thought)
     return matrix
+
+
+def _stiffness(factor: Array) -> float:
+    """One, or more as an SD nears zero: H is then sensitive to the slightest error in the states."""
+    return max(1.0, factor[:, 0].max() ** 2 / 1e3)
+
+
+def _solve(factor: Array, vector: Array) -> Array:
+    solve_lower(factor, vector)
+    solve_upper(factor, vector)
+    return vector
 
 
 def _positive_factor(band: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_whales.inputs.fish.data import FishData
-from bayes_whales.inputs.fish.reading import PRIORS, FishInputs, read_fish
+from bayes_whales.inputs.fish.reading import PRIORS, FishInputs
 from bayes_whales.inputs.fish.settings import IndexSettings
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.checkable import Finding
@@ -240,7 +240,7 @@ class FishStock(Stock):
     def _variant(self, changes: dict[str, object]) -> Self:
         """Under settings that leave some data out. Mean F keeps its ages, whatever their default becomes."""
         fbar_ages = self.fishery.ages[self.fishery.fbar][[0, -1]]
-        inputs = read_fish(self.source.with_overrides(changes | {"fbar_ages": fbar_ages}))
+        inputs = self.fishery.inputs.variant(changes | {"fbar_ages": fbar_ages})
         return type(self)(replace(inputs, data=self._with_own_values(inputs)))
 
     def _with_own_values(self, inputs: FishInputs) -> FishData:

@@ -104,9 +104,11 @@ def remedy(layout: Layout, check: str, index: str) -> str | None:
         ages = layout.fishery.data.indices[names.index(index)].ages
     else:
         errors, key = layout.catch, "catch_at_age.catch_"
+    if check == "outlier" and index not in names:
+        return "Check that year's catch at age. A value that is set to -1 counts as missing."
     if len(errors.sd) > 1 and check == "year effects" and errors.form == "independent":
         return f"Let its errors be correlated across ages: --set '{key}correlation=\"ar1\"'."
-    if len(errors.sd) > 2 and check in ("scatter", "outlier") and np.ptp(errors.sd) == 0:
+    if len(errors.sd) > 2 and check == "scatter" and np.ptp(errors.sd) == 0:
         key = f"{key}sd_groups" if index in names else "catch_at_age.sd_catch_groups"
         groups = [[int(ages[0])], [int(ages[-1])]]
         return (

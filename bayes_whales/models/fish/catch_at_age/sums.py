@@ -29,10 +29,7 @@ class Snapshots(Observations):
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)
         data, design = inputs.data, self.design
-        chosen = inputs.settings.indices
-        of_ssb = np.array(
-            [i.kind == "biomass" and i.name in chosen and chosen[i.name].mature for i in data.indices]
-        )
+        of_ssb = np.array([index.kind == "biomass" and index.mature for index in data.indices])
         spawning, middle = of_ssb[self.series_index[self.series], None], (design.start + design.end) / 2
         shares = (data.f_before_spawning, data.m_before_spawning)
         times = (np.where(spawning, share[design.year], middle[:, None]) for share in shares)
