@@ -9,11 +9,14 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_whales.arrays import Array, Integers
+from bayes_whales.dynamics.catch_at_age.correlation import invert
 from bayes_whales.dynamics.catch_at_age.density import Noise, Pairs
 from bayes_whales.dynamics.catch_at_age.terms import BEVERTON_HOLT, CATCH, PLAIN, RICKER, Terms
 from bayes_whales.models.fish.catch_at_age.layout import Errors, Layout
 from bayes_whales.models.fish.catch_at_age.sums import Snapshots, Sums, parent_sums
 from bayes_whales.models.protocol import Values
+
+HALF_LOG_TAU = np.log(2 * np.pi) / 2
 
 
 class Equations:
@@ -64,27 +67,22 @@ class Equations:
         """Those of the parts, by slot, under a table of natural mortality."""
         return self._log_weight - self._m_time * m.ravel()[self._cell]
 
-    def correlations(self, theta: Array) -> tuple[Array, Array]:
-        """A matrix for each pattern of ages, padded with the identity; and its derivative in theta."""
+    def correlations(self, theta: Array) -> Array:
+        """A matrix for each pattern of ages, padded with the identity."""
         rho = np.tanh(theta[self.pattern_correlation])[:, None, None]
-        lower = self.linked * rho ** np.maximum(self.distance - 1, 0)
-        return lower * rho + np.eye(self.linked.shape[1]), lower * self.distance * (1 - rho**2)
+        return np.where(self.distance > 0, rho**self.distance, np.eye(self.distance.shape[1]))
 
     def roots(self, theta: Array) -> list[tuple[Integers, Array]]:
         """The blocks of errors that have each pattern, and the Cholesky factor of their correlation."""
-        roots = zip(self.blocks, np.linalg.cholesky(self.correlations(theta)[0]), strict=True)
+        roots = zip(self.blocks, np.linalg.cholesky(self.correlations(theta)), strict=True)
         return [(blocks, root[: blocks.shape[1], : blocks.shape[1]]) for blocks, root in roots]
 
     def noise(self, theta: Array) -> tuple[Noise, float, Array]:
         """The errors' precision; and the negative log of their density's constant, with its gradient."""
-        matrices, slopes = self.correlations(theta)
-        inverse = np.linalg.inv(matrices)
-        ratio = inverse @ slopes
-        value = self.sd_counts @ theta + len(self.year) * np.log(2 * np.pi) / 2
-        value += self.pattern_counts @ np.linalg.slogdet(matrices)[1] / 2
-        traces = self.pattern_counts * ratio.trace(axis1=1, axis2=2) / 2
-        gradient = self.sd_counts + np.bincount(self.pattern_correlation, traces, len(theta))
-        return Noise(np.exp(-theta), inverse.ravel(), -(ratio @ inverse).ravel()), value, gradient
+        inverse, half_log_det, inverse_slope, slope = invert(theta, self.pattern_correlation, self.distance)
+        value = self.sd_counts @ theta + self.pattern_counts @ half_log_det + len(self.year) * HALF_LOG_TAU
+        gradient = self.sd_counts + np.bincount(self.pattern_correlation, self.pattern_counts * slope, len(theta))
+        return Noise(np.exp(-theta), inverse.ravel(), inverse_slope.ravel()), value, gradient
 
     def _tabulate(self, catch_age: Integers, indices: Sums, series: Integers) -> None:
         layout, count = self.layout, len(self.year)
@@ -154,7 +152,6 @@ class Equations:
             columns.append([values.ravel() for values in np.broadcast_arrays(*cells)])
         row, column, cell, correlation = map(np.concatenate, zip(*columns, strict=True))
         self.pairs = Pairs(*_unsigned(row, column, cell), correlation, *_unsigned(sd))
-        self.linked = self.distance > 0
         self.pattern_correlation = np.maximum([errors.correlation for errors in sources], 0)
         self.pattern_counts = np.array([len(blocks) for blocks in self.blocks])
         self.sd_counts = np.bincount(sd, minlength=len(self.layout.entries)).astype(float)

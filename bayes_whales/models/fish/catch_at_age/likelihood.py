@@ -56,10 +56,10 @@ class Likelihood:
         halved among the parameters of the variances, and zero between those and the others.
         """
         model, theta, size = self.equations, point.theta, len(point.theta)
-        (per_sd, inverse, _), sd = self.noise(theta)[0], model.pairs.sd
+        (per_sd, inverse, inverse_slope), sd = self.noise(theta)[0], model.pairs.sd
         at = self.errors(theta, point.states)
         scores, level, scale = at.error * per_sd[sd], model.terms.level, model.terms.scale
-        matrices, slopes = model.correlations(theta)
+        matrices = model.correlations(theta)
         total = np.zeros((size, size))
 
         rows = model.blocks[0][:, 0]  # the independent errors
@@ -81,7 +81,7 @@ class Likelihood:
             of_sd, of_level = (place[first, None] == np.arange(size) for place in (sd, level))
             moves = z[:, :, None] * of_sd + matrix @ (pulled[:, :, None] * of_sd)
             moves += of_level * per_sd[sd[first], None]
-            moves[:, :, model.pattern_correlation[pattern]] = pulled @ slopes[own]
+            moves[:, :, model.pattern_correlation[pattern]] = -z @ inverse_slope.reshape(matrices.shape)[own] @ matrix
             total += moves.reshape(-1, size).T @ (precision @ moves).reshape(-1, size)
 
         total += point.cross.T @ point.sensitivity

@@ -6,15 +6,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_whales.arrays import Array, Integers
+from bayes_whales.arrays import Array
 from bayes_whales.models.fish.adapt.quantities import add_quantities
+from bayes_whales.models.fish.catch_at_age.bayes.normals import observe, pick
 from bayes_whales.models.fish.catch_at_age.bayes.process import add_states, log_sums, split
-from bayes_whales.models.fish.catch_at_age.bayes.transform import correlation_matrices, make_guide
-from bayes_whales.models.fish.catch_at_age.equations import Equations
+from bayes_whales.models.fish.catch_at_age.bayes.transform import make_guide
 from bayes_whales.models.fish.catch_at_age.fitting import Fit, cold_start
-from bayes_whales.models.fish.catch_at_age.layout import Layout
+from bayes_whales.models.fish.catch_at_age.layout import MAX_CORRELATION, Layout
 from bayes_whales.models.fish.catch_at_age.likelihood import Likelihood
-from bayes_whales.models.fish.catch_at_age.simulation import colour
 from bayes_whales.models.fish.stock import FishStock
 
 SD_PRIOR = (np.log(0.3), 1.0)  # lognormal: 95% lies between 0.04 and 2.1
@@ -23,7 +22,7 @@ LOG_Q_SD, CURVE_SD = 4.0, 2.0  # on the log scale, about the values that the cat
 
 def build_model(stock: FishStock, fit: Fit) -> pm.Model:
     equations, fishery, observed = fit.likelihood.equations, stock.fishery, stock.observed
-    layout, series = equations.layout, stock.observations.series[equations.seen]
+    layout, series = equations.layout, stock.observations.series
     usual_theta, usual_states = cold_start(fit.likelihood)
     states = [*(f"log N {age}" for age in fishery.ages), *(f"log F {ages}" for ages in layout.f_labels)]
     year, age = np.nonzero(equations.caught)
@@ -46,14 +45,14 @@ def build_model(stock: FishStock, fit: Fit) -> pm.Model:
         f = pt.exp(log_f)
         log_catch = (log_numbers + log_f + pt.log(-pt.expm1(-f - m) / (f + m)))[:-1]
         data = pm.Data("observed_catch", observed["catch_numbers"][0, year, age], dims="catch_observation")
-        mean, sd = log_catch.ravel()[np.flatnonzero(equations.caught)], pt.exp(theta[layout.catch.sd])[age]
-        _observe("catch_at_age", equations, equations.of_catches, mean, sd, theta, data, "catch_observation")
+        mean, sd = log_catch.ravel()[np.flatnonzero(equations.caught)], pt.exp(pick(theta, layout.catch.sd))[age]
+        observe("catch_at_age", equations, equations.of_catches, mean, sd, theta, data, "catch_observation")
 
         seen = log_sums(equations.observations.sums, log_numbers, f, m)
-        mean = model["log_q"][stock.observations.series] + seen
+        mean = model["log_q"][series] + seen
         pm.Deterministic("fitted", pt.exp(mean), dims="observation")
         data = pm.Data("observed_index", observed["index"][0], dims="observation")
-        _observe("index", equations, equations.of_indices, mean, model["sd_index"][series], theta, data, "observation")
+        observe("index", equations, equations.of_indices, mean, model["sd_index"][series], theta, data, "observation")
 
         add_quantities(stock, pt.exp(log_numbers), f, m, pt.exp(log_catch))
     return model
@@ -75,49 +74,15 @@ def _add_parameters(layout: Layout, usual: Array) -> Any:
         if role == "sd":
             variable = pm.LogNormal(free, *SD_PRIOR, dims=dim)
         elif role == "correlation":
-            variable = pm.Uniform(free, lower, -np.tanh(-5.0), dims=dim)
+            variable = pm.Uniform(free, lower, np.tanh(MAX_CORRELATION), dims=dim)
         elif role == "curve":
             variable = pm.LogNormal(free, pm.Data(f"usual_log_{name}", centre), CURVE_SD)
         else:
             variable = pm.Normal(free, pm.Data("usual_log_q", centre, dims=dim), LOG_Q_SD, dims=dim)
         if free != name:
-            variable = pm.Deterministic(name, variable[group], dims="series")[leaders]
+            by_series = pm.Deterministic(name, pick(variable, group), dims="series")
+            variable = pick(by_series, leaders)
         link = {"correlation": pt.arctanh, "log_q": pt.as_tensor}.get(role, pt.log)
         parts.append(pt.atleast_1d(link(variable)))
         order.append(own)
-    return pt.concatenate(parts)[np.argsort(np.concatenate(order))]
-
-
-def _observe(
-    name: str, equations: Equations, rows: slice, mean: Any, sd: Any, theta: Any, data: Any, dim: str
-) -> None:
-    """Lognormal. Where errors are correlated, each datum's density is that given the younger ages."""
-    patterns: dict[int, Integers] = {
-        pattern: blocks[inside] - rows.start
-        for pattern, blocks in enumerate(equations.blocks)
-        if (inside := (blocks[:, 0] >= rows.start) & (blocks[:, 0] < rows.stop)).any()
-    }
-    if not any(patterns):
-        pm.LogNormal(name, mean, sd, observed=data, dims=dim)
-        return
-    cells = [
-        np.broadcast_arrays(blocks[:, a], blocks[:, b], pattern, a, b)
-        for pattern, blocks in patterns.items()
-        for a, b in [np.tril_indices(blocks.shape[1])]
-    ]
-    row, column, *cell = (np.concatenate([each.ravel() for each in part]) for part in zip(*cells, strict=True))
-    diagonal = np.flatnonzero(row == column)[np.argsort(row[row == column])]
-
-    def logp(value: Any, mean: Any, sd: Any, theta: Any) -> Any:
-        roots = pt.linalg.cholesky(correlation_matrices(equations, theta))
-        weights, errors = pt.linalg.inv(roots)[tuple(cell)], (pt.log(value) - mean) / sd
-        scores = pt.zeros_like(errors)[row].inc(weights * errors[column])
-        return pm.logp(pm.Normal.dist(), scores) + pt.log(weights[diagonal] / (sd * value))
-
-    def random(mean: Array, sd: Array, theta: Array, rng: Any, size: Any) -> Array:
-        errors = colour(equations, theta, rng.standard_normal((1, len(equations.year))))[0]
-        return np.exp(mean + sd * (errors / np.exp(theta[equations.pairs.sd]))[rows])
-
-    signature = "(n),(n),(p)->(n)"
-    total = lambda *inputs: logp(*inputs).sum()  # noqa: E731
-    pm.CustomDist(name, mean, sd, theta, logp=total, random=random, signature=signature, observed=data, dims=dim)
+    return pick(pt.concatenate(parts), np.argsort(np.concatenate(order)))

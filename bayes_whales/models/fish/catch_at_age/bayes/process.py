@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 
 from bayes_whales.arrays import Array
 from bayes_whales.dynamics.catch_at_age.terms import linearise
-from bayes_whales.models.fish.catch_at_age.bayes.transform import Whitened, correlation_matrices
+from bayes_whales.models.fish.catch_at_age.bayes.normals import block_logp, pick
+from bayes_whales.models.fish.catch_at_age.bayes.transform import Whitened
 from bayes_whales.models.fish.catch_at_age.equations import Equations
 from bayes_whales.models.fish.catch_at_age.simulation import colour
 from bayes_whales.models.fish.catch_at_age.sums import Sums, parent_sums
@@ -42,16 +43,11 @@ def add_states(equations: Equations, first: Any, drift: Any, m: Any, *guided_by:
         oldest = pt.logaddexp(survivors[:, -2], survivors[:, -1]) if layout.fishery.plus_group else survivors[:, -2]
         recruits = _log_recruits(equations, theta, log_numbers, f, m)
         expected = pt.concatenate([recruits[:, None], survivors[:, :-2], oldest[:, None]], axis=1)
-        sd_f = pt.exp(theta[layout.f.sd])
-        steps = pm.Normal.dist(states[:-1, ages:], sd_f)
-        if layout.f.correlation >= 0:  # its pattern is the first after that of independent errors
-            correlation = correlation_matrices(equations, theta)[1, : len(layout.f.sd), : len(layout.f.sd)]
-            steps = pm.MvNormal.dist(states[:-1, ages:], pt.outer(sd_f, sd_f) * correlation)
-        return (
-            pm.logp(pm.Normal.dist(first, FIRST_SD), states[0]).sum()
-            + pm.logp(pm.Normal.dist(expected, pt.exp(theta[layout.numbers.sd])), reached[:, :ages]).sum()
-            + pm.logp(steps, reached[:, ages:]).sum()
-        )
+        errors = reached - pt.concatenate([expected, states[:-1, ages:]], axis=1)
+        sd = pt.exp(pick(theta, np.concatenate([layout.numbers.sd, layout.f.sd])))
+        scores, steps = (errors / sd).ravel(), layout.shape[0] - 1
+        density = block_logp(equations, equations.of_states, scores, theta) - steps * pt.log(sd).sum()
+        return density + pm.logp(pm.Normal.dist(first, FIRST_SD), states[0]).sum()
 
     def random(first: Array, drift: Array, m: Array, theta: Array, *_: Array, rng: Any, size: Any) -> Array:
         errors = colour(equations, theta, rng.standard_normal((1, len(equations.year))))[0]

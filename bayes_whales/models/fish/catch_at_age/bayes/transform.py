@@ -15,18 +15,13 @@ from pymc.distributions.transforms import Transform
 from bayes_whales.arrays import Array
 from bayes_whales.dynamics.catch_at_age import whitening
 from bayes_whales.dynamics.catch_at_age.op import AdjointOp
+from bayes_whales.models.fish.catch_at_age.bayes.normals import inverse_correlations, pick
 from bayes_whales.models.fish.catch_at_age.equations import Equations
 from bayes_whales.models.fish.catch_at_age.fitting import Fit
 from bayes_whales.models.fish.catch_at_age.likelihood import Likelihood
 
 _decompose = AdjointOp(whitening.decompose, (2, 1), whitening.decompose_pullback, varying=2)
 _divide = AdjointOp(whitening.divide, (1,), whitening.divide_pullback, varying=2)
-
-
-def correlation_matrices(equations: Equations, theta: Any) -> Any:
-    """As `Equations.correlations`, for tensors."""
-    rho, identity = pt.tanh(theta[equations.pattern_correlation]), np.eye(equations.linked.shape[1])
-    return equations.linked * rho[:, None, None] ** np.maximum(equations.distance, 1) + identity
 
 
 def make_guide(fit: Fit, with_more_m: Likelihood) -> dict[str, Array]:
@@ -70,8 +65,8 @@ class Whitened(Transform):
         # Few cells of Q differ, so each is worked out once.
         cells = np.array([pairs.cell, pairs.sd[pairs.row], pairs.sd[pairs.column]], dtype=int)
         (cell, one, other), which = np.unique(cells, axis=1, return_inverse=True)
-        inverse = pt.linalg.inv(correlation_matrices(model, theta)).ravel()
-        q = (inverse[cell] * pt.exp(-theta[one] - theta[other]))[which.ravel()]
+        inverse = inverse_correlations(model, theta)[0].ravel()
+        q = (inverse[cell] * pt.exp(-pick(theta, one) - pick(theta, other)))[which.ravel()]
         error = errors @ pt.concatenate([np.ones(1), theta, m_multiple[None]])
         positions = (pairs.row, pairs.column, model.terms.first, model.terms.state, [model.size, model.width])
         return _decompose(q, error, slopes, *map(np.asarray, positions))
