@@ -17,7 +17,14 @@ type Vector = np.ndarray
 
 @kernel
 def decompose(
-    q: Vector, error: Vector, slope: Vector, rows: Vector, columns: Vector, first: Vector, state: Vector, shape: Vector
+    q: Vector,
+    error: Vector,
+    slope: Vector,
+    rows: Vector,
+    columns: Vector,
+    first: Vector,
+    state: Vector,
+    shape: Vector,
 ) -> tuple[np.ndarray, Vector]:
     """The band of L, whose shape is given, and L^-1 J'Qr. They are NaN if H is singular."""
     band, offset = np.zeros((shape[0], shape[1])), np.zeros(shape[0])
@@ -92,7 +99,9 @@ def divide(factor: np.ndarray, x: Vector) -> tuple[Vector]:
 
 
 @kernel
-def divide_pullback(by_result: Vector, result: Vector, factor: np.ndarray, x: Vector) -> tuple[np.ndarray, Vector]:
+def divide_pullback(
+    by_result: Vector, result: Vector, factor: np.ndarray, x: Vector
+) -> tuple[np.ndarray, Vector]:
     (size, width), by_x, by_factor = factor.shape, by_result.copy(), np.zeros(factor.shape)
     solve_lower(factor, by_x)
     for j in range(size):

@@ -81,7 +81,9 @@ class Equations:
         """The errors' precision; and the negative log of their density's constant, with its gradient."""
         inverse, half_log_det, inverse_slope, slope = invert(theta, self.pattern_correlation, self.distance)
         value = self.sd_counts @ theta + self.pattern_counts @ half_log_det + len(self.year) * HALF_LOG_TAU
-        gradient = self.sd_counts + np.bincount(self.pattern_correlation, self.pattern_counts * slope, len(theta))
+        gradient = self.sd_counts + np.bincount(
+            self.pattern_correlation, self.pattern_counts * slope, len(theta)
+        )
         return Noise(np.exp(-theta), inverse.ravel(), inverse_slope.ravel()), value, gradient
 
     def _tabulate(self, catch_age: Integers, indices: Sums, series: Integers) -> None:

@@ -81,7 +81,9 @@ class Likelihood:
             of_sd, of_level = (place[first, None] == np.arange(size) for place in (sd, level))
             moves = z[:, :, None] * of_sd + matrix @ (pulled[:, :, None] * of_sd)
             moves += of_level * per_sd[sd[first], None]
-            moves[:, :, model.pattern_correlation[pattern]] = -z @ inverse_slope.reshape(matrices.shape)[own] @ matrix
+            moves[:, :, model.pattern_correlation[pattern]] = (
+                -z @ inverse_slope.reshape(matrices.shape)[own] @ matrix
+            )
             total += moves.reshape(-1, size).T @ (precision @ moves).reshape(-1, size)
 
         total += point.cross.T @ point.sensitivity

@@ -47,6 +47,7 @@ class CatchAtAge(FishStock):
 
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)
+        self.nuts_settings = {"tune": 300, "target_accept": 0.8}  # the whitened states need little tuning
         self.unsuited = {"delta-bc": "Box's correction is for least squares"}
         observations, catch = self.observations, inputs.data.catch_numbers
         self.observed["catch_numbers"] = np.where(catch > 0, catch, np.nan)[None]

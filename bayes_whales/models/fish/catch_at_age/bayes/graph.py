@@ -35,7 +35,9 @@ def build_model(stock: FishStock, fit: Fit) -> pm.Model:
         m, theta = m * m_multiple, _add_parameters(layout, usual_theta)
 
         first = pm.Data("usual_first_states", usual_states[: len(states)], dims="state")
-        drift = pm.Data("drift", observed.get("drift", np.zeros((1, *layout.shape)))[0], dims=("year", "state"))
+        drift = pm.Data(
+            "drift", observed.get("drift", np.zeros((1, *layout.shape)))[0], dims=("year", "state")
+        )
         guide = make_guide(fit, Likelihood(equations, observed, 2 * fishery.m))
         guided_by = (theta, m_multiple, *(pm.Data(name, values) for name, values in guide.items()))
         log_numbers, log_f = split(equations, add_states(equations, first, drift, m, *guided_by))
@@ -45,14 +47,26 @@ def build_model(stock: FishStock, fit: Fit) -> pm.Model:
         f = pt.exp(log_f)
         log_catch = (log_numbers + log_f + pt.log(-pt.expm1(-f - m) / (f + m)))[:-1]
         data = pm.Data("observed_catch", observed["catch_numbers"][0, year, age], dims="catch_observation")
-        mean, sd = log_catch.ravel()[np.flatnonzero(equations.caught)], pt.exp(pick(theta, layout.catch.sd))[age]
+        mean, sd = (
+            log_catch.ravel()[np.flatnonzero(equations.caught)],
+            pt.exp(pick(theta, layout.catch.sd))[age],
+        )
         observe("catch_at_age", equations, equations.of_catches, mean, sd, theta, data, "catch_observation")
 
         seen = log_sums(equations.observations.sums, log_numbers, f, m)
         mean = model["log_q"][series] + seen
         pm.Deterministic("fitted", pt.exp(mean), dims="observation")
         data = pm.Data("observed_index", observed["index"][0], dims="observation")
-        observe("index", equations, equations.of_indices, mean, model["sd_index"][series], theta, data, "observation")
+        observe(
+            "index",
+            equations,
+            equations.of_indices,
+            mean,
+            model["sd_index"][series],
+            theta,
+            data,
+            "observation",
+        )
 
         add_quantities(stock, pt.exp(log_numbers), f, m, pt.exp(log_catch))
     return model

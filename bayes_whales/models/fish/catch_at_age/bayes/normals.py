@@ -26,7 +26,9 @@ def pick(vector: Any, positions: Integers) -> Any:
 
 def inverse_correlations(equations: Equations, theta: Any) -> tuple[Any, Any]:
     """The inverse of each pattern's matrix, and half its log determinant."""
-    inverse, half_log_det, *_ = _invert.make_node(theta, equations.pattern_correlation, equations.distance).outputs
+    inverse, half_log_det, *_ = _invert.make_node(
+        theta, equations.pattern_correlation, equations.distance
+    ).outputs
     return pt.specify_shape(inverse, equations.distance.shape), half_log_det
 
 
@@ -59,7 +61,9 @@ def observe(
         return np.exp(mean + sd * (errors / np.exp(theta[equations.pairs.sd]))[rows])
 
     signature = "(n),(n),(p)->(n)"
-    pm.CustomDist(name, mean, sd, theta, logp=logp, random=random, signature=signature, observed=data, dims=dim)
+    pm.CustomDist(
+        name, mean, sd, theta, logp=logp, random=random, signature=signature, observed=data, dims=dim
+    )
 
 
 def _correlated(equations: Equations, rows: slice) -> list[tuple[int, Integers]]:

@@ -40,7 +40,11 @@ def add_states(equations: Equations, first: Any, drift: Any, m: Any, *guided_by:
         log_numbers, log_f = split(equations, states)
         f, reached = pt.exp(log_f), states[1:] - drift[1:]
         survivors = (log_numbers - f - m)[:-1]
-        oldest = pt.logaddexp(survivors[:, -2], survivors[:, -1]) if layout.fishery.plus_group else survivors[:, -2]
+        oldest = (
+            pt.logaddexp(survivors[:, -2], survivors[:, -1])
+            if layout.fishery.plus_group
+            else survivors[:, -2]
+        )
         recruits = _log_recruits(equations, theta, log_numbers, f, m)
         expected = pt.concatenate([recruits[:, None], survivors[:, :-2], oldest[:, None]], axis=1)
         errors = reached - pt.concatenate([expected, states[:-1, ages:]], axis=1)

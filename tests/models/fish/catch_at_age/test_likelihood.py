@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from bayes_whales.dynamics.solvers.laplace import approximate, hessian
+from bayes_whales.methods.catalogue import run_method
+from bayes_whales.methods.options import Options
+from bayes_whales.models.fish.catch_at_age.fitting import cold_start
+from bayes_whales.studies.summaries import summary_frame, trajectory_frame
+from tests import reference_catch_at_age as reference
+from tests.fish_stocks import load
+
+SAM = {  # mean F's ages, and SAM 0.12.0's log likelihood
+    "north-sea-cod": ([2, 4], -279.7653),
+    "north-sea-plaice": ([2, 6], -453.5015),
+    "north-sea-herring": ([2, 6], -536.9873),
+    "white-hake": ([5, 8], -856.9239),
+}
+FILES = {
+    "catch_numbers": "cn",
+    "catch_weights": "cw",
+    "stock_weights": "sw",
+    "natural_mortality": "nm",
+    "maturity": "mo",
+    "f_before_spawning": "pf",
+    "m_before_spawning": "pm",
+    "indices": "survey",
+}
+
+
+def real_stock(shared_data, name, folder):
+    lines = ['model = "catch-at-age"', f"fbar_ages = {SAM[name][0]}", "[data]"]
+    lines += [f"{role} = '{shared_data / name / stem}.dat'" for role, stem in FILES.items()]
+    (folder / "stock.toml").write_text("\n".join(lines))
+    return load(folder / "stock.toml")
+
+
+def some_point(stock):
+    likelihood = stock.best.likelihood
+    theta, states = cold_start(likelihood)
+    return likelihood, approximate(likelihood, np.random.default_rng(1).normal(theta, 0.2), states)
+
+
+def test_the_likelihood_is_a_plain_dense_laplace_approximation(small):
+    _, point = some_point(small)
+    gradient, curvature = reference.derivatives(small, point.theta, point.states)
+    joint = reference.joint(small, point.theta, point.states.reshape(1, *small.layout.shape))[0]
+    np.testing.assert_allclose(gradient, 0, atol=1e-6)
+    assert point.value == pytest.approx(joint + np.linalg.slogdet(curvature / (2 * np.pi))[1] / 2, abs=1e-5)
+    np.testing.assert_allclose(point.inverse[:, 0], np.diag(np.linalg.inv(curvature)), rtol=1e-5)
+
+
+def test_its_derivatives_equal_finite_differences(small):
+    likelihood, point = some_point(small)
+    steps = 1e-3 * np.eye(len(point.theta))
+    ahead, behind = (
+        [approximate(likelihood, point.theta + s, point.states) for s in x] for x in (steps, -steps)
+    )
+
+    def slopes(name):
+        return (
+            np.array([getattr(a, name) - getattr(b, name) for a, b in zip(ahead, behind, strict=True)]) / 2e-3
+        )
+
+    np.testing.assert_allclose(point.gradient, slopes("value"), atol=1e-4)
+    np.testing.assert_allclose(point.sensitivity, slopes("states").T, atol=1e-5)
+    np.testing.assert_allclose(hessian(likelihood, point), slopes("gradient"), atol=0.02)
+
+
+@pytest.mark.parametrize("name", SAM)
+def test_it_matches_sam(shared_data, name, tmp_path):
+    stock = real_stock(shared_data, name, tmp_path)
+    summary = summary_frame(stock, {"ml": run_method(stock, "ml")}, 0.9).set_index("quantity")["estimate"]
+    assert summary["log_likelihood"] == pytest.approx(SAM[name][1], abs=1e-3)
+    ours = trajectory_frame(stock, {"delta": run_method(stock, "delta", Options(draws=1001, jobs=1))}, 0.9)
+    both = ours.merge(pd.read_csv(shared_data / name / "sam_reference.csv"), on=["quantity", "year"])
+    assert len(both) >= 3 * len(stock.fishery.years)
+    for column in ("estimate", "lower", "upper"):
+        np.testing.assert_allclose(both[f"{column}_x"], both[f"{column}_y"], rtol=1e-3)
+
+
+def test_a_collapsed_variance_is_named_and_leaves_intervals_that_follow_on(shared_data, tmp_path):
+    stock = real_stock(shared_data, "white-hake", tmp_path).peel(10).stock
+    assert any("(sd_survival) has collapsed" in text and "min_sd" in text for text in stock.warnings)
+    floored = load(tmp_path / "stock.toml", catch_at_age__min_sd=0.02).peel(10).stock
+    assert floored.estimate["sd_survival"] == pytest.approx(0.02)
+    stiff, soft = (summary_frame(s, {"": run_method(s, "delta")}, 0.9).iloc[0] for s in (stock, floored))
+    assert stiff["upper"] / stiff["lower"] == pytest.approx(soft["upper"] / soft["lower"], rel=0.01)
