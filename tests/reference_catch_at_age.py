@@ -1,4 +1,4 @@
-"""The catch-at-age model as its documentation states it, and a dense Laplace approximation. Slow and plain."""
+"""The catch-at-age model as its documentation states it, and a dense Laplace approximation."""
 
 import numpy as np
 

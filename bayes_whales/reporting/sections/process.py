@@ -18,14 +18,14 @@ def process_section(results: Assessment) -> Section | None:
     if not isinstance(stock := results.stock, HasProcess):
         return None
     ahead = (
-        "One-step-ahead residuals of the best fit: each value against its prediction from the data before it, "
+        "One-step-ahead residuals of the best fit: each value against its prediction from earlier data, "
         "in SDs. If the model holds they are independent and standard normal, so a patch of one sign or of "
         "large bubbles is a fault of the model. The first years have none, since nothing predicts them."
     )
     process = (
         "Process residuals, in SDs, from one draw of the history; the best fit's would be too smooth. In "
-        "Numbers, the youngest age is recruitment, and a patch of one sign at older ages is a gain or loss of "
-        "fish that the catches and natural mortality do not explain."
+        "Numbers, the youngest age is recruitment, and a patch of one sign at older ages is a gain or loss "
+        "of fish that the catches and natural mortality do not explain."
     )
     blocks: list[Block] = [
         Figure("one-step-ahead", _panels(stock.innovations({})), ahead, key=_SIGNS),

@@ -2,8 +2,8 @@
 
 The spread of the states shrinks with the SDs of the process, which makes a funnel that NUTS cannot explore.
 Given the parameters, though, the states are nearly normal, with the mean and covariance of the model made
-linear about its best fit: the *guide*. So the sampler moves standard normal scores, which the guide turns into
-states. This is only a change of variables, with its Jacobian: a poor guide costs time, and biases nothing.
+linear about its best fit: the *guide*. So the sampler moves standard normal scores, which the guide turns
+into states. This is a change of variables, with its Jacobian: a poor guide costs time, and biases nothing.
 """
 
 from typing import Any
