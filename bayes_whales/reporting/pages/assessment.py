@@ -29,6 +29,7 @@ from bayes_whales.reporting.sections.estimates import estimates_section
 from bayes_whales.reporting.sections.inputs import inputs_section
 from bayes_whales.reporting.sections.kobe import kobe_section
 from bayes_whales.reporting.sections.power_scaling import power_scaling_section
+from bayes_whales.reporting.sections.process import process_section
 from bayes_whales.reporting.sections.profiles import profiles_section
 from bayes_whales.reporting.sections.sensitivity import sensitivity_section
 from bayes_whales.reporting.sections.surplus import priors_section, production_section
@@ -60,6 +61,7 @@ def section_builders(results: Assessment) -> dict[str, Callable[[], Section | No
         "Production": lambda: production_section(results),
         "Checks of fit": lambda: checklist_section(results),
         "Fit to the data": lambda: fit_section(results),
+        "Residuals and jitter": lambda: process_section(results),
         "By age": lambda: ages_section(results),
         "Synthesis": lambda: synthesis_section(stock, trees, prob),
         "Priors and posteriors": lambda: priors_section(results),
