@@ -31,9 +31,10 @@ def test_msy_is_the_peak_of_the_curve_and_fishing_at_hmsy_leads_to_it(small, bes
     assert found["bmsy"] / found["K"] == pytest.approx(level)
     assert stock.production(params, biomass).max() == pytest.approx(found["msy"][0], rel=1e-5)
     future = stock.project(params, [Policy(rule="fmsy")] * 200, rngs(1))
-    assert (future.size[0, -1], future.catch[0, -1]) == pytest.approx((found["bmsy"], found["msy"]), rel=2e-3)
+    np.testing.assert_allclose([future.size[:, -1], future.catch[:, -1]], [found["bmsy"], found["msy"]], 2e-3)
 
 
+@pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
 def test_without_process_error_it_is_the_production_model_of_whales(best):
     whales = bw.load("bowhead-schaefer", {"priors.z": 2.39})
     fit = best(whales)
