@@ -41,7 +41,8 @@ _TERMS = {
     "fmsy": "MSY is the largest catch that can be taken year after year, FMSY the harvest that takes it, and "
     "BMSY the size at which the stock then settles.",
     "blim": "Below Blim the stock may fail to replace itself. Below Btrigger a rule cuts the harvest.",
-    "bpa": "An estimate at Bpa makes it unlikely that the stock is truly below Blim.",
+    "bpa": "An estimate at Bpa makes it unlikely that the stock is truly below Blim. SSB is the "
+    "spawning biomass, and F the rate at which fishing kills.",
 }
 
 

@@ -82,7 +82,7 @@ def option_table(tree: DataTree) -> Table:
     facts = facts_of(tree)
     size, harvest, after = short(facts["size"]), short(facts["harvest"]), facts["year"] + 1
     names = {
-        facts["rule"]: f"The rule ({facts['rule']})",
+        facts["rule"]: "The rule",
         "zero": "No catch",
         "status-quo": f"{_capital(harvest)} as in {facts['last_year']}",
         "fmsy": f"{_capital(harvest)} at FMSY",
