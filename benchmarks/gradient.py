@@ -16,6 +16,7 @@ from timing import best_of
 
 import bayes_whales as bw
 from bayes_whales.inputs.whales.settings import BIOLOGY
+from bayes_whales.methods.posterior.terms import on_sampled_scales
 
 POINTS = 200
 STEEPNESS = np.log(19) / 0.5
@@ -95,7 +96,7 @@ def scan_model(stock):
 
 
 def logp_and_gradient(model):
-    values = [model.rvs_to_values[model[name]] for name in ("biology", "p_ref")]
+    values = [model.rvs_to_values[model[name]] for name in (*BIOLOGY, "p_ref")]
     function = ValueGradFunction([model.logp()], values, {}, model=model, ravel_inputs=True)
     function.set_extra_values({})
     return function
@@ -112,8 +113,8 @@ def measure() -> tuple[float, float]:
     starts = [(np.array(1.0001 * draws["s_juv"][row]), np.array(1.0001 * draws["K"][row])) for row in rows]
 
     model = stock.pymc_model()
-    unconstrained = model.rvs_to_transforms[model["biology"]].forward(pt.as_tensor(natural[:, :6]))
-    points = np.column_stack([unconstrained.eval(mode="FAST_COMPILE"), np.log(natural[:, 6])])
+    moved = on_sampled_scales(model, {name: draws[name][rows] for name in (*BIOLOGY, "p_ref")})
+    points = np.column_stack([moved[name] for name in (*BIOLOGY, "p_ref")])
     ours, untransformed = logp_and_gradient(model), logp_and_gradient(remove_value_transforms(model))
     baseline = scan_model(stock)
     for point, start in zip(natural, starts, strict=True):

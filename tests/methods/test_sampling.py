@@ -1,3 +1,4 @@
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -5,10 +6,10 @@ import xarray as xr
 from scipy import stats
 
 import bayes_whales as bw
-from bayes_whales.inputs.settings.shipped import shipped_stocks
+from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.posterior import flat_model
 from bayes_whales.methods.posterior.sampling import convergence
-from bayes_whales.methods.tree import diagnostics_of, problems_of
+from bayes_whales.methods.tree import diagnostics_of, draws_of, problems_of
 from tests.methods.level_stock import quantiles, run
 
 LEVELS = [0.05, 0.5, 0.95]
@@ -106,32 +107,25 @@ def test_nuts_agrees_with_sir_on_the_bowhead():
         assert (error < [0.06, 0.03, 0.06]).all(), name
 
 
+def test_one_chain_has_no_r_hat():
+    measures, faults = convergence({"x": np.random.default_rng(0).normal(size=1_000)}, 1)
+    assert np.isnan(measures["r_hat"])
+    assert "R-hat is undefined" in faults[0]
+
+
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", sorted(set(shipped_stocks()) - {"bowhead-2003"}))
-def test_pymc_works_on_every_shipped_model(name):
-    # Without compiling: a few draws through NumPy and the kernels are quicker.
-    python = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
-    with bw.load(name).pymc_model() as model:
-        prior = pm.sample_prior_predictive(3, random_seed=0, **python)
-        step = pm.NUTS(max_treedepth=2, **python)
+def test_pymcs_own_sampler_finds_the_posterior_of_sir():
+    stock = bw.load("bowhead-schaefer")
+    quiet = {"progressbar": False, "random_seed": 0}
+    with stock.pymc_model():
         trace = pm.sample(
-            3,
-            tune=3,
-            chains=1,
-            step=step,
-            random_seed=0,
-            progressbar=False,
-            compute_convergence_checks=False,
-            **python,
+            600, tune=300, chains=2, cores=1, nuts_sampler="pymc", var_names=["msyr", "p_ref", "K"], **quiet
         )
-        assert all(np.isfinite(trace["posterior"][variable.name]).all() for variable in model.free_RVs)
-        if not model.observed_RVs:
-            return
-        predicted = pm.sample_posterior_predictive(trace, random_seed=0, progressbar=False, **python)
-        pm.compute_log_likelihood(trace, progressbar=False, **python)
-    for variable in model.observed_RVs:
-        assert np.isfinite(trace["log_likelihood"][variable.name]).all()
-        assert np.isfinite(predicted["posterior_predictive"][variable.name]).all()
-        assert (
-            prior["prior_predictive"][variable.name].shape[2:] == trace["observed_data"][variable.name].shape
-        )
+        pm.compute_log_likelihood(trace, progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"})
+    ours, reference = bw.Results(stock, {"mine": trace})["mine"], run("sir", stock, proposals=50_000)
+    assert not edits_of(ours)
+    for name in ("K", "msyr", "p_report"):
+        assert stats.ks_2samp(draws_of(ours)[name], draws_of(reference)[name]).statistic < 0.09, name
+    scores = [az.loo(tree, pointwise=True).elpd_i for tree in (ours, reference)]
+    assert scores[0].sizes == {"survey_year": 10}
+    np.testing.assert_allclose(*scores, atol=0.25)

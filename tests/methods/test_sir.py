@@ -1,3 +1,4 @@
+import arviz as az
 import numpy as np
 import pytest
 from scipy import stats
@@ -40,6 +41,21 @@ def test_pareto_k_finds_the_tail_of_the_weights():
     found = importance.weight_diagnostics(np.log(weights), len(weights))
     assert found["pareto_k"] == pytest.approx(0.9, abs=0.15)
     assert any("Pareto k" in problem for problem in importance.weight_problems(found))
+
+
+def test_a_handful_of_weights_is_a_problem_and_has_no_tail():
+    found = importance.weight_diagnostics(-100.0 * np.arange(2_000), 2_000)
+    assert np.isnan(found["pareto_k"])
+    assert "worth only 1 independent" in importance.weight_problems(found)[0]
+
+
+def test_arviz_sees_that_copies_of_a_proposal_add_nothing():
+    tree = run("sir", LevelStock(prior=(0, 30)), proposals=60_000)
+    worth = diagnostics_of(tree)["ess"]
+    assert worth < 1_500
+    assert az.summary(tree, var_names="level", round_to="none")["ess_bulk"].item() == pytest.approx(
+        worth, rel=0.25
+    )
 
 
 def test_equal_weights_raise_no_alarm():

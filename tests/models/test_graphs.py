@@ -1,8 +1,10 @@
 """Every shipped model's PyMC graph must name its outputs, and agree with the stock on them."""
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytest
+from pymc.model.fgraph import clone_model
 
 import bayes_whales as bw
 
@@ -12,6 +14,11 @@ MODELS = [
     ("bowhead-pdm", {}),
     ("simulated-fish", {}),
     ("simulated-swordfish", {}),
+    ("channel-plaice", {}),
+    ("deep7", {}),
+    ("normal", {}),
+    ("uniform", {}),
+    ("exponential", {}),
 ]
 
 
@@ -25,6 +32,15 @@ def test_the_graph_holds_every_output_of_the_stock(name, overrides):
     outputs = stock.evaluate({key: graph[key] for key in stock.parameters if key in graph}, detail=True)
     for key, values in outputs.items():
         np.testing.assert_allclose(graph[key], values, rtol=1e-8, atol=1e-12, err_msg=key)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", [name for name, _ in MODELS])
+def test_pymc_can_copy_the_model_and_draw_from_it(name):
+    model = clone_model(bw.load(name).pymc_model())
+    free = [each.name for each in model.free_RVs]
+    point = dict(zip(free, pm.draw(model.free_RVs, random_seed=0, mode="FAST_COMPILE"), strict=True))
+    assert all(np.isfinite(values).all() for values in point.values())
 
 
 @pytest.mark.parametrize("name", ["simulated-fish", "simulated-swordfish"])

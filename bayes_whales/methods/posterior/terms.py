@@ -1,5 +1,7 @@
 """A PyMC model's log density at a few draws, term by term, without the wait for a compiler."""
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 from pymc.pytensorf import compile, replace_vars_in_graphs
@@ -9,27 +11,33 @@ from bayes_whales.models.values import count
 
 type Terms = dict[str, Array]
 
+_PLAINLY: dict[str, Any] = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
+
 
 def log_density_terms(model: pm.Model, points: Values) -> Terms:
-    """As a sampler sees them, on the transformed scales. Empty if the points lack a free variable."""
-    free, terms = model.free_RVs, [*model.basic_RVs, *model.potentials]
-    if any(variable.name not in points for variable in free):
+    """As a sampler sees them, with their Jacobians. Empty if the points lack a free variable."""
+    if any(variable.name not in points for variable in model.free_RVs):
         return {}
-    natural = {variable: variable.type() for variable in free}
-    transformed = []
+    terms = [*model.basic_RVs, *model.potentials]
+    density = compile(model.value_vars, [term.sum() for term in model.logp(terms, sum=False)], **_PLAINLY)
+    with np.errstate(all="ignore"):
+        rows = [density(*point) for point in zip(*on_sampled_scales(model, points).values(), strict=True)]
+    return {term.name: column for term, column in zip(terms, np.array(rows).T, strict=True)}
+
+
+def on_sampled_scales(model: pm.Model, points: Values) -> Values:
+    """The free variables, transformed."""
+    natural = {variable: variable.type() for variable in model.free_RVs}
+    moved = []
     for variable, value in natural.items():
         transform = model.rvs_to_transforms[variable]
-        transformed.append(value if transform is None else transform.forward(value, *variable.owner.inputs))
+        moved.append(value if transform is None else transform.forward(value, *variable.owner.inputs))
     observed = {variable: model.rvs_to_values[variable] for variable in model.observed_RVs}
-    transformed = replace_vars_in_graphs(transformed, natural | observed)
-
-    plainly = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
-    with model:
-        forward = compile(list(natural.values()), transformed, **plainly)
-        density = compile(model.value_vars, [term.sum() for term in model.logp(terms, sum=False)], **plainly)
-    with np.errstate(all="ignore"):
-        rows = [
-            density(*forward(*(points[each.name][row].astype(each.dtype) for each in free)))
-            for row in range(count(points))
-        ]
-    return {term.name: column for term, column in zip(terms, np.array(rows).T, strict=True)}
+    forward = compile(list(natural.values()), replace_vars_in_graphs(moved, natural | observed), **_PLAINLY)
+    rows = [
+        forward(*(points[each.name][row].astype(each.dtype) for each in natural))
+        for row in range(count(points))
+    ]
+    return {
+        each.name: np.array(column) for each, column in zip(natural, zip(*rows, strict=True), strict=True)
+    }

@@ -196,7 +196,7 @@ class Observations:
         return self._gaussian_constant(data) + integrated - squares / 2 + shares.sum(axis=1)
 
     def pointwise(self, data: Array, expected: Array, extra_sd: Array | None) -> Array:
-        """The log density of each datum given all the others (Sundararajan and Keerthi 2001)."""
+        """The log density of each datum given all the others."""
         surveys, size = len(self.years), self.absolute
         errors = self._errors(data, expected)
         precision = np.array(np.broadcast_to(self.total_sd(extra_sd) ** -2.0, errors.shape))

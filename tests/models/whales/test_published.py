@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 import bayes_whales as bw
+from tests import reference_whales as plain
 
 POSTERIOR = {
     "K": (12_065, 9_674, 15_838),
@@ -56,7 +57,7 @@ def test_bounded_maximum_likelihood():
     assert np.ptp(fits.objective) < 1e-3
     assert stock.evaluate(fits.params)["Q0"] == pytest.approx(267, rel=0.1)
 
-    # The peak, at K = 9,107, is 10.2% below the published 10,146, which is on the same plateau.
+    # The peak is a tenth below the published K of 10,146, which is on the same plateau.
     surface = stock.surface({name: values[:1] for name, values in fits.params.items()})
     held = minimize(
         lambda x: tuple(part[0] for part in surface.objective(x[None])),
@@ -68,7 +69,22 @@ def test_bounded_maximum_likelihood():
     )
     assert held.success
     assert 0 < held.fun - fits.objective[0] < 0.1
-    assert fits.params["K"] == pytest.approx(9_107, rel=0.005)
+
+
+def test_the_fitted_k_is_that_of_the_plain_model_at_a_peak_that_no_prior_draw_tops():
+    stock = bw.load("bowhead")
+    fit = stock.fit(stock.observed, [np.random.default_rng(0)])
+    best, oldest = {name: values[0] for name, values in fit.params.items()}, 30
+    ages, f_max = (best["a_m"], best["a_T"]), 1 / best["c_min"]
+    schedules = plain.schedules(*ages, best["s_juv"], best["s_adult"], oldest)
+    z, msyl = plain.compensation(*schedules, f_max, best["msyr"])
+    numbers = plain.baleen2(*schedules, f_max, z, best["K"], stock.population.catch[: 1993 - 1848])
+    assert (msyl, numbers[-1, 1:].sum()) == pytest.approx((best["msyl"], best["p_ref"]), rel=1e-6)
+
+    draws, _ = stock.complete(stock.draw_inputs(100_000, np.random.default_rng(0)))
+    penalty = ((2 * draws["msyl"] - 0.95 - 0.4) / (0.95 - 0.4)) ** 20
+    within = (draws["a_T"] > 1) & (draws["a_T"] < 9)
+    assert 0 < -fit.objective[0] - (stock.log_likelihood(draws) - penalty)[within].max() < 0.3
 
 
 def test_the_schaefer_model():

@@ -243,3 +243,31 @@ def test_the_series_of_a_stock_can_be_left_out_one_by_one(with_indices):
     assert not stock.without_index("Abundance").surveys()["absolute"].any()
     with pytest.raises(bw.InputError, match="leaves no surveys"):
         fewer.without_index("Abundance")
+
+
+@pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
+@pytest.mark.parametrize("extra", [False, True])
+def test_each_surveys_term_is_its_density_given_the_others(extra, with_indices):
+    tree = bw.assess(
+        stock := bw.load("bowhead", with_indices | {"extra_variance": extra}),
+        "sir",
+        proposals=20_000,
+        draws=4,
+    )
+    draw, terms = tree["posterior"].isel(chain=0, draw=0), tree["log_likelihood"].isel(chain=0, draw=0)
+    seen, logs = stock.observations, np.log(stock.observed["abundance"][0])
+    errors = logs - np.log(draw["fitted"].values[:10])
+    covariance = seen.cholesky @ seen.cholesky.T + (
+        draw["extra_sd"].values[0] ** 2 * np.eye(10) if extra else 0
+    )
+    whole = stats.multivariate_normal.logpdf(errors, cov=covariance)
+    others = [
+        stats.multivariate_normal.logpdf(errors[rest], cov=covariance[rest][:, rest])
+        for rest in ~np.eye(10, dtype=bool)
+    ]
+    np.testing.assert_allclose(terms["abundance"], whole - np.array(others) - logs)
+    sd = (draw["fitted_sd"].values if extra else seen.sd)[10:]
+    np.testing.assert_allclose(
+        terms["indices"], stats.lognorm.logpdf(stock.observed["indices"][0], sd, scale=draw["fitted"][10:])
+    )
+    assert terms["proportions"].shape == (2,)

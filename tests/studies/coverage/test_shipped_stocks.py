@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayes_whales as bw
 from bayes_whales.methods.catalogue import run_method
+from bayes_whales.methods.tree import params_of
+from bayes_whales.models.values import count, take
 from bayes_whales.studies.coverage.patterns import FAULTS
 
 SBC = {"methods": "sir", "truth": "prior", "trials": 60, "draws": 50, "proposals": 3_000, "jobs": 1}
@@ -19,6 +22,21 @@ def test_sir_passes_simulation_based_calibration(name):
     results = bw.coverage(name, **SBC)
     assert results.findings()["sir"].startswith("Passes simulation-based calibration")
     assert (results.summary()["failed"] == 0).all()
+
+
+@pytest.mark.parametrize("power", [1, 0, 0.25, 5])
+def test_the_rank_of_the_truths_likelihood_shows_a_sampler_that_misweighs_the_data(power, monkeypatch):
+    """The ranks of parameters cannot: the prior itself passes with those."""
+    stock = bw.load("bowhead-schaefer")
+    honest, ranks = type(stock).log_likelihood, []
+    monkeypatch.setattr(type(stock), "log_likelihood", lambda self, params: power * honest(self, params))
+    truths, _ = stock.complete(stock.draw_inputs(100, np.random.default_rng(0)))
+    for trial in range(count(truths)):
+        truth = take(truths, [trial])
+        seen = stock.with_data(stock.simulate(truth, [np.random.default_rng(trial)]))
+        tree = run_method(seen, "sir", bw.Options(trial, draws=50, proposals=400, jobs=1, detail=False))
+        ranks.append(np.mean(honest(seen, params_of(seen, tree)) < honest(seen, truth)))
+    assert (stats.kstest(ranks, "uniform").pvalue > 0.005) == (power == 1)
 
 
 def test_a_sampler_that_counts_the_data_five_times_fails_it(monkeypatch):
