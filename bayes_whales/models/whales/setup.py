@@ -22,6 +22,8 @@ from bayes_whales.models.whales.quantities import management_quantities
 
 CATCHABILITY = "log_catchability"
 _DEFAULT_SLOPE_YEARS = 10
+# A few coordinates, correlated but nearly normal, need only a short warm-up, and allow long steps.
+_QUICK_NUTS = {"tune": 200, "target_accept": 0.8, "adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.1}
 _LEAST_FOR_SCATTER = 3  # estimates in a series
 
 
@@ -55,6 +57,8 @@ class WhaleSetup(Stock):
         self.parameters = tuple(dict.fromkeys(names))
         self.coords, self.dims = _axes(self)
         self.unsuited = self._unsuited()
+        if self.stated.age_structured and not self.population.capacity_sd:
+            self.nuts_settings = _QUICK_NUTS
 
     def with_data(self, data: Values) -> Self:
         other = copy.copy(self)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -47,7 +46,6 @@ class WhaleStock(WhaleSetup):
     ends = ("K", "p_ref")
     series = (POPULATION, CATCH)
     labels = LABELS
-    nuts_settings = MappingProxyType({"tune": 300, "target_accept": 0.8})
 
     def describe(self) -> dict[str, list[tuple[str, str]]]:
         return description.describe(self)
