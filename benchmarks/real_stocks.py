@@ -51,7 +51,7 @@ def model_files(folder: Path, scratch: Path) -> dict[str, Path | str]:
 def measure(name: str, file: Path | str, model: str) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The scored intervals, the revisions of the latest peels, and the predictions a year ahead."""
     stock = bw.load(file, {"model": model} | (FOR_A_VPA.get(name, {}) if model != "catch-at-age" else {}))
-    found = bw.retro(stock, LAST_CUT, methods=METHODS, draws=1_000, jobs=1)
+    found = bw.retro(stock, LAST_CUT, methods=METHODS, draws=500, jobs=1)
     for problem in found.problems:
         print(f"{name}, {model}: {problem.split('. ')[0]}")
     record = found.record().query("peel >= @FIRST_CUT and quantity in ('ssb', 'fbar')")
