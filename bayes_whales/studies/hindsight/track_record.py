@@ -20,7 +20,7 @@ from bayes_whales.methods.adjusted.hindsight.vintages import (
 from bayes_whales.methods.catalogue import HINDSIGHT, run_method, suitable_methods
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import draws_of
-from bayes_whales.models.protocol import Stock
+from bayes_whales.models.protocol import Stock, Weighable
 from bayes_whales.studies.hindsight import peel_tables, scoring
 from bayes_whales.studies.record import band, table_node
 
@@ -39,9 +39,15 @@ def has_record(stock: Stock) -> bool:
 
 
 def with_hindsight(stock: Stock, methods: Sequence[str], options: Options) -> list[str]:
-    """The default methods of a comparison, and then the two whose records can be compared."""
-    extra = [QUICK, QUICK + HINDSIGHT] if options.model is None and has_record(stock) else []
-    return list(dict.fromkeys([*methods, *extra]))
+    """The default methods of a comparison, and then the two whose records can be compared.
+
+    In a model with proper priors the quick fit is only a mode of the posterior. It stands in for that in the
+    record, but is not the figure to quote.
+    """
+    if options.model is not None or not has_record(stock):
+        return list(methods)
+    base = methods[0] if isinstance(stock, Weighable) and methods[0] != "ml" else QUICK
+    return list(dict.fromkeys([*methods, base, base + HINDSIGHT]))
 
 
 def track_record(past: Past, options: Options) -> dict[str, xr.Dataset]:
@@ -70,7 +76,8 @@ def track_record(past: Past, options: Options) -> dict[str, xr.Dataset]:
                 failed.append(each.last_year)
 
     record = table_node(scoring.scored(pd.DataFrame(rows, columns=scoring.COLUMNS), options.prob))
-    facts = {"prob": options.prob, "failed_peels": json.dumps(failed)}
+    stands_in = int(isinstance(today.stock, Weighable))
+    facts = {"prob": options.prob, "failed_peels": json.dumps(failed), "stands_in": stands_in}
     return {scoring.GROUP: record.assign_attrs(facts), **peel_tables.peel_groups(pd.concat(paths), predicted)}
 
 

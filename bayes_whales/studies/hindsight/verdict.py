@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pandas as pd
 from xarray import DataTree
 
-from bayes_whales.methods.catalogue import HINDSIGHT
+from bayes_whales.methods.catalogue import HINDSIGHT, method_info
 from bayes_whales.methods.edits import edits_of
-from bayes_whales.methods.tree import problems_of
+from bayes_whales.methods.tree import diagnostics_of, problems_of
 from bayes_whales.studies.hindsight import scoring
 from bayes_whales.studies.hindsight.track_record import FEWEST_SCORED
 
@@ -26,6 +26,7 @@ class Record:
     rows: pd.DataFrame  # as from `scoring.past_intervals`
     prob: float
     failed_peels: tuple[int, ...] = ()  # their last years
+    stands_in: bool = False  # for the posterior, which is then the one to quote
 
     @property
     def peels(self) -> int:
@@ -55,11 +56,14 @@ def record_in(trees: Mapping[str, DataTree]) -> Record | None:
     if tree is None or (rows := scoring.record_of(tree)).empty:
         return None
     facts = tree[scoring.GROUP].attrs
-    return Record(rows, float(facts["prob"]), tuple(json.loads(facts["failed_peels"])))
+    return Record(
+        rows, float(facts["prob"]), tuple(json.loads(facts["failed_peels"])), bool(facts["stands_in"])
+    )
 
 
 def is_widened(tree: DataTree) -> bool:
-    return str(tree.attrs["method"]).endswith(HINDSIGHT)
+    """By what it holds: a user may give any name to a tree."""
+    return "extra_error" in diagnostics_of(tree)
 
 
 def lead_method(trees: Mapping[str, DataTree]) -> str:
@@ -67,11 +71,13 @@ def lead_method(trees: Mapping[str, DataTree]) -> str:
     record, or one like it; and then a Bayesian one. Without a record, a hindsight interval is the safer."""
     record = record_in(trees)
     best = record.best if record and record.decisive else HINDSIGHT
+    named = None if record and record.stands_in else best
 
     def rank(name: str) -> tuple[int, ...]:
         tree = trees[name]
         kind, unlike = tree.attrs["kind"], is_widened(tree) != best.endswith(HINDSIGHT)
+        origin = method_info(diagnostics_of(tree)["base"]).kind if is_widened(tree) else kind
         doubts = not edits_of(tree), kind == "prior", bool(problems_of(tree))
-        return *doubts, kind == "point", unlike, tree.attrs["method"] != best, _KINDS.index(kind)
+        return *doubts, kind == "point", unlike, tree.attrs["method"] != named, _KINDS.index(origin)
 
     return min(trees, key=rank)

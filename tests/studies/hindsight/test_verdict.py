@@ -76,3 +76,13 @@ def test_only_a_stock_with_a_long_record_gains_hindsight_by_default(right):
     assert with_hindsight(right.stock.peel(13).stock, ["npb"], options) == ["npb"]
     assert with_hindsight(bw.load("bowhead-schaefer"), ["sir"], options) == ["sir"]
     assert "delta-hind" in str(belief(bw.Results(right.stock, {"bootstrap": right["bootstrap"]})))
+
+
+def test_in_a_model_with_priors_the_posterior_is_quoted_on_the_record_of_its_mode():
+    stock = bw.load("deep7")
+    assert with_hindsight(stock, ["nuts", "mca"], bw.Options()) == ["nuts", "mca", "nuts-hind"]
+    quick = bw.compare(stock, ["delta", "delta-hind"], **SIZES)
+    posterior = changed(quick, "delta", method="nuts", kind="posterior", label="Bayes (NUTS)")
+    results = bw.Results(stock, quick.trees | {"nuts": posterior})
+    assert (quick.lead, results.lead) == ("delta", "nuts")
+    assert "stands in for that of Bayes (NUTS)" in str(belief(results))
