@@ -10,7 +10,7 @@ PROCESS_ERROR = "process_error"
 
 @runtime_checkable
 class HasProductionCurve(Protocol):
-    """With `detail`, `evaluate` gives `catch` and the four outputs above by year, `K`, `bmsy` and `msy`."""
+    """With `detail`, `evaluate` gives `K`, and by year `catch` and the four outputs above."""
 
     def production(self, params: Values, biomass: Array) -> Array:
         """A year's surplus production, by draw and at each biomass."""

@@ -22,7 +22,7 @@ class Production:
     """The curve, and the stock's estimated path beside it. The path has a value for each year of catch."""
 
     levels: Array  # of biomass
-    curve: Array  # the median, lower and upper limit at each
+    curve: Array  # at each: that of the estimates, and the lower and upper limit
     peak: tuple[float, float]  # BMSY and MSY
     biomass: Array
     catch: Array
@@ -43,14 +43,17 @@ class Update:
 
 def production(stock: Stock, tree: xr.DataTree, prob: float) -> Production:
     assert isinstance(stock, HasProductionCurve)
-    biomass, catch, size, bmsy, msy = (
-        summarise(tree, name, prob).estimate for name in (BIOMASS, "catch", "K", "bmsy", "msy")
-    )
+    biomass, catch, size = (summarise(tree, name, prob).estimate for name in (BIOMASS, "catch", "K"))
     levels = np.linspace(1e-4, 1.05, _POINTS) * max(size, biomass.max())
     params = params_of(stock, tree)
     curves = stock.production(take(params, slice(None, None, -(-count(params) // _DRAWS))), levels)
+    curve = band(curves, prob)
+    scalars = [name for name, draws in params.items() if draws.ndim == 1]
+    curve[0] = stock.production(
+        {n: np.reshape(summarise(tree, n, prob).estimate, 1) for n in scalars}, levels
+    )[0]
     path = (biomass[:-1], catch[:-1], np.diff(biomass) + catch[:-1])
-    return Production(levels, band(curves, prob), (float(bmsy), float(msy)), *path)
+    return Production(levels, curve, (levels[curve[0].argmax()], curve[0].max()), *path)
 
 
 def updates(stock: Stock, tree: xr.DataTree) -> list[Update]:

@@ -43,8 +43,14 @@ class Biomass(BiomassSetup):
 
     default_methods = ("nuts", "delta")
     priors_in_logs = True
-    extra_error = (0.1, 0.8)
-    nuts_settings = {"draws": 10_000, "tune": 400, "adaptation": "low_rank"}  # noqa: RUF012
+    extra_error = (0.12, 0.6)
+    nuts_settings = {  # noqa: RUF012
+        "draws": 10_000,  # a 5% limit is then known to about 1.5%
+        "tune": 300,
+        "target_accept": 0.85,
+        "adaptation": "low_rank",  # K and r are strongly correlated
+        "mass_matrix_gamma": 0.01,  # the scores are not, so noise must not pass for correlation
+    }
     labels = {  # noqa: RUF012
         "initial_depletion": "Biomass in the first year relative to K",
         "process_variance": "Variance of the process error",

@@ -108,7 +108,7 @@ def _panel(
         dots = np.minimum(points[:: max(1, len(points) // _DOTS)], 0.995 * limits)
         ax.scatter(dots[:, 0], dots[:, 1], s=5, color=style.colour(method), alpha=0.4, linewidths=0)
         if len(path):
-            ax.plot(*path.to_numpy().T, "o-", color=style.INK, linewidth=0.7, markersize=2)
+            ax.plot(*path.to_numpy().T, "o-", color=style.MUTED, linewidth=0.6, markersize=1.5)
             ax.annotate(path.index[0], tuple(path.iloc[0]), (0, 6), textcoords="offset points", ha="center")
         centre = np.median(points, axis=0)
         ax.plot(*centre, "o", markerfacecolor="white", markeredgecolor=style.INK, markeredgewidth=1.5)
