@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from bayes_whales.inputs.fish.biology import BIOLOGY
 from bayes_whales.inputs.fish.data import read_fish_data
 from bayes_whales.inputs.fish.settings import FishFiles, FishSettings
 from bayes_whales.inputs.series.data import SeriesFiles, read_series
@@ -42,16 +43,19 @@ def fish_stock(years: int, ages: int, indices: int = 3) -> Callable[[], object]:
     """Seven Lowestoft tables, and indices of every year and age."""
     head = ["Fleet", f"1 {years}", "1 1 0 1", f"1 {ages}"]
     fleets = [line for _ in range(indices) for line in (*head, *rows(years, ages + 1, " "))]
-    table = ["Table", "1 2", f"1 {years}", f"1 {ages}", "1", *rows(years, ages, " ")]
-    file = holding(table=table, indices=["Indices", "101", *fleets])
-    roles = "catch_numbers catch_weights stock_weights natural_mortality maturity"
-    tables = dict.fromkeys([*roles.split(), "f_before_spawning", "m_before_spawning"], "table")
-    files = FishFiles(**tables, indices="indices", accept=("biology",))  # random numbers are no biology
+    roles = ("catch_numbers", *BIOLOGY)
+    tables = {
+        role: ["Table", "1 2", f"1 {years}", f"1 {ages}", "1", *rows(years, ages, " ")] for role in roles
+    }
+    file = holding(**tables, indices=["Indices", "101", *fleets])
+    files = FishFiles(**{name: name for name in file.files}, accept=("biology",))  # which is random here
     return partial(read_fish_data, file, FishSettings(name="Fish", model="adapt", data=files))
 
 
-def measure(name: str, read: Callable[[], object]) -> None:
-    seconds = min(timeit.repeat(read, timer=time.process_time, number=1, repeat=3))
+def measure(name: str, make: Callable[[], Callable[[], object]]) -> None:
+    """Each reading is of new files, since one that was parsed before is remembered."""
+    seconds = min(timeit.timeit(make(), timer=time.process_time, number=1) for _ in range(3))
+    read = make()
     tracemalloc.start()
     read()
     _, peak = tracemalloc.get_traced_memory()
@@ -62,6 +66,6 @@ def measure(name: str, read: Callable[[], object]) -> None:
 if __name__ == "__main__":
     print("stock,cpu_seconds,peak_mb")
     for years, indices in [(150, 3), (1500, 30)]:
-        measure(f"whale: {years} years and {indices} indices", whale_stock(years, indices))
+        measure(f"whale: {years} years and {indices} indices", partial(whale_stock, years, indices))
     for years, ages in [(50, 10), (500, 10), (500, 100)]:
-        measure(f"fish: {years} years by {ages} ages", fish_stock(years, ages))
+        measure(f"fish: {years} years by {ages} ages", partial(fish_stock, years, ages))

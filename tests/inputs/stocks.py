@@ -1,5 +1,7 @@
 """A simulated fish stock as arrays, and the files in which its data might be kept."""
 
+import re
+
 import numpy as np
 
 from bayes_whales.inputs.fish.reading import read_fish
@@ -85,3 +87,16 @@ def changed(values, rows, columns, new):
     values = np.array(values, dtype=float)
     values[rows, columns] = new
     return values
+
+
+ALL, EARLY, LATE = slice(None), slice(0, 8), slice(14, 20)
+TOTALS = (CATCH * WEIGHTS * 1.125).sum(axis=1, keepdims=True)
+
+
+def lumped(values, rows, age, vacant=0.0, in_last=False):
+    result = changed(values, rows, slice(age - 1, None), vacant)
+    return changed(result, rows, -1 if in_last else age - 1, values[rows, age - 1 :].sum(axis=1))
+
+
+def warned(data, pattern):
+    return any(re.search(pattern, warning) for warning in data.warnings)

@@ -123,7 +123,7 @@ def filled(role: str, table: Matrix, gaps: Mask, needed: Mask, notes: list[str])
     if done.any():
         matters = (done & needed).any() or (role == "catch_weights" and done[-_RECENT:].any())
         where = f"age {spans(table.columns[done.any(axis=0)])} in {spans(years[done.any(axis=1)])}"
-        text = f"{table.file}: the {label} is 0 or missing in {counted(done.sum(), 'cell')} ({where})"
+        text = f"{table.file}: the {label} is 0 or missing in {counted(int(done.sum()), 'cell')} ({where})"
         notes.append(
             (Doubt if matters else str)(f"{text}, and is filled from the nearest years at that age.")
         )

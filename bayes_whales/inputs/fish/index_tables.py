@@ -156,7 +156,8 @@ def _ageless(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] |
         source, spec, "indices", {}, lambda _: Column()
     ):
         return None
-    series = read_series_indices(source, spec, False, notes := [])
+    notes: list[str] = []
+    series = read_series_indices(source, spec, False, notes)
     table = series[0].table
     extra = {simplified(name).removesuffix("f"): own for name, own in unread_columns(table, spec).items()}
     notes = [note for note in notes if "columns not read as data" not in note]

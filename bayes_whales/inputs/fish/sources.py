@@ -32,13 +32,13 @@ class Sources:
         for role in ("catch_numbers", *BIOLOGY, "indices", "total_catch"):
             given = getattr(section, role)
             if isinstance(given, DataFile) or (given and role == "indices"):
-                specs = given if role == "indices" else [given]
+                specs = [given] if isinstance(given, DataFile) else given
                 files[role] = [spec.with_defaults(settings.format) for spec in specs]
             elif given is not None and role in BIOLOGY:
                 numbers[role] = given
         if section.listing:
             listing, own = section.listing.with_defaults(settings.format), section.catch_numbers
-            found = read_listing(file, listing, {*files, *numbers}, own and own.file, notes)
+            found = read_listing(file, listing, {*files, *numbers}, own.file if own else None, notes)
             for role, names in found.items():
                 files[role] = [listing.model_copy(update={"file": name}) for name in names]
             used = ", ".join(f"{role} = {' and '.join(names)}" for role, names in found.items())

@@ -43,7 +43,7 @@ def read_surveys(
     caught = range(catches.columns[0], catches.columns[-1] + 1)
     for name, index in stated.items():
         choice = choices[name]
-        if file.literal:
+        if file.literal and index.kind and choice.measures is None and choice.plus_group is None:
             index = replace(index, plus=False)
         else:
             index = with_own_plus_group(with_meaning(index, choice, notes), choice, ages[-1], notes)

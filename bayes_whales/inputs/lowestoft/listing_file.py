@@ -148,7 +148,7 @@ def _choose(
 def _parts_of_the_catch(catches: list[_Entry]) -> list[str]:
     parts = {entry.part for entry in catches}
     if "total" in parts or "discards" not in parts:
-        return [part for part in ("total", "catch", "landings", "") if part in parts][:1]
+        return [str(part) for part in ("total", "catch", "landings", "") if part in parts][:1]
     if "catch" in parts and len(parts) > 2:
         return ["catch"]
     if "catch" in parts or len(parts) == 1:

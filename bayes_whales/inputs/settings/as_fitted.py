@@ -39,11 +39,12 @@ def as_fitted[Data](
     except InputError as error:
         change = f"would now be refused ({error})"
     else:
-        differing = [name for name, value in _numbers(now).items() if value != _numbers(data)[name]]
-        if not differing:
+        before = _numbers(data)
+        if not (differing := [name for name, value in _numbers(now).items() if value != before[name]]):
             return data
-        change = f"would now be read differently (in {', '.join(differing)})"
-    warning = f"These results keep the data as they were fitted, but the files {change}. Assess them again."
+        reasons = [warning.rstrip(".") for warning in now.warnings if warning not in data.warnings]
+        change = f"would now be read differently ({'; '.join(reasons) or 'in ' + ', '.join(differing)})"
+    warning = f"These results keep the data as they were fitted. Assess them again, as the files {change}."
     return replace(data, warnings=(warning, *data.warnings))
 
 
@@ -57,7 +58,7 @@ def _encode(value: Any) -> Any:
         content = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
         return {"kind": type(value).__name__, "fields": content}
     if isinstance(value, np.ndarray):
-        cells = np.where(value == value, value.astype(object), None).ravel().tolist()
+        cells = [cell if cell == cell else None for cell in value.ravel().tolist()]
         return {"type": value.dtype.name, "shape": list(value.shape), "cells": cells}
     if isinstance(value, tuple):
         return [_encode(item) for item in value]

@@ -121,7 +121,7 @@ class Fishery:
             ages = self.inputs.positions("fbar_ages", self.settings.fbar_ages)
             return slice(ages.start, ages.stop)
         landed = (self.data.catch_numbers * self.data.catch_weights)[:, : self.oldest + 1]
-        landed = landed[landed.any(axis=1)][-10:].sum(axis=0)
+        landed = landed[self.data.catch_numbers.any(axis=1)][-10:].sum(axis=0)
         first, last = np.searchsorted(np.cumsum(landed) / landed.sum(), [(1 - _BULK) / 2, (1 + _BULK) / 2])
         self.notes.append(
             f"Mean F is over ages {spans(self.ages[first : last + 1])}, which make the bulk of the recent "

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayes_whales.arrays import Array
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.matrices import Matrix
 from bayes_whales.inputs.notes import Doubt, Objection
@@ -95,7 +95,7 @@ def question_catches(catches: Matrix) -> Iterator[str]:
         )
 
 
-def question_totals(years: Array, summed: Array, totals: Array, file: str) -> Iterator[str]:
+def question_totals(years: Integers, summed: Array, totals: Array, file: str) -> Iterator[str]:
     """`summed` is numbers times weights, NaN where they are missing. It may be in another unit."""
     known = (totals > 0) & np.isfinite(summed)
     if not (summed[known] > 0).any() or len(set(totals[known])) < 2:  # a placeholder
