@@ -6,7 +6,7 @@ misfit must also be one that the interval has not allowed for.
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, stdtr
+from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
 from bayes_whales.models.checkable import Finding, Verdict
 
@@ -21,13 +21,14 @@ CAUSE = "The data are wrong or less precise than assumed, or the model cannot fo
 
 
 def scatter(rows: pd.DataFrame) -> list[Finding]:
-    """The root mean square of each survey's residuals, against chi-square."""
+    """The root mean square of each survey's residuals, against chi-square, or F if the SD is estimated."""
     findings = []
     for name, own in rows.groupby("index", sort=False):
         squares = own["residual"] ** 2
         ratio = float(np.sqrt(squares.mean()))
-        chance = chdtrc(len(own), squares.sum()) * rows["index"].nunique()
-        stated = own["stated"].all()
+        size, stated = len(own), own["stated"].all()
+        chance = chdtrc(size, squares.sum()) if stated else fdtrc(size, size, ratio**2)
+        chance *= rows["index"].nunique()
         errors = "its stated CVs allow" if stated else "the model allows"
         seen = (
             f"The series {name} scatters about the fit {ratio:.1f} times as widely as {errors}. "
