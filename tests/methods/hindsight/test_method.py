@@ -4,7 +4,7 @@ import pytest
 
 import bayes_whales as bw
 from bayes_whales.methods.adjusted.hindsight.method import changed_choices
-from bayes_whales.methods.adjusted.hindsight.vintages import Vintage, look_back
+from bayes_whales.methods.adjusted.hindsight.vintages import Vintage
 from bayes_whales.methods.catalogue import method_info
 from bayes_whales.methods.tree import diagnostics_of, draws_of, notes_of, params_of
 from tests.fish_stocks import Survey, made_up
@@ -79,18 +79,17 @@ def test_a_cut_assessment_uses_nothing_later(file, tmp_path):
     np.testing.assert_array_equal(plain["posterior"]["ssb"], spoilt["posterior"]["ssb"])
 
 
-def test_it_learns_from_the_data_that_the_stock_was_given_not_those_of_its_file(file):
-    stock = bw.load(file)
-    creep = np.exp(0.3 * np.maximum(stock.surveys()["year"].to_numpy() - 2007, 0))
-    swinging = stock.with_data({"index": stock.observed["index"] * creep})
-    past, _ = look_back(swinging, 3, bw.Options())
-    expected = swinging.surveys().query("year <= 2009")["observed"]
-    np.testing.assert_allclose(past[3].stock.surveys()["observed"], expected)
-    calm, wild = (
+def test_it_learns_from_the_data_that_the_stock_was_given_not_those_of_its_file(file, tmp_path):
+    rows = pd.read_csv(file.parent / "indices.csv")
+    rows["value"] *= np.exp(0.3 * np.maximum(rows["year"] - 2007, 0))
+    rows.to_csv(tmp_path / "creeping.csv", index=False)
+    stock, creeping = bw.load(file), bw.load(file, {"data.indices": str(tmp_path / "creeping.csv")})
+    plain, given, read = (
         diagnostics_of(bw.assess(each, "delta-hind", **SIZES))["extra_error"]["ssb_by_year"]["extra_sd"]
-        for each in (stock, swinging)
+        for each in (stock, stock.with_data(creeping.observed), creeping)
     )
-    assert calm < 0.3 and wild > 1.1 * calm
+    assert given == pytest.approx(read, rel=1e-4)
+    assert given != pytest.approx(plain, rel=1e-2)
 
 
 def test_a_short_record_is_said_to_rest_on_the_prior(file):

@@ -26,8 +26,8 @@ def plaice(shared_data, tmp_path_factory):
     )
 
 
-def changed(results, method, **attrs):
-    tree = results[method].copy()
+def changed(results, name, **attrs):
+    tree = results[name].copy()
     tree.attrs = tree.attrs | attrs
     return tree
 
