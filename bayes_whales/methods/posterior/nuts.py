@@ -32,7 +32,14 @@ def nuts(stock: Stock, options: Options) -> DataTree:
     with options.task("nuts: compiling", 1) as advance, quiet_pymc():
         compiled = _for_nutpie(flat)
         advance(1)
-    trace = _sample(stock, compiled, options)
+    asked = {name: getattr(options, name) for name in DEFAULTS if getattr(options, name) is not None}
+    settings: dict[str, Any] = {**DEFAULTS, **stock.nuts_settings, **asked}
+    # A model may name several targets: long steps first, and shorter ones only if those diverge.
+    first, *_ = targets = np.atleast_1d(settings["target_accept"]).tolist()
+    for target in targets:
+        trace = _sample(stock, compiled, options, settings | {"target_accept": target})
+        if not trace["sample_stats"]["diverging"].any():
+            break
 
     stats = trace["sample_stats"].to_dataset()
     divergences = int(stats["diverging"].sum())
@@ -47,7 +54,10 @@ def nuts(stock: Stock, options: Options) -> DataTree:
         "divergences": divergences,
         "divergent_share": share,
         "gradients_per_draw": float(stats["n_steps"].mean()),
+        "target_accept": target,
     }
+    if target != first:
+        diagnostics["diverged_at_target_accept"] = first
     remedy = (
         "Raise --draws and --tune, or give the parameters that the data do not determine firmer priors. "
         "If the chains have settled on different peaks, use smc."
@@ -69,9 +79,7 @@ def _for_nutpie(flat: FlatModel) -> Any:
     )
 
 
-def _sample(stock: Stock, compiled: Any, options: Options) -> DataTree:
-    asked = {name: getattr(options, name) for name in DEFAULTS if getattr(options, name) is not None}
-    settings: dict[str, Any] = {**DEFAULTS, **stock.nuts_settings, **asked}
+def _sample(stock: Stock, compiled: Any, options: Options, settings: dict[str, Any]) -> DataTree:
     settings["draws"] = draws_per_chain(settings["draws"])
     done = 0
     with options.task("nuts: sampling", CHAINS * (settings["draws"] + settings["tune"])) as advance:
