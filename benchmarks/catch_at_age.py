@@ -1,7 +1,8 @@
 """A fit of `channel-plaice` with standard errors, against the same model in TMB, from the same start.
 
 Each side builds its problem from tables in memory, fits it, and finds the standard errors of SSB, mean F and
-recruitment in every year. Both are timed in CPU seconds on one core, with compilation left out.
+recruitment in every year; ours finds those of all its other outputs too.
+Both are timed in CPU seconds on one core, with compilation left out.
 """
 
 import hashlib
@@ -18,6 +19,7 @@ import bayes_whales as bw
 from bayes_whales.methods.confidence.delta import normals
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import single_threaded_blas
+from bayes_whales.models.fish.catch_at_age.equations import Equations
 from bayes_whales.models.fish.catch_at_age.fitting import cold_start
 
 HERE = Path(__file__).parent
@@ -34,11 +36,12 @@ def our_fit(stock):
     """The least CPU seconds, the negative log likelihood, and the standard errors of log SSB."""
     least = np.inf
     for _ in range(OUR_RUNS):
-        began = time.process_time()
-        fitted = type(stock)(stock.fishery.inputs)
-        errors = normals(fitted, fitted.estimate, Options(detail=True))
+        began, fresh = time.process_time(), stock.with_data(stock.observed)
+        fresh.equations = Equations(stock.layout, stock.observations, stock.observed)
+        fit = fresh.fit(fresh.observed, [np.random.default_rng(0)])
+        errors = normals(fresh, fit.params, Options(detail=True))
         least = min(least, time.process_time() - began)
-    return least, fitted.best.point.value, errors["ssb_by_year"].sd[0]
+    return least, fit.objective[0], errors["ssb_by_year"].sd[0]
 
 
 def tmb_fit(stock):

@@ -18,7 +18,7 @@ def joint(stock, theta, states):
     layout, data, settings = stock.layout, stock.fishery.data, stock.settings.catch_at_age
     ages, sd, rho, m = len(data.ages), np.exp(theta), np.tanh(theta), data.natural_mortality
     n, log_f = states[..., :ages], states[..., ages:]
-    f = np.exp(log_f[..., layout.f_group])
+    f = np.exp(log_f[..., layout.f_group]) * layout.fished
     z = f + m
     spawners = np.exp(n - data.f_before_spawning * f - data.m_before_spawning * m)
     ssb = (spawners * data.maturity * data.stock_weights).sum(axis=-1)
@@ -42,7 +42,9 @@ def joint(stock, theta, states):
         total += blocks(log_f[:, y] - log_f[:, y - 1], layout.f)
     for y, catch in enumerate(data.catch_numbers):
         predicted = np.exp(n[:, y]) * f[:, y] / z[:, y] * (1 - np.exp(-z[:, y]))
-        total += blocks(np.log(np.where(catch > 0, catch, 1) / predicted), layout.catch, catch > 0)
+        total += blocks(
+            np.log(np.where(catch > 0, catch, 1) / (predicted + (catch == 0))), layout.catch, catch > 0
+        )
     for number, index in enumerate(data.indices):
         log_q = theta[layout.positions["log_q"][stock.observations.series_index == number]]
         for y, values in zip(index.years - data.years[0], index.values, strict=True):

@@ -45,6 +45,7 @@ def linearise(
     first, first_part, state, factor, kind, level, scale = terms
     error, slope = np.empty(len(data)), np.empty(len(state))
     share, chain = np.empty((len(state), 4)), np.empty((len(data), 3))
+    rate = np.zeros(len(states))  # each F, once it has been needed
     for i in range(len(data)):
         value = data[i] - (theta[level[i]] if level[i] >= 0 else 0.0)
         start, stop = np.int64(first_part[i]), np.int64(first[i + 1])
@@ -58,7 +59,9 @@ def linearise(
         top = -np.inf
         for a in range(start, stop, 2):
             log_f = states[state[a + 1]]
-            f = np.exp(log_f)
+            if rate[state[a + 1]] == 0:
+                rate[state[a + 1]] = np.exp(log_f)
+            f = rate[state[a + 1]]
             if kind[i] == CATCH:
                 z = f + constant[a]
                 dead = 1 - np.exp(-z) if z > 0.01 else -np.expm1(-z)

@@ -7,18 +7,21 @@ and the band of an inverse are stored in the same way. Every operation is linear
 import numpy as np
 
 from bayes_whales.dynamics.compiling import kernel
+from bayes_whales.dynamics.simd import WIDTH, lanes_zero, load, store
 
 
 @kernel
 def factorise(band: np.ndarray) -> float:
     """Overwrite the matrix with its lower Cholesky factor. Half its log determinant, or NaN if indefinite."""
     size, width = band.shape
-    half_log_det = 0.0
+    half_log_det, product = 0.0, 1.0
     for j in range(size):
         if not band[j, 0] > 0:
             return np.nan
         pivot = np.sqrt(band[j, 0])
-        half_log_det += np.log(pivot)
+        product *= pivot
+        if not 1e-100 < product < 1e100:
+            half_log_det, product = half_log_det + np.log(product), 1.0
         scale = 1 / pivot
         for d in range(width):
             band[j, d] *= scale
@@ -27,7 +30,7 @@ def factorise(band: np.ndarray) -> float:
             if entry != 0:
                 for e in range(width - d):
                     band[row, e] -= entry * band[j, np.uint64(d + e)]
-    return half_log_det
+    return half_log_det + np.log(product)
 
 
 @kernel
@@ -35,7 +38,7 @@ def solve_lower(factor: np.ndarray, x: np.ndarray) -> None:
     """Overwrite the vector x with L^-1 x."""
     size, width = factor.shape
     for j in range(size):
-        x[j] = known = x[j] / factor[j, 0]
+        x[j] = known = x[j] * (1 / factor[j, 0])  # the division need not wait for the last row
         for d in range(1, min(width, size - j)):
             x[np.uint64(j + d)] -= factor[j, d] * known
 
@@ -48,31 +51,31 @@ def solve_upper(factor: np.ndarray, x: np.ndarray) -> None:
         rest = x[j]
         for d in range(min(width, size - j) - 1, 0, -1):
             rest -= factor[j, d] * x[np.uint64(j + d)]
-        x[j] = rest / factor[j, 0]
+        x[j] = rest * (1 / factor[j, 0])
 
 
 @kernel
 def solve_columns(factor: np.ndarray, x: np.ndarray, both: bool) -> None:
     """Overwrite the matrix x with L'^-1 x or, with `both`, with (L L')^-1 x."""
     size, width = factor.shape
-    row = np.empty(x.shape[1])
-    for j in range(size if both else 0):
-        scale = 1 / factor[j, 0]
-        for k in range(len(row)):
-            x[j, k] = row[k] = x[j, k] * scale
-        for d in range(1, min(width, size - j)):
-            entry, below = factor[j, d], np.uint64(j + d)
-            for k in range(len(row)):
-                x[below, k] -= entry * row[k]
-    for j in range(size - 1, -1, -1):
-        scale = 1 / factor[j, 0]
-        for k in range(len(row)):
-            x[j, k] = row[k] = x[j, k] * scale
-        for d in range(1, min(width, j + 1)):
-            above = np.uint64(j - d)
-            entry = factor[above, d]
-            for k in range(len(row)):
-                x[above, k] -= entry * row[k]
+    table, zero = np.zeros((size, WIDTH)), lanes_zero()  # several columns at once, in vector registers
+    for first in range(0, x.shape[1], WIDTH):
+        count = min(WIDTH, x.shape[1] - first)
+        for j in range(size):
+            for k in range(count):
+                table[j, k] = x[j, np.uint64(first + k)]
+        for j in range(size if both else 0):
+            rest = load(zero, table, j)
+            for d in range(min(width - 1, j), 0, -1):
+                rest = rest - factor[np.uint64(j - d), np.uint64(d)] * load(zero, table, j - d)
+            store(table, j, rest * (1 / factor[j, 0]))
+        for j in range(size - 1, -1, -1):
+            rest = load(zero, table, j)
+            for d in range(min(width, size - j) - 1, 0, -1):
+                rest = rest - factor[j, np.uint64(d)] * load(zero, table, j + d)
+            store(table, j, rest * (1 / factor[j, 0]))
+            for k in range(count):
+                x[j, np.uint64(first + k)] = table[j, k]
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_whales.inputs.wording import listed
+from bayes_whales.inputs.wording import listed, spans
 from bayes_whales.models.fish.catch_at_age.fitting import COLLAPSED_SD, Fit
 from bayes_whales.models.fish.catch_at_age.layout import Errors, Layout
 from bayes_whales.models.fish.description import Rows
@@ -30,7 +30,10 @@ def settings_rows(layout: Layout, observations: Observations) -> Rows:
     every = np.arange(len(layout.f_group))
     rows = [
         ("F", f"one for each of ages {'; '.join(layout.f_labels)}"),
-        ("Steps in log F", spread(layout.f, layout.f.sd[layout.f_group], every)),
+        (
+            "Steps in log F",
+            spread(layout.f, layout.f.sd[layout.f_group][layout.fished], every[layout.fished]),
+        ),
         ("Recruitment", _RECRUITMENT[layout.settings.recruitment]),
         ("Survival errors", spread(layout.numbers, layout.numbers.sd[1:], every[1:])),
         ("Catch errors", spread(layout.catch, layout.catch.sd, every)),
@@ -83,6 +86,24 @@ def doubts(fit: Fit) -> list[str]:
         steepest = np.argsort(-np.abs(fit.point.gradient * ~fit.at_limit))[:2]
         moving = listed([layout.entries[position].label for position in steepest])
         found.append(f"The fit did not converge. Still moving when it stopped: {moving}. {_SIMPLER}")
+    elif not np.isfinite(fit.covariance).all():
+        flattest = np.abs(np.linalg.eigh(np.nan_to_num(fit.curvature))[1][:, 0]).argmax()
+        label = layout.entries[np.flatnonzero(~fit.at_limit)[flattest]].label
+        found.append(f"The fit has no standard errors, since the data do not determine: {label}. {_SIMPLER}")
+    return found
+
+
+def assumptions(layout: Layout) -> list[str]:
+    """About catches of zero, which the model cannot take at their word."""
+    data, found = layout.fishery.data, []
+    if not layout.fished.all():
+        ages = layout.fishery.age_span(~layout.fished)
+        found.append(f"There is never a catch at age {ages}, so F is taken to be nil there.")
+    if len(closed := data.years[~(data.catch_numbers.any(axis=1) | data.catch_missing.any(axis=1))]):
+        found.append(
+            f"The catches of {spans(closed)} are all zero, and count as unknown: F follows its neighbours. If "
+            "the fishery was closed, enter small catches instead."
+        )
     return found
 
 

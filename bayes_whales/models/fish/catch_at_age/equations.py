@@ -126,7 +126,7 @@ class Equations:
         state[first[holder] + side], factor[first[holder] + side] = linear[holder, side], 1 - 2 * side
         n = np.cumsum(own)[row] + 2 * np.arange(len(row))
         state[n], state[n + 1] = year[row] * width + age, year[row] * width + ages + layout.f_group[age]
-        factor[n + 1], self._m_time[n] = f_time[row, age], m_time[row, age]
+        factor[n + 1], self._m_time[n] = (f_time * np.exp(layout.f_offset))[row, age], m_time[row, age]
         self._log_weight[n], self._cell[n] = np.log(weight[row, age]), year[row] * ages + age
         self.terms = Terms(*_unsigned(first, first[:-1] + own, state), factor, kind, level, scale)
 

@@ -44,13 +44,17 @@ class Fit:
         return ended
 
     @cached_property
-    def covariance(self) -> Array:
-        """Of the parameters that are not at a limit. NaN if this is no maximum."""
+    def curvature(self) -> Array:
+        """The Hessian of L in the parameters that are not at a limit."""
         free = ~self.at_limit
-        curvature = hessian(self.likelihood, self.point, free)[free][:, free]
-        if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature)[0] <= 0:
-            return curvature * np.nan
-        return np.linalg.inv(curvature)
+        return hessian(self.likelihood, self.point, free)[free][:, free]
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of those parameters. NaN if this is no maximum."""
+        if not np.isfinite(self.curvature).all() or np.linalg.eigvalsh(self.curvature)[0] <= 0:
+            return self.curvature * np.nan
+        return np.linalg.inv(self.curvature)
 
 
 def fit(likelihood: Likelihood, theta: Array, states: Array, fixed: Array | None = None) -> Fit | None:

@@ -17,6 +17,7 @@ type Role = Literal["sd", "correlation", "log_q", "curve"]
 type Groups = tuple[tuple[int, int], ...]
 
 MAX_SD = 10.0
+NO_F = -25.0  # on the log scale
 MAX_CORRELATION = 5.0  # on the scale of arctanh: 0.9999
 _FORWARDS = {"sd": np.exp, "correlation": np.tanh, "log_q": np.positive, "curve": np.exp}
 _BACKWARDS = {"sd": np.log, "correlation": np.arctanh, "log_q": np.positive, "curve": np.log}
@@ -51,12 +52,17 @@ class Layout:
         self.quantities: list[Quantity] = []
         settings, ages = self.settings, fishery.ages
 
-        self.f_group = self._sharing(("shared_f",), settings.shared_f, ages)
-        self.f_labels = [fishery.age_span(self.f_group == g) for g in range(self.f_group.max() + 1)]
+        group = self._sharing(("shared_f",), settings.shared_f, ages)
+        # Ages that are never caught have no F to estimate: each takes a vanishing share of the nearest one.
+        self.fished = np.isin(group, group[fishery.data.catch_numbers.any(axis=0)])
+        fished = np.flatnonzero(self.fished)
+        nearest = fished[np.abs(np.arange(len(ages))[:, None] - fished).argmin(axis=1)]
+        self.f_group, self.f_offset = np.unique(group[nearest], return_inverse=True)[1], NO_F * ~self.fished
+        leaders = self.f_leaders = fished[np.unique(group[fished], return_index=True)[1]]
+        self.f_labels = [fishery.age_span(group == each) for each in group[leaders]]
         self.shape = (len(fishery.years) + 1, len(ages) + len(self.f_labels))
         f_sd = self._sds("sd_f", "SD of the steps in log F", settings.sd_f_groups, ages)
-        leaders = self.f_leaders = np.unique(self.f_group, return_index=True)[1]
-        if np.any(f_sd != f_sd[leaders][self.f_group]):
+        if np.any((f_sd != f_sd[leaders][self.f_group]) & self.fished):
             raise self._error(("sd_f_groups",), "cannot part ages that share one F (shared_f)")
         self.f = self._errors("f_correlation", "the steps in log F", f_sd[leaders], settings.f_correlation)
         recruits = self._sds("sd_recruitment", "SD of log recruitment", (), ages[:1])
@@ -75,7 +81,8 @@ class Layout:
         """From a row of each per draw."""
         table, ages = states.reshape(len(states), *self.shape), len(self.f_group)
         named = {name: _FORWARDS[self.role(name)](theta[:, at]) for name, at in self.positions.items()}
-        return named | {"log_numbers": table[:, :, :ages], "log_f": table[:, :, ages + self.f_group]}
+        log_f = table[:, :, ages + self.f_group] + self.f_offset
+        return named | {"log_numbers": table[:, :, :ages], "log_f": log_f}
 
     def theta_of(self, params: Values) -> Array:
         """Of the first draw; NaN for whatever it lacks."""

@@ -52,40 +52,35 @@ class Likelihood:
     def information(self, point: Point) -> Array:
         """The average of the observed and expected information (Gilmour et al. 1995): a cheap Hessian.
 
-        Each parameter moves Qr by some w. It is w'Q^-1 w, less the part that the states absorb; that is
+        Each parameter moves Qr by some w. The information is w'Q^-1 w, less the part that the states absorb;
         halved among the parameters of the variances, and zero between those and the others.
         """
         model, theta, size = self.equations, point.theta, len(point.theta)
-        (per_sd, inverse, inverse_slope), sd = self.noise(theta)[0], model.pairs.sd
-        at = self.errors(theta, point.states)
-        scores, level, scale = at.error * per_sd[sd], model.terms.level, model.terms.scale
-        matrices = model.correlations(theta)
-        total = np.zeros((size, size))
+        per_sd, inverse, inverse_slope = self.noise(theta)[0]
+        last = self._errors  # the search has just been here
+        at = last[2] if last and last[0] is theta else self.errors(theta, point.states)
+        sd, level, scale = model.pairs.sd, model.terms.level, model.terms.scale
+        weights = per_sd.take(sd)
+        scores, alone = at.error * weights, model.blocks[0][:, 0]
 
-        rows = model.blocks[0][:, 0]  # the independent errors
-        weights = per_sd[sd[rows]] ** 2
-        diagonal = (
-            4 * np.bincount(sd[rows], scores[rows] ** 2, size)
-            + np.bincount(level[rows] + 1, weights, size + 1)[1:]
-        )
-        total[np.diag_indices(size)] = diagonal
+        of_levels = np.bincount(level[alone] + 1, weights[alone] ** 2, size + 1)[1:]
+        total = np.diag(4 * np.bincount(sd[alone], scores[alone] ** 2, size) + of_levels)
         if len(curved := np.flatnonzero(scale >= 0)):
-            moves = np.array([np.ones(len(curved)), at.chain[curved, 0]]) * per_sd[sd[curved]]
+            moves = np.array([np.ones(len(curved)), at.chain[curved, 0]]) * weights[curved]
             total[np.ix_(*[[level[curved[0]], scale[curved[0]]]] * 2)] = moves @ moves.T
 
+        matrices = model.correlations(theta)
         for pattern, blocks in enumerate(model.blocks[1:], start=1):
-            own, first = np.s_[pattern, : blocks.shape[1], : blocks.shape[1]], blocks[0]
+            own, first, z = np.s_[pattern, : blocks.shape[1], : blocks.shape[1]], blocks[0], scores[blocks]
             matrix, precision = matrices[own], inverse.reshape(matrices.shape)[own]
-            z = scores[blocks]
-            pulled = z @ precision
-            of_sd, of_level = (place[first, None] == np.arange(size) for place in (sd, level))
-            moves = z[:, :, None] * of_sd + matrix @ (pulled[:, :, None] * of_sd)
-            moves += of_level * per_sd[sd[first], None]
-            moves[:, :, model.pattern_correlation[pattern]] = (
-                -z @ inverse_slope.reshape(matrices.shape)[own] @ matrix
-            )
-            total += moves.reshape(-1, size).T @ (precision @ moves).reshape(-1, size)
+            moving = sorted({model.pattern_correlation[pattern], *sd[first], *level[first]} - {-1})
+            of_sd, of_level = (np.equal.outer(moving, place[first])[:, None] for place in (sd, level))
+            moves = z * of_sd + (z @ precision * of_sd) @ matrix + of_level * weights[first]
+            slope = inverse_slope.reshape(matrices.shape)[own]
+            moves[moving.index(model.pattern_correlation[pattern])] = -z @ slope @ matrix
+            pulls = (moves @ precision).reshape(len(moving), -1)
+            total[np.ix_(moving, moving)] += moves.reshape(pulls.shape) @ pulls.T
 
         total += point.cross.T @ point.sensitivity
-        of_variance = np.isin(model.layout.roles, ("sd", "correlation"))
-        return total * (of_variance[:, None] == of_variance) * np.where(of_variance, 0.5, 1)
+        of_variance = (model.layout.roles == "sd") | (model.layout.roles == "correlation")
+        return total * (of_variance[:, None] == of_variance) * (1 - of_variance / 2)

@@ -35,6 +35,11 @@ if TYPE_CHECKING:
     import pymc as pm
 
 JITTERS = 10
+_LABELS = {
+    "log_q": "Log catchability",
+    "sd_index": "SD of the log index",
+    "index_correlation": "Correlation across ages of an index's errors",
+}
 
 
 class CatchAtAge(FishStock):
@@ -64,14 +69,11 @@ class CatchAtAge(FishStock):
         self.best: Fit | None = None  # of the data that this stock holds, once it is known
         best = self._own_fit()
         self.estimate = self._params(best)
-        self.warnings += tuple(description.doubts(best))
-        # The logit keeps the interval of a high correlation below one.
-        high = [
-            n for n in layout.positions if layout.role(n) == "correlation" and self.estimate[n].min() > 0.5
-        ]
-        self.quantities += tuple(
-            replace(q, scale="logit") if q.name in high else q for q in layout.quantities
-        )
+        self.warnings += (*description.assumptions(layout), *description.doubts(best))
+        for each in layout.quantities:  # the logit keeps the interval of a high correlation below one
+            high = layout.role(each.name) == "correlation" and self.estimate[each.name][0] > 0.5
+            self.quantities += (replace(each, scale="logit") if high else each,)
+        self.labels = _LABELS
 
     def with_data(self, data: Values) -> Self:
         other = copy.copy(self)
@@ -107,25 +109,25 @@ class CatchAtAge(FishStock):
 
     def _fit_one(self, data: Values, fixed: Values, start: Values | None) -> Fit | None:
         same = all(np.array_equal(v, self.observed.get(name, ()), equal_nan=True) for name, v in data.items())
-        if self.best and same and not fixed:
+        own = same and not fixed
+        if own and self.best:
             return self.best
-        return best_fit(self._likelihood(data, fixed), self.layout.theta_of(fixed), start)
+        found = best_fit(self._likelihood(data, fixed), self.layout.theta_of(fixed), start)
+        if own and start is None:
+            self.best = found
+        return found
 
     def _own_fit(self) -> Fit:
-        self.best = self.best or self._fit_one({}, {}, None)
-        if self.best is None:
+        if (found := self._fit_one({}, {}, None)) is None:
             cause = "the catches and indices do not determine the numbers and F at every age"
             raise InputError(f"{cause}; set plus_group_age lower, or add an index", self.source.label)
-        return self.best
+        return found
 
     def _fit_at(self, params: Values) -> Fit:
         """The approximation at the parameters of a draw."""
         theta = self.layout.theta_of(params)
-        if (
-            self.best
-            and "natural_mortality" not in params
-            and np.allclose(theta, self.best.point.theta, 0, 1e-9)
-        ):
+        usual_m = "natural_mortality" not in params
+        if self.best and usual_m and np.allclose(theta, self.best.point.theta, rtol=0, atol=1e-9):
             return self.best
         likelihood = self._likelihood({}, params)
         if (point := approximate(likelihood, theta, self.layout.states_of(params))) is None:
@@ -133,9 +135,8 @@ class CatchAtAge(FishStock):
         return Fit(likelihood, point, True)
 
     def surface(self, params: Values) -> Surface:
-        return make_surface(
-            self._fit_at(params), {n: params[n] for n in params.keys() & {"natural_mortality"}}
-        )
+        inputs = {name: params[name] for name in params.keys() & {"natural_mortality"}}
+        return make_surface(self._fit_at(params), inputs)
 
     def pymc_model(self) -> pm.Model:
         from bayes_whales.models.fish.catch_at_age.bayes.graph import build_model
@@ -172,11 +173,9 @@ class CatchAtAge(FishStock):
 
     def simulate(self, params: Values, rngs: Generators) -> Values:
         if np.isnan(params["sd_recruitment"]).any():  # an operating model
-            errors = params["sd_index"][:, self.observations.series] * standard_normals(
-                rngs, len(self.observations)
-            )
+            scores = standard_normals(rngs, len(self.observations))
             catch = np.where(self.equations.caught, self.history(params).catch, np.nan)
-            return spread({"index": self.predict(params) * np.exp(errors), "catch_numbers": catch}, len(rngs))
+            return spread(super().data_from_residuals(params, scores) | {"catch_numbers": catch}, len(rngs))
         if count(params) > 1:
             return join([self.simulate(take(params, [i]), [rng]) for i, rng in enumerate(rngs)])
         likelihood = self._likelihood({}, params)
@@ -197,9 +196,8 @@ class CatchAtAge(FishStock):
         stated, (surveyed, inputs) = self.settings.mca.model_fields_set, super().mca_inputs(rngs)
         catch = inputs.pop("catch_numbers", self.observed["catch_numbers"])
         if stated & {"catch_cv", "aged_fraction"}:
-            data["catch_numbers"] = np.where(
-                self.equations.caught, np.maximum(catch, self.fishery.stand_in), np.nan
-            )
+            least = np.nanmin(self.observed["catch_numbers"]) / 2  # for an age that a sample has missed
+            data["catch_numbers"] = np.where(self.equations.caught, np.maximum(catch, least), np.nan)
         return data | (surveyed if "index_cv" in stated else {}), held | inputs
 
     def innovations(self, params: Values) -> pd.DataFrame:

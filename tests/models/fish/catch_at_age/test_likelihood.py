@@ -8,7 +8,7 @@ from bayes_whales.methods.options import Options
 from bayes_whales.models.fish.catch_at_age.fitting import cold_start
 from bayes_whales.studies.summaries import summary_frame, trajectory_frame
 from tests import reference_catch_at_age as reference
-from tests.fish_stocks import load
+from tests.fish_stocks import load, write_table
 
 SAM = {  # mean F's ages, and SAM 0.12.0's log likelihood
     "north-sea-cod": ([2, 4], -279.7653),
@@ -86,3 +86,15 @@ def test_a_collapsed_variance_is_named_and_leaves_intervals_that_follow_on(share
     assert floored.estimate["sd_survival"] == pytest.approx(0.02)
     stiff, soft = (summary_frame(s, {"": run_method(s, "delta")}, 0.9).iloc[0] for s in (stock, floored))
     assert stiff["upper"] / stiff["lower"] == pytest.approx(soft["upper"] / soft["lower"], rel=0.01)
+
+
+def test_an_age_that_is_never_caught_has_no_f(small_file, tmp_path):
+    catch = load(small_file).fishery.catch * (np.arange(5) > 0)
+    write_table(tmp_path / "catch.dat", "Simulated catch in numbers", range(2001, 2011), range(2, 7), catch)
+    stock = load(small_file, data__catch_numbers=str(tmp_path / "catch.dat"))
+    assert stock.best.converged and stock.layout.f_labels == ["3", "4", "5-6+"]
+    assert np.exp(stock.estimate["log_f"][..., 0]).max() < 1e-9
+    assert any("never a catch at age 2" in text for text in stock.warnings)
+    assert any("catches of 2005 are all zero" in text for text in stock.warnings)
+    _, point = some_point(stock)
+    np.testing.assert_allclose(reference.derivatives(stock, point.theta, point.states)[0], 0, atol=1e-6)

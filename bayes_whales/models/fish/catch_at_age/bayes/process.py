@@ -20,7 +20,7 @@ FIRST_SD = 3.0  # of the first year's states, on the log scale. Flat priors woul
 def split(equations: Equations, states: Any) -> tuple[Any, Any]:
     """Log numbers and log F, each by year and age."""
     f_group = equations.layout.f_group
-    return states[:, : len(f_group)], states[:, len(f_group) + f_group]
+    return states[:, : len(f_group)], states[:, len(f_group) + f_group] + equations.layout.f_offset
 
 
 def log_sums(sums: Sums, log_numbers: Any, f: Any, m: Any) -> Any:
