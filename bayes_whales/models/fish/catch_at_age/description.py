@@ -101,8 +101,8 @@ def assumptions(layout: Layout) -> list[str]:
         found.append(f"There is never a catch at age {ages}, so F is taken to be nil there.")
     if len(closed := data.years[~(data.catch_numbers.any(axis=1) | data.catch_missing.any(axis=1))]):
         found.append(
-            f"The catches of {spans(closed)} are all zero, and count as unknown: F follows its neighbours. If "
-            "the fishery was closed, enter small catches instead."
+            f"The catches of {spans(closed)} are all zero, and count as unknown: F follows its neighbours. "
+            "If the fishery was closed, enter small catches instead."
         )
     return found
 

@@ -46,7 +46,7 @@ class CatchAtAge(FishStock):
     """A draw holds the states too. A data set is `index` and `catch_numbers`, with NaN where missing."""
 
     default_methods = ("nuts", "delta", "mca")
-    extra_error = (0.1, 0.5)  # chosen on real stocks: see docs/hindsight.md
+    extra_error = (0.12, 0.6)  # chosen on real stocks: see docs/hindsight.md
     observe = Snapshots
     observations: Snapshots
 
