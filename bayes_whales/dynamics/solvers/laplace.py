@@ -27,7 +27,7 @@ MAX_STATE_STEPS, MAX_STEPS, MAX_HALVINGS = 200, 200, 25
 STATE_TOLERANCE, TOLERANCE = 1e-9, 1e-8  # of g' H^-1 g: the squared distance left, in standard errors
 STALLED = 1e-4  # the same, where rounding stops a search from getting any nearer
 LONGEST_STEP = 1.5  # of any parameter, which should therefore be on a scale such as the log
-DIFFERENCE = 1e-4
+DIFFERENCE, LONG_DIFFERENCE = 1e-4, 1e-2
 SECANTS = 6
 
 
@@ -134,22 +134,31 @@ def hessian(model: StateSpace, point: Point, free: Mask | None = None) -> Array:
     """Of L, by differences of its exact gradient; zero in the rows and columns that are not `free`."""
     size = len(point.theta)
     free = np.ones(size, dtype=bool) if free is None else free
-    corrections = 2 if _stiffness(point.factor) > 10 else 0
 
-    def gradient(theta: Array) -> Array:
+    def nearby(theta: Array) -> Array:
         # So near a mode the predicted states need no search, and one solve serves for all the parameters.
         states = point.states_at(theta)
-        for _ in range(corrections):
-            states = states - _solve(point.factor, model.joint(theta, states, False)[1])
         _, slope, factor = model.joint(theta, states, True)
         if np.isnan(factorise(factor)):
             return np.full(size, np.nan)
         by_theta, by_states, cross = model.slopes(theta, states, inverse_band(factor))
-        return by_theta - _solve(factor, by_states + slope) @ cross
+        pull = by_states + slope
+        solve_lower(factor, pull)
+        solve_upper(factor, pull)
+        return by_theta - pull @ cross
 
-    centre, rows = gradient(point.theta), np.zeros((size, size))
-    for k in np.flatnonzero(free):
-        rows[k] = (gradient(point.theta + DIFFERENCE * (np.arange(size) == k)) - centre) * free / DIFFERENCE
+    def further(theta: Array) -> Array:
+        found = approximate(model, theta, point.states_at(theta))
+        return np.full(size, np.nan) if found is None else found.gradient
+
+    theta, rows = point.theta, np.zeros((size, size))
+    if _stiffness(point.factor) > 10:  # rounding would swamp a short step
+        steps = LONG_DIFFERENCE * np.eye(size)[free]
+        changes = [(further(theta + s) - further(theta - s)) / (2 * LONG_DIFFERENCE) for s in steps]
+    else:
+        centre = nearby(theta)
+        changes = [(nearby(theta + s) - centre) / DIFFERENCE for s in DIFFERENCE * np.eye(size)[free]]
+    rows[free] = np.reshape(changes, (-1, size)) * free
     return (rows + rows.T) / 2
 
 
@@ -231,12 +240,6 @@ def _corrected(matrix: Array, secants: list[tuple[Array, Array]]) -> Array:
 def _stiffness(factor: Array) -> float:
     """One, or more as an SD nears zero: H is then sensitive to the slightest error in the states."""
     return max(1.0, factor[:, 0].max() ** 2 / 1e3)
-
-
-def _solve(factor: Array, vector: Array) -> Array:
-    solve_lower(factor, vector)
-    solve_upper(factor, vector)
-    return vector
 
 
 def _positive_factor(band: Array) -> Array:

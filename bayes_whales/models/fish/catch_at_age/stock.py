@@ -52,7 +52,8 @@ class CatchAtAge(FishStock):
 
     def __init__(self, inputs: FishInputs) -> None:
         super().__init__(inputs)
-        self.nuts_settings = {"tune": 300, "target_accept": 0.8}  # the whitened states need little tuning
+        # Whitened states need little tuning, but the worst R-hat of hundreds needs many draws.
+        self.nuts_settings = {"draws": 6_000, "tune": 300, "target_accept": 0.8}
         self.unsuited = {"delta-bc": "Box's correction is for least squares"}
         observations, catch = self.observations, inputs.data.catch_numbers
         self.observed["catch_numbers"] = np.where(catch > 0, catch, np.nan)[None]

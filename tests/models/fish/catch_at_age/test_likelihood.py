@@ -80,9 +80,9 @@ def test_it_matches_sam(shared_data, name, tmp_path):
 
 
 def test_a_collapsed_variance_is_named_and_leaves_intervals_that_follow_on(shared_data, tmp_path):
-    stock = real_stock(shared_data, "white-hake", tmp_path).peel(10).stock
+    stock = real_stock(shared_data, "white-hake", tmp_path).peel(13).stock
     assert any("(sd_survival) has collapsed" in text and "min_sd" in text for text in stock.warnings)
-    floored = load(tmp_path / "stock.toml", catch_at_age__min_sd=0.02).peel(10).stock
+    floored = load(tmp_path / "stock.toml", catch_at_age__min_sd=0.02).peel(13).stock
     assert floored.estimate["sd_survival"] == pytest.approx(0.02)
     stiff, soft = (summary_frame(s, {"": run_method(s, "delta")}, 0.9).iloc[0] for s in (stock, floored))
     assert stiff["upper"] / stiff["lower"] == pytest.approx(soft["upper"] / soft["lower"], rel=0.01)
