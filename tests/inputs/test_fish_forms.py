@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.inputs.files import FORMS, delimited, numbers_in
+from tests.inputs.files import FORMS, delimited, numbers_in, refusal
 from tests.inputs.stocks import (
     AGES,
     AUTUMN,
@@ -16,8 +16,10 @@ from tests.inputs.stocks import (
     YEARS,
     M,
     by_year,
+    gathered,
     grid,
     read,
+    table,
     text,
 )
 
@@ -93,15 +95,55 @@ def test_a_stock_rewritten_in_any_equivalent_form_gives_the_same_data(files):
 
 
 @pytest.mark.parametrize(
-    "table",
+    "series",
     [
         "age,anything\n" + "\n".join(f"{age},{m}" for age, m in zip(AGES, M, strict=True)),
         delimited([AGES, M]),
     ],
     ids=["one column", "one row"],
 )
-def test_a_lone_series_by_age_needs_no_heading(table):
-    assert numbers_in(read(natural_mortality=table)) == numbers_in(read())
+def test_a_lone_series_by_age_needs_no_heading(series):
+    assert numbers_in(read(natural_mortality=series)) == numbers_in(read())
+
+
+def test_m_may_be_by_year_alone_and_a_lowestoft_table_by_season():
+    m = np.linspace(0.1, 0.29, 20)[:, None]
+    data = read(
+        natural_mortality=grid(m, ["M"]), catch_numbers=table(CATCH).replace("2001 2020", "2001/02 2020/21")
+    )
+    np.testing.assert_allclose(data.natural_mortality[:20], m.repeat(9, axis=1))
+    assert np.array_equal(data.years, YEARS)
+
+
+def test_discards_in_a_column_of_their_own_are_never_dropped():
+    def catches(heading):
+        head, *body = long(CATCH / 2, YEARS, heading)
+        return [[*head, "discards"], *([*row, row[-1]] for row in body)]
+
+    np.testing.assert_allclose(read(catch_numbers=catches("landings")).catch_numbers, CATCH)
+    for heading in ("catch", "value"):
+        assert "may or may not include 'discards'" in refusal(read, catch_numbers=catches(heading))
+        keys = {"data.catch_numbers": {"file": "catch_numbers", "columns": {"value": heading}}}
+        np.testing.assert_allclose(read(keys, catch_numbers=catches(heading)).catch_numbers, CATCH / 2)
+
+
+@pytest.mark.parametrize("name", ["recruits", "spring_1", "IBTS age 1"])
+def test_an_index_that_is_only_named_for_an_age_needs_its_keys(name):
+    indices = grid(SPRING[:, :1], [name])
+    assert "named as if it had one" in refusal(read, indices=indices)
+    (index,) = read({"indices": {name: {"measures": "numbers", "ages": [1, 1]}}}, indices=indices).indices
+    assert (index.kind, index.ages.tolist()) == ("numbers", [1])
+
+
+def test_a_labelled_plus_group_may_change_within_a_survey():
+    oldest = [3 if year < 2004 else 6 for year in YEARS]
+    rows = [
+        [str(year), f"{age}{'+' * (age == last)}", text(value)]
+        for year, last, own in zip(YEARS, oldest, SPRING, strict=True)
+        for age, value in enumerate(gathered(own[None], last)[0], 1)
+    ]
+    young, old = read(indices=[["year", "age", "value"], *rows]).indices
+    np.testing.assert_allclose(np.hstack([young.values, old.values]), gathered(SPRING, 3))
 
 
 def test_a_survey_may_have_two_estimates_in_a_year():

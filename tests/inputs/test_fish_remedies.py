@@ -69,6 +69,7 @@ REFUSED = {
     "surplus survey ages": ({"indices": fleets(fleet("Spring", SPRING[:, :12], "1 9"))}, "more columns"),
     "an unread age": ({"catch_numbers": grid(CATCH, [*range(1, 9), "9 and older"])}, "as in 10\\+"),
     "an unread survey age": ({"indices": grid(SPRING[:, :4], [1, 2, 3, "older"])}, "as in 10\\+"),
+    "logs": ({"indices": grid(np.log(SPRING[:, :5] / 200))}, "as logs do"),
     "no data": ({"catch_numbers": changed(CATCH, 3, ALL, -1)}, "no catch data for 2004"),
     "a last year of zeros": ({"catch_numbers": changed(CATCH, 19, ALL, 0)}, "no catch data for 2020"),
     "a missing cell": ({"catch_numbers": changed(CATCH, 3, 0, np.nan)}, "at age 1 is missing"),

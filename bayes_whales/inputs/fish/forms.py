@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from bayes_whales.errors import InputError
-from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix, try_matrix
 from bayes_whales.inputs.files.remembered import remembered
 from bayes_whales.inputs.files.sheets import is_workbook, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
-from bayes_whales.inputs.files.table_body import age_label, check_unique, is_plus_label
-from bayes_whales.inputs.files.tables import Column, Table, try_table
+from bayes_whales.inputs.files.tables import Column, try_table, unread_columns
+from bayes_whales.inputs.fish.columns import from_long, question_other_catches, try_headed_column
 from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.fish.index_tables import try_index_table
 from bayes_whales.inputs.lowestoft.contents import Contents
@@ -23,24 +20,8 @@ from bayes_whales.inputs.lowestoft.table_file import find_header, read_table_fil
 from bayes_whales.inputs.notes import Doubt, Objection
 from bayes_whales.inputs.series.catches import read_catches
 from bayes_whales.inputs.settings.schema import DataFile
-from bayes_whales.inputs.wording import listed, quoted
+from bayes_whales.inputs.wording import quoted
 
-_ANY_WEIGHT = "weight weights meanweight wt w waa weightatage weightkg"
-_HEADINGS = {  # simplified, of a role's column among others: its own, and then those that it may share
-    "catch_numbers": ("catchnumbers catchn canum caa cn", "catch number numbers n"),
-    "catch_weights": (
-        "catchweights catchweight catchwt weightincatch weightcatch wcatch weca cw",
-        _ANY_WEIGHT,
-    ),
-    "stock_weights": (
-        "stockweights stockweight stockwt weightinstock weightstock wstock west sw",
-        _ANY_WEIGHT,
-    ),
-    "natural_mortality": ("naturalmortality natmor natmort nm m", "mortality"),
-    "maturity": ("maturity mature proportionmature propmature propmat pmat matprop mat maa mo", "ogive"),
-    "f_before_spawning": ("fbeforespawning fprop propf pf harvestspwn fspwn", ""),
-    "m_before_spawning": ("mbeforespawning mprop propm pm mspwn", ""),
-}
 _ALIKE = ({"catch_weights", "stock_weights"}, {"f_before_spawning", "m_before_spawning"})
 
 
@@ -52,7 +33,7 @@ def read_year_by_age(source: SourceFile, spec: DataFile, role: str, percent: boo
     except InputError:
         # Rows of small numbers can pass for the head of another form, and a title for headings.
         with suppress(*[InputError] * bool(find_header(read_lines(source, spec), strict=False))):
-            if matrix := _try_headed_column(source, spec, role, percent):
+            if matrix := try_headed_column(source, spec, role, percent):
                 return matrix
         raise
 
@@ -99,7 +80,8 @@ def _read_grid(source: SourceFile, spec: DataFile, role: str, percent: bool, lit
     if not (header := find_header(lines)):
         value = Column(("data", role.replace("_", "")), percent=percent)
         if table := try_table(source, spec, role, {"age": Column(("ages",), text=True), "value": value}):
-            return _from_long(table, "value")
+            question_other_catches(table, "value", unread_columns(table, spec), spec, role)
+            return from_long(table, "value")
         if matrix := try_matrix(source, spec, role, "year", "age", percent):
             return matrix
         if matrix := try_matrix(source, spec, role, "age", "year", percent):
@@ -122,63 +104,3 @@ def _question_role(lines: Sequence[Line], role: str) -> list[str]:
     if contents.coded == contents.titled and contents.code != 2:
         return [Objection(lines[0].error(f"{cause}, and its code {contents.code} says the same"), "biology")]
     return [] if contents.coded == role else [Doubt(f"{lines[0].error(cause)}.")]
-
-
-def _try_headed_column(source: SourceFile, spec: DataFile, role: str, percent: bool) -> Matrix | None:
-    """The role's own column, in a table with a row per year and age, or per age alone."""
-    named = "value" in spec.columns
-    own, shared = (set(text.split()) for text in _HEADINGS[role])
-    others = {name for texts in _HEADINGS.values() for text in texts for name in text.split()} - own - shared
-
-    def rest(heading: str) -> Column | None:
-        return None if named or simplified(heading) in others else Column(percent=percent or "%" in heading)
-
-    value = {"value": Column(percent=percent)} if named else {}
-    for key, columns in (("year", {"age": Column(("ages",), text=True), **value}), ("age", value)):
-        if key == "age" and (role == "catch_numbers" or "year" in spec.columns):
-            break
-        table = try_table(source, spec, role, columns, rest, key, wanted=lambda cells: not _has_labels(cells))
-        if table is None or not table.numbers:
-            continue
-        for tier in (own, {"value", "data"}, shared, set(map(simplified, table.numbers))):
-            if len(found := [name for name in table.numbers if simplified(name) in tier]) == 1:
-                table.notes[:] = [note for note in table.notes if "columns not read" not in note]
-                table.notes.append(f"{source.name}: {role} is the column {quoted(table.headings[found[0]])}.")
-                return _from_long(table, found[0]) if key == "year" else _from_ages(table, found[0])
-            if found:
-                cause = (
-                    f"the columns {listed(map(quoted, found))} could each hold {role}; choose with "
-                    f'{role} = {{ file = "...", columns = {{ value = "..." }} }}'
-                )
-                raise table.sheet.error(table.header, cause)
-    return None
-
-
-def _has_labels(headings: Sequence[str]) -> bool:
-    """Whether a header is that of a grid, with years or ages along it."""
-    return any(heading.lstrip("Xx").strip("+").isdecimal() for heading in headings)
-
-
-def _from_ages(table: Table, column: str) -> Matrix:
-    check_unique(table.sheet, list(zip(table.years, table.rows, strict=True)), "age")
-    order = np.argsort(table.years)
-    places = np.array([[table.sheet.place(table.rows[row]) for row in order]], dtype=object)
-    values, none = table.numbers[column][None, order], np.array([], dtype=np.int64)
-    return Matrix(table.sheet.file, none, table.years[order], values, places, table.notes)
-
-
-def _from_long(table: Table, column: str) -> Matrix:
-    ages = [age_label(text) for text in table.texts["age"]]
-    if None in ages:
-        raise table.error(ages.index(None), f"{quoted(table.texts['age'][ages.index(None)])} is not an age")
-    labels = [f"{year}, age {age}," for year, age in zip(table.years, ages, strict=True)]
-    check_unique(table.sheet, list(zip(labels, table.rows, strict=True)))
-    years, rows = np.unique(table.years, return_inverse=True)
-    all_ages, positions = np.unique(np.array(ages), return_inverse=True)
-    limits.check_size(len(all_ages), limits.AGES, "ages", table.sheet.file)
-    values = np.full((len(years), len(all_ages)), np.nan)
-    places = np.full(values.shape, "", dtype=object)
-    values[rows, positions] = table.numbers[column]
-    places[rows, positions] = [table.sheet.place(row) for row in table.rows]
-    plus = any(map(is_plus_label, table.texts["age"]))
-    return Matrix(table.sheet.file, years, all_ages, values, places, table.notes, plus)

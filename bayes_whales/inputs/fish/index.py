@@ -7,6 +7,7 @@ import numpy as np
 from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.numbers import frozen
+from bayes_whales.inputs.fish.scrutiny.plus_groups import Lump
 from bayes_whales.inputs.wording import counted, quoted, spans
 
 
@@ -41,6 +42,7 @@ class StatedIndex:
     weighed: bool = False  # by age, but in weight
     marked: bool = False  # by Lowestoft's age of -1, which does not say which biomass it is
     surplus: str = ""  # the place of values beyond its last age
+    labelled_lump: Lump | None = None  # a younger plus group in some years
 
     def within(
         self, years: range, ages: range, may_trim: bool, gather: bool, notes: list[str]

@@ -16,8 +16,10 @@ from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.files.table_body import age_label, check_unique, is_plus_label, turned
 from bayes_whales.inputs.files.tables import Column, Table, try_table, unread_columns
 from bayes_whales.inputs.fish.index import StatedIndex
-from bayes_whales.inputs.notes import Doubt, Objection
+from bayes_whales.inputs.fish.scrutiny.plus_groups import Lump
+from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.series.survey_tables import read_indices as read_series_indices
+from bayes_whales.inputs.series.surveys import question_signs
 from bayes_whales.inputs.settings.schema import DataFile
 from bayes_whales.inputs.wording import listed, quoted, spans
 
@@ -199,6 +201,7 @@ def _index(name: str, table: Table, values: list[_Value], notes: list[str]) -> S
     effort = table.numbers["effort"][rows] if "effort" in table.numbers else np.ones(len(rows))
     grid = np.full((np.ptp(years) + 1, np.ptp(ages) + 1), np.nan)
     observed = np.array([value.value for value in values])
+    notes += question_signs(name, observed, table.sheet.file, place)
     observed = observed / np.where(effort > 0, effort, np.nan)
     for repeated in np.flatnonzero(repeats > 1):
         if len(known := observed[(cell == repeated) & (observed > 0)]):
@@ -211,15 +214,11 @@ def _index(name: str, table: Table, values: list[_Value], notes: list[str]) -> S
     start, end = _season(name, table, rows, notes)
     all_years = np.arange(years.min(), years.max() + 1)
     kind, mature = first.kind.replace("ssb", "biomass"), first.kind == "ssb"
-    plus = [age for age, value in zip(ages, values, strict=True) if value.plus]
-    if by_age and plus and (youngest := min(plus)) < ages.max():
-        cause = (
-            f"{quoted(name)} has a plus group at age {youngest}, and older ages too; sum them in every year"
-        )
-        notes.append(Objection(table.error(first.row, cause), "plus-group"))
-    return StatedIndex(
-        name, all_years, span, start, end, grid, kind, table.sheet.file, place, bool(plus), mature
-    )
+    plus = np.array([value.plus for value in values])
+    lumped = plus & (ages == ages[plus].min(initial=ages.max())) & (ages < ages.max())
+    lump = Lump(int(ages[lumped][0] - ages.min()), years[lumped] - years.min()) if lumped.any() else None
+    index = StatedIndex(name, all_years, span, start, end, grid, kind, table.sheet.file, place)
+    return replace(index, plus=bool(plus.any()), mature=mature, labelled_lump=lump)
 
 
 def _season(name: str, table: Table, rows: np.ndarray, notes: list[str]) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.lowestoft.lines import Line, take_records
 from bayes_whales.inputs.lowestoft.table_file import ends_with_plus, read_records, surplus_rows
 from bayes_whales.inputs.notes import Doubt
+from bayes_whales.inputs.series.surveys import question_signs
 from bayes_whales.inputs.wording import counted, plain, quoted, spans
 
 
@@ -89,6 +90,7 @@ def _read_fleet(
         decimal = "."  # an effort of 100 beside a catch of 1.234 is no sign of thousands
     table, _, longer = read_records(records, years, labels, decimal, notes)
     effort, catch = table[:, :1], table[:, 1:]
+    notes += question_signs(name, catch, year_line.file, year_line.place)
     values = catch / np.where(effort > 0, effort, np.nan)
     start, stop_at = _season(name, season_line, notes)
     kind = "by-age" if ages else "biomass"

@@ -17,6 +17,7 @@ from bayes_whales.inputs.wording import counted, quoted
 _COMMENT = re.compile(r"#(?!N/A)|!|//|/\*|%")
 # A word must be long enough to rule out a mistyped digit, as in 1O5.
 _TOUCHING_COMMENT = re.compile(r"([-+]?[\d.,]*\d\.?)(?:[^\W\d]{3}|[(\[{<=:*/'&$@-]+(?![\d.])|\(|\+$).*")
+_SEASONS = re.compile(r"^(\d{4})/\d{2,4}[\s,;]+(\d{4})/\d{2,4}$")  # as a first and a last year
 _REPEAT = re.compile(r"(\d{1,3})\*([-+]?[\d.]+)")  # Fortran's 3*0.2
 
 
@@ -37,6 +38,7 @@ class Line:
     @cached_property
     def _body(self) -> str:
         body = _COMMENT.split(self.text, maxsplit=1)[0].replace('"', " ").strip(" \t\xa0").rstrip(",; \t")
+        body = _SEASONS.sub(r"\1 \2", body)
         return re.sub(r"([,;])\s*(?=[,;])", r"\1NA", body)
 
     @cached_property

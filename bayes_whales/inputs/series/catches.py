@@ -30,7 +30,7 @@ _OVERLAPPING = (  # headings that together are versions of one catch, and not fl
     (r"^(struck|strikes)$", r"land"),
     (r"\b(revised|alt|alternative|scenario|old)\b", r""),
 )
-_BESIDE_THE_CATCH = re.compile(
+BESIDE_THE_CATCH = re.compile(
     r"struck|strike|lost|loss|discard|by ?catch|entangl|incidental|unreported|illegal|iuu|recreational"
     r"|subsistence|aboriginal|foreign|other"
 )
@@ -67,7 +67,7 @@ def read_catches(
 
 def _as_fleet(heading: str) -> Column | None:
     text = words(heading)
-    doubtful = _SELDOM_A_CATCH.search(text) and not _BESIDE_THE_CATCH.search(text)
+    doubtful = _SELDOM_A_CATCH.search(text) and not BESIDE_THE_CATCH.search(text)
     return None if doubtful or _NO_CATCH.search(text) else Column()
 
 
@@ -129,7 +129,7 @@ def _beside_others(table: Table, spec: DataFile, literal: bool, notes: list[str]
         if within and re.search("total|removals", words(own)):
             return False
         part = within and re.search("land", words(name))
-        return bool(_BESIDE_THE_CATCH.search(words(name)) or (_A_CATCH.search(words(name)) and not part))
+        return bool(BESIDE_THE_CATCH.search(words(name)) or (_A_CATCH.search(words(name)) and not part))
 
     if added := list(filter(adds, others)):
         cause = (

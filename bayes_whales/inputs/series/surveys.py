@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_whales.arrays import Array, Integers
+from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.numbers import frozen
 from bayes_whales.inputs.files.table_body import check_unique
 from bayes_whales.inputs.notes import Doubt, Objection
@@ -38,7 +39,12 @@ def make_survey(
     """None if every estimate is missing. With `fill_errors`, a value with no CV takes the index's largest."""
     table, estimate = stated.table, stated.estimate
     years, name = table.years, f"{table.sheet.file}: {quoted(stated.name)}"
-    _check_signs(stated, absolute, notes)
+    for row in stated.rows[estimate[stated.rows] < 0][:1]:
+        if absolute:
+            raise table.error(row, f"the estimate of {years[row]} is negative; leave a missing one blank")
+        notes += question_signs(
+            stated.name, estimate[stated.rows], table.sheet.file, table.sheet.place(table.rows[row])
+        )
     rows = stated.rows[np.argsort(years[stated.rows], kind="stable")]
     present = estimate[rows] > 0
     rows, absent = rows[present], rows[~present]
@@ -70,14 +76,10 @@ def make_survey(
     return Survey(stated.name, frozen(years[rows]), frozen(estimate[rows]), frozen(cv), len(absent))
 
 
-def _check_signs(stated: StatedSeries, absolute: bool, notes: list[str]) -> None:
-    """One negative value marks a gap. Several that differ are logs, or anomalies."""
-    table, negative = stated.table, stated.rows[stated.estimate[stated.rows] < 0]
-    for row in negative[: int(absolute)]:
-        raise table.error(row, f"the estimate of {table.years[row]} is negative; leave a missing one blank")
-    if len(set(stated.estimate[negative])) > 2:
-        cause = f"{quoted(stated.name)} has negative values, as logs do; give it on the natural scale"
-        notes.append(Objection(table.error(negative[0], cause), "errors"))
+def question_signs(name: str, values: Array, file: str, place: str) -> list[str]:
+    """A few negative values mark gaps. More that differ are logs, or anomalies."""
+    cause = f"{quoted(name)} has negative values, as logs do; give it on the natural scale"
+    return [Objection(InputError(cause, file, place), "errors")] if len(set(values[values < 0])) > 2 else []
 
 
 def _check_repeats(stated: StatedSeries, rows: Integers, absolute: bool, notes: list[str]) -> None:

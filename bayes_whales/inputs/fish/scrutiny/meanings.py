@@ -16,6 +16,8 @@ from bayes_whales.inputs.wording import quoted, spans
 _SSB = re.compile(r"ssb|spawn\w* (stock )?biomass")
 _OF_SPAWNERS = re.compile(r"ssb|spawn|\bmature|\beggs?\b|larv|\b(m?lai|scai|[ad]epm|megs)\b")
 _IN_WEIGHT = re.compile(r"biomass|weight|\b(kg|tonnes|tsb)\b")
+_OF_AN_AGE = re.compile(r"\bages?\b|recruit|juvenile|\b(rec|yoy|group|gp)\b|(?<!\bq) \d\d?$")
+_NUMBERED = re.compile(r"(index|indices|[cl]pue|survey|fleet|series|biomass|ssb|[iu]) \d+")
 _OF_ALL = re.compile(r"total|\b(tsb|[cl]pue|exploitable|fishable)\b")
 
 
@@ -42,6 +44,12 @@ def with_meaning(index: StatedIndex, choice: IndexSettings, notes: list[str]) ->
             error = InputError(cause, index.file, index.place)
             notes.append(Objection(error) if one_age else Doubt(f"{error}."))
         return index
+    if not index.kind and _OF_AN_AGE.search(name) and not _NUMBERED.fullmatch(name):
+        cause = (
+            f"{quoted(index.name)} has no ages, but is named as if it had one; give them in a column 'age', "
+            f'or set {key} to "numbers", "biomass" or "ssb", and its .ages'
+        )
+        notes.append(Objection(InputError(cause, index.file, index.place)))
     kind = index.kind or ("numbers" if re.search(r"number", name) else "biomass")
     if "mature" in choice.model_fields_set or index.mature:
         return replace(index, kind=kind)
@@ -64,7 +72,8 @@ def with_own_plus_group(
     if index.kind != "by-age" or index.ages is None or choice.plus_group is False:
         return replace(index, plus=False) if index.kind == "by-age" else index
     ages, key = index.ages, f'indices."{index.name}".plus_group'
-    if (lump := find_lump(index.values, abrupt_is_enough=False)) and ages[lump.position] < oldest:
+    lump = index.labelled_lump or find_lump(index.values, abrupt_is_enough=False)
+    if lump and ages[lump.position] < oldest:
         age, values = ages[lump.position], np.where(index.values > 0, index.values, 0.0)
         notes.append(
             Doubt(
