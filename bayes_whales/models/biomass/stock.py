@@ -47,7 +47,7 @@ class Biomass(BiomassSetup):
     nuts_settings = {  # noqa: RUF012
         "draws": 10_000,  # a 5% limit is then known to about 1.5%
         "tune": 300,
-        "target_accept": 0.9,
+        "target_accept": (0.8, 0.95, 0.99),  # in turn, while any draw diverges
         "adaptation": "low_rank",  # K and r are strongly correlated
         "mass_matrix_gamma": 0.01,  # the scores are not, so noise must not pass for correlation
     }
