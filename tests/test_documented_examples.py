@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pytest
+from nbclient import NotebookClient
 from scipy import stats
-
-from bayes_whales.methods.tree import problems_of
 
 
 def blocks(page, language):
@@ -21,15 +21,27 @@ def run(page):
     return names
 
 
-def test_the_tutorial(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = run("tutorial.md")
-    assert not problems_of(names["with_trend"])
-    assert "trend" in names["with_trend"]["log_likelihood"]
-    capacity = names["summary"].query("quantity == 'K'").set_index("method")
-    assert capacity["estimate"]["with-trend"] < 0.95 * capacity["estimate"]["mca"]
-    widths = capacity["upper"] - capacity["lower"]
-    assert widths["with-trend"] < 0.6 * widths["mca"]
+CHECKS = """
+from IPython.display import display
+assert not results.problems
+assert "trend" in with_trend["log_likelihood"]
+capacity = summary.query("quantity == 'K'").set_index("method")
+assert capacity["estimate"]["with-trend"] < 0.95 * capacity["estimate"]["mca"]
+widths = capacity["upper"] - capacity["lower"]
+assert widths["with-trend"] < 0.6 * widths["mca"]
+display(stock, results, results.plot("trajectory"))
+"""
+
+
+def test_the_tutorial_in_jupyter(tmp_path):
+    (tmp_path / "coverage").mkdir()  # as `--out coverage` leaves it
+    cells = [nbformat.v4.new_code_cell(code) for code in (blocks("tutorial.md", "python"), CHECKS)]
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    NotebookClient(notebook, kernel_name="python3", resources={"metadata": {"path": tmp_path}}).execute()
+    stock, results, figure = (each["data"] for each in cells[-1].outputs if "data" in each)
+    assert "<table" in stock["text/html"]
+    assert "with-trend" in results["text/html"]
+    assert "image/png" in figure
     assert (tmp_path / "tutorial-results" / "report.html").is_file()
 
 

@@ -12,7 +12,7 @@ GUIDE = (Path(__file__).parents[1] / "docs" / "own-stock.md").read_text(encoding
 STEP = re.compile(r"(?:Save this as `(?P<file>[^`]+)`:\s+)?```\w+\n(?P<text>.*?)```", re.DOTALL)
 
 
-@pytest.mark.parametrize("heading", ["A whale stock", "A fish stock"])
+@pytest.mark.parametrize("heading", ["Catch at age", "Catches and an index", "Whales"])
 def test_every_command_succeeds_and_leaves_the_promised_report(heading, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     section = GUIDE.split(f"## {heading}\n")[1].split("\n## ")[0]
