@@ -7,7 +7,11 @@ and leaves statistics that netCDF cannot hold.
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.pytensorf import replace_vars_in_graphs
 from pymc.smc.kernels import IMH
+from pytensor.graph import ancestors, vectorize_graph
+from pytensor.tensor.random.op import RandomVariable
 from scipy.special import logsumexp
 
 from bayes_whales.errors import InputError
@@ -19,6 +23,7 @@ from bayes_whales.methods.posterior.sampling import (
     posterior_tree,
     quiet_pymc,
 )
+from bayes_whales.methods.posterior.terms import transformed
 from bayes_whales.methods.running.parallel import generators
 from bayes_whales.models.protocol import Array, Stock
 
@@ -28,9 +33,27 @@ MOST_STAGES = 200
 
 
 class _Kernel(IMH):
-    """Gives no weight to a particle whose likelihood is undefined; PyMC would spread the NaN to all."""
+    def __init__(self, draws: int, model: pm.Model) -> None:
+        super().__init__(draws=draws, model=model, random_seed=0)
+        self._model = model
+
+    def initialize_population(self) -> dict[str, np.ndarray]:
+        """All at once. PyMC compiles a sampler for each population, and draws one particle at a time."""
+        free = self._model.free_RVs
+        if not all(isinstance(each.owner.op, RandomVariable) for each in free):  # the rest do not vectorise
+            return super().initialize_population()
+        known = {each: self._model.rvs_to_values[each] for each in self._model.observed_RVs}
+        drawn = replace_vars_in_graphs([*free, *transformed(self._model, free)], known)
+        variables, values = drawn[: len(free)], drawn[len(free) :]
+        roots = [each for each in variables if set(variables).isdisjoint(ancestors(each.owner.inputs))]
+        batch = vectorize_graph(
+            values, {each: change_dist_size(each, self.draws, expand=True) for each in roots}
+        )
+        particles = pm.draw(batch, random_seed=self.rng, mode="FAST_COMPILE")
+        return {value.name: x for value, x in zip(self._model.value_vars, particles, strict=True)}
 
     def update_beta_and_weights(self) -> None:
+        """Gives no weight to a particle whose likelihood is undefined; PyMC would spread the NaN to all."""
         assert self.likelihood_logp is not None
         self.likelihood_logp[np.isnan(self.likelihood_logp)] = -np.inf
         if not np.isfinite(self.likelihood_logp).any():
@@ -45,7 +68,7 @@ def smc(stock: Stock, options: Options) -> xr.DataTree:
     kept = draws_per_chain(options.draws or DEFAULT_DRAWS)
     populations, stats = [], []
     with options.task("smc: tempering", CHAINS) as advance, quiet_pymc(), np.errstate(all="ignore"):
-        kernel = _Kernel(draws=max(kept, LEAST_PARTICLES), model=model, random_seed=0)
+        kernel = _Kernel(max(kept, LEAST_PARTICLES), model)
         for rng in generators(options.stream("smc"), range(CHAINS)):
             kernel.initialize(None, rng)
             while kernel.beta < 1 and kernel.iteration < MOST_STAGES:

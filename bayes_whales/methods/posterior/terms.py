@@ -1,5 +1,6 @@
 """A PyMC model's log density at a few draws, term by term, without the wait for a compiler."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,7 @@ def log_density_terms(model: pm.Model, points: Values) -> Terms:
 def on_sampled_scales(model: pm.Model, points: Values) -> Values:
     """The free variables, transformed."""
     natural = {variable: variable.type() for variable in model.free_RVs}
-    moved = []
-    for variable, value in natural.items():
-        transform = model.rvs_to_transforms[variable]
-        moved.append(value if transform is None else transform.forward(value, *variable.owner.inputs))
+    moved = transformed(model, list(natural.values()))
     observed = {variable: model.rvs_to_values[variable] for variable in model.observed_RVs}
     forward = compile(list(natural.values()), replace_vars_in_graphs(moved, natural | observed), **_PLAINLY)
     rows = [
@@ -41,3 +39,13 @@ def on_sampled_scales(model: pm.Model, points: Values) -> Values:
     return {
         each.name: np.array(column) for each, column in zip(natural, zip(*rows, strict=True), strict=True)
     }
+
+
+def transformed(model: pm.Model, values: Sequence[Any]) -> list[Any]:
+    """Tensors for a value of each free variable, on the scale on which it is sampled."""
+    return [
+        value
+        if (transform := model.rvs_to_transforms[each]) is None
+        else transform.forward(value, *each.owner.inputs)
+        for each, value in zip(model.free_RVs, values, strict=True)
+    ]
