@@ -51,7 +51,7 @@ def test_a_parameter_that_is_set_reaches_the_outputs_and_the_projection(whales, 
     assert bw.project(results, 50).trajectory().equals(bw.project(stated, 50).trajectory())
     with pytest.raises(bw.InputError, match=r"msyr is set to 0.02.*Bayes factor"):
         bw.average({"mine": results, "plain": plain})
-    with pytest.raises(bw.InputError, match="msyr may not have the stated prior"):
+    with pytest.raises(bw.InputError, match="where msyr may have another prior"):
         bw.sensitivity(results, NARROWER)
 
 

@@ -1,11 +1,14 @@
 """The model file of a whale stock."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from bayes_whales.inputs.files.numbers import Array, Integers
 from bayes_whales.inputs.series.data import SeriesData, SeriesFiles, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.schema import Section, StockSettings, check_prior_names
@@ -25,6 +28,7 @@ RANGES = {
     "catch_bias": (0.0, math.inf),
     "extra_sd": (0.0, math.inf),
 }
+ABUNDANCE = "Abundance"  # the name of the absolute series
 OPTIONAL = ("catch_bias", "extra_sd")
 BIOLOGY = ("a_T", "a_m", "c_min", "msyl", "msyr", "s_adult")
 
@@ -139,6 +143,47 @@ def read_whale_inputs(file: ModelFile) -> WhaleInputs:
     data = read_series(file, settings.data, settings.format)
     _check_years(file, settings, data)
     return WhaleInputs(file, settings, data)
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    years: Integers
+    estimate: Array
+    cv: Array
+    absolute: bool
+    extra_variance: bool  # always, if it lacks CVs
+
+
+def series_used(inputs: WhaleInputs) -> list[Series]:
+    """Those that the model is fitted to, the abundance estimates first."""
+    settings, data = inputs.settings, inputs.data
+    surveys = [(ABUNDANCE, data.abundance)] if data.abundance else []
+    surveys += [(index.name, index) for index in data.indices]
+    known = [name for name, _ in surveys]
+
+    def named(key: str, names: Sequence[str]) -> set[str]:
+        for name in names:
+            if name.casefold() not in map(str.casefold, known):
+                raise inputs.file.error(key, f"there is no series {quoted(name)}; {suggest(name, known)}")
+        return set(map(str.casefold, names))
+
+    asked = settings.extra_variance
+    if asked is None:
+        asked = "extra_sd" in (*settings.priors, *settings.bounds)
+    widened = named("extra_variance", asked if isinstance(asked, tuple) else known * asked)
+    left_out = named("leave_out", settings.leave_out)
+    last, used = np.inf if settings.last_survey_year is None else settings.last_survey_year, []
+    for name, survey in surveys:
+        if name.casefold() not in left_out and (kept := survey.years <= last).any():
+            cv = survey.cv[kept] * settings.cv_multiplier
+            extra = name.casefold() in widened or bool(np.isnan(cv).any())
+            used.append(
+                Series(name, survey.years[kept], survey.estimate[kept], cv, survey is data.abundance, extra)
+            )
+    if not used:
+        raise inputs.file.error("leave_out", "leaves no surveys")
+    return used
 
 
 def _check_parameters(file: ModelFile, settings: WhaleSettings) -> None:

@@ -8,9 +8,9 @@ contrasts, which integrates out its catchability.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
+from bayes_whales.inputs.whales.settings import Series
 from bayes_whales.models.protocol import Array
 
 EXTRA_SD = "extra_sd"
@@ -20,20 +20,14 @@ _BISECTIONS = 36
 class ExtraVariance:
     """Errors are rows with a column per survey, and SDs rows with a column for each of `names`."""
 
-    def __init__(
-        self,
-        series: Sequence[str],
-        chosen: Sequence[bool],
-        series_of: NDArray[np.int64],
-        relative: Sequence[bool],
-        covariance: Array,
-        unit: Array,
-    ) -> None:
+    def __init__(self, series: Sequence[Series], covariance: Array, unit: Array) -> None:
         """`unit` is what an SD of one means for each survey: one if it is logged, or else its estimate."""
-        self.names = [name for name, wanted in zip(series, chosen, strict=True) if wanted]
-        self._loading = np.eye(len(series))[series_of].T[list(chosen)] * unit**2
+        chosen = [each.extra_variance for each in series]
+        self.names = [each.name for each in series if each.extra_variance]
+        series_of = np.repeat(np.arange(len(series)), [len(each.years) for each in series])
+        self._loading = np.eye(len(series))[series_of].T[chosen] * unit**2
         rotations, eigenvalues, self._constant = [], [], -np.log(unit).sum()
-        for number, is_relative in enumerate(relative):
+        for number, is_relative in enumerate(not each.absolute for each in series):
             rows = series_of == number
             basis = linalg.null_space(np.ones((1, rows.sum()))).T if is_relative else np.diag(1 / unit[rows])
             values, vectors = np.linalg.eigh(basis @ covariance[np.ix_(rows, rows)] @ basis.T)
@@ -42,7 +36,7 @@ class ExtraVariance:
             self._constant -= is_relative * np.log(rows.sum()) / 2
         self.rotation, self._stated = linalg.block_diag(*rotations), np.concatenate(eigenvalues)
         owner = np.repeat(np.arange(len(series)), [len(values) for values in eigenvalues])
-        self._members = np.eye(len(series))[owner].T[list(chosen)]
+        self._members = np.eye(len(series))[owner].T[chosen]
 
     def added(self, extra_sd: Array) -> Array:
         """To the variance of each survey. NumPy or PyTensor."""

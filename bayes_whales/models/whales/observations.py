@@ -4,28 +4,14 @@ Predictions and data are rows of one layout: the abundance estimates, each relat
 the age-class proportions.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, stats
 
-from bayes_whales.inputs.whales.settings import WhaleInputs
-from bayes_whales.inputs.wording import quoted, suggest
+from bayes_whales.inputs.whales.settings import WhaleInputs, series_used
 from bayes_whales.models.protocol import Array, Generators, Values
-from bayes_whales.models.whales.extra_variance import EXTRA_SD, ExtraVariance
+from bayes_whales.models.whales.extra_variance import ExtraVariance
 
-ABUNDANCE = "Abundance"
 _LEAST_CV = 0.01  # for an estimate that has none; with zero, a perfect fit would be infinitely likely
-
-
-@dataclass(frozen=True)
-class _Rows:
-    name: str
-    years: NDArray[np.int64]
-    estimate: Array
-    cv: Array
 
 
 class Observations:
@@ -41,21 +27,8 @@ class Observations:
         last = np.inf if settings.last_survey_year is None else settings.last_survey_year
         self.lognormal, self.bias = settings.abundance_error == "lognormal", settings.bias.median
 
-        left_out = _named(inputs, "leave_out", settings.leave_out)
-        surveys = [
-            _Rows(name, survey.years[kept], survey.estimate[kept], survey.cv[kept] * settings.cv_multiplier)
-            for name, survey in [
-                (ABUNDANCE, data.abundance),
-                *((index.name, index) for index in data.indices),
-            ]
-            if survey is not None and name.casefold() not in left_out and (kept := survey.years <= last).any()
-        ]
-        if not surveys:
-            raise inputs.file.error("leave_out", "leaves no surveys")
-        used = np.arange(0)
-        if data.abundance and ABUNDANCE.casefold() not in left_out:
-            used = np.flatnonzero(data.abundance.years <= last)
-        self.absolute = len(used)
+        surveys = series_used(inputs)
+        self.absolute = len(surveys[0].years) if surveys[0].absolute else 0
         self.index_names = [survey.name for survey in surveys[bool(self.absolute) :]]
         self.names = np.concatenate([[survey.name] * len(survey.years) for survey in surveys])
         self.years = np.concatenate([survey.years for survey in surveys]).astype(np.int64)
@@ -78,7 +51,7 @@ class Observations:
         self.sd = np.where(self._logged, np.sqrt(np.log1p(cv**2)), cv * estimates)
         sd = self.sd[: self.absolute]
         shared = settings.bias.cv * (np.ones_like(sd) if self.lognormal else estimates[: self.absolute])
-        correlation = data.correlation[np.ix_(used, used)] if self.absolute else np.zeros((0, 0))
+        correlation = data.correlation[: self.absolute, : self.absolute]
         # The bias factor integrates out, as an error that every estimate shares.
         self.cholesky = np.linalg.cholesky(correlation * np.outer(sd, sd) + np.outer(shared, shared))
         self._colour = linalg.block_diag(self.cholesky, np.diag(self.sd[self.absolute :]))
@@ -93,15 +66,8 @@ class Observations:
         self._whiten = np.linalg.solve(self._colour, centre)
 
         self._unit = np.where(self._logged, 1, estimates)
-        if any(chosen := _with_extra_variance(inputs, surveys)):
-            self.extra = ExtraVariance(
-                [survey.name for survey in surveys],
-                chosen,
-                np.repeat(np.arange(len(surveys)), [len(survey.years) for survey in surveys]),
-                [number >= bool(self.absolute) for number in range(len(surveys))],
-                self._colour @ self._colour.T,
-                self._unit,
-            )
+        if any(survey.extra_variance for survey in surveys):
+            self.extra = ExtraVariance(surveys, self._colour @ self._colour.T, self._unit)
 
     @property
     def independent_data(self) -> int:
@@ -279,22 +245,3 @@ class Observations:
 
     def _log_jacobian(self, data: Array) -> Array:
         return np.log(data[:, : len(self.years)][:, self._logged]).sum(axis=1)
-
-
-def _with_extra_variance(inputs: WhaleInputs, surveys: list[_Rows]) -> list[bool]:
-    """Whether each series has one. A series that lacks CVs always does."""
-    asked = inputs.settings.extra_variance
-    if asked is None:
-        asked = EXTRA_SD in (*inputs.settings.priors, *inputs.settings.bounds)
-    names = asked if isinstance(asked, tuple) else [survey.name for survey in surveys if asked]
-    named = _named(inputs, "extra_variance", names)
-    return [survey.name.casefold() in named or bool(np.isnan(survey.cv).any()) for survey in surveys]
-
-
-def _named(inputs: WhaleInputs, key: str, names: Sequence[str]) -> set[str]:
-    """The series that a key names, in lower case."""
-    known = [ABUNDANCE] * bool(inputs.data.abundance) + [index.name for index in inputs.data.indices]
-    for name in names:
-        if name.casefold() not in map(str.casefold, known):
-            raise inputs.file.error(key, f"there is no series {quoted(name)}; {suggest(name, known)}")
-    return set(map(str.casefold, names))
