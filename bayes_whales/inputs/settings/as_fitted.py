@@ -35,7 +35,7 @@ def as_fitted[Data](
     today = copy(file)
     today.literal = False
     try:
-        now = read(today)
+        now: Any = read(today)
     except InputError as error:
         change = f"would now be refused ({error})"
     else:
