@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from bayes_whales.inputs.files.numbers import Array, Integers
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.inputs.series.data import SeriesData, SeriesFiles, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.schema import Section, StockSettings, check_prior_names

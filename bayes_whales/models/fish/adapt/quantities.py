@@ -68,7 +68,7 @@ class _ReferencePoints(KernelOp):
         )
         misses = slopes[1:] - slopes[0] * np.array([0.1, 0])
         curvatures: Any = pt.grad(misses.sum(), levels)
-        gradient = pt.grad(None, biology, known_grads={misses: -cotangents[0] / curvatures[1:]})
+        gradient: Any = pt.grad(None, biology, known_grads={misses: -cotangents[0] / curvatures[1:]})
         # A yield curve with no peak must not spoil the gradient of F0.1.
         roots = pt.switch(pt.isnan(outputs[0]), outputs[0][0], outputs[0])
         at_roots = graph_replace(gradient, {biology: inputs[0], levels: pt.concatenate([[0.0], roots])})
