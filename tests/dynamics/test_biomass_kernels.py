@@ -32,6 +32,7 @@ def test_a_shape_of_one_is_fox(shape):
 def test_a_catch_that_cannot_be_supplied_is_a_crash_that_levels_off():
     left = np.exp(next_state(0.0, np.linspace(0, 1e3, 100_000), 0.3, 2))
     assert (np.diff(left) < 0).all() and left[-1] == pytest.approx(CRASH / np.e, rel=1e-3)
+    assert next_state(-100.0, 0.1, 0.3, 2) == pytest.approx(-101 + np.log(CRASH))
 
 
 def guide_arguments(shape, catch):

@@ -35,7 +35,7 @@ def next_state(state: Any, catch: Any, r: Any, shape: Any, xp: Any = np) -> Any:
     """Before the process error."""
     s = carried_over(state, catch, r, shape, xp)
     short = xp.minimum(s - CRASH, 0)
-    return state + xp.log(s - short) + short / (CRASH - short)
+    return state + xp.log(xp.maximum(s, CRASH)) + short / (CRASH - short)
 
 
 @inlined
