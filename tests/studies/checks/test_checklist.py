@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_whales as bw
+from bayes_whales.methods.catalogue import run_method
 from bayes_whales.models.fish.plausibility import plausibility
 from bayes_whales.reporting.sections.checklist import checklist_section
 from bayes_whales.studies.checks.checklist import check_fit, check_peels, findings_of
@@ -69,6 +70,13 @@ def test_checks_are_saved_shown_and_read_back(failing, tmp_path):
     pd.testing.assert_frame_equal(opened.checks(), failing.checks())
     [alarm] = [each for each in checklist_section(opened).blocks if getattr(each, "tone", "") == "alarm"]
     assert "in 1985 lies" in " ".join(alarm.items)
+
+
+def test_results_saved_without_checks_open_with_the_problems_that_they_had(failing, tmp_path):
+    unchecked = run_method(failing.stock, "ml")
+    bw.Results(failing.stock, {"ml": unchecked}, _as_saved=True).save(tmp_path, report=False)
+    assert bw.open_results(tmp_path).problems == []
+    assert bw.Results(failing.stock, {"ml": unchecked}).problems
 
 
 def test_reweighted_draws_are_checked_afresh(failing):
