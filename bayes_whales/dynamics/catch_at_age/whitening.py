@@ -79,14 +79,14 @@ def decompose_pullback(
 
     by_q, by_error = np.zeros(len(q)), np.zeros(len(error))
     for pair in range(len(rows)):
-        i, j, along, total = np.int64(rows[pair]), np.int64(columns[pair]), 0.0, 0.0
+        i, k, along, total = np.int64(rows[pair]), np.int64(columns[pair]), 0.0, 0.0
         for a in range(first[i], first[i + 1]):
             along += by_pull[state[a]] * slope[a]
-            for b in range(first[j], first[j + 1]):
+            for b in range(first[k], first[k + 1]):
                 if state[b] >= state[a]:
                     total += by_band[state[a], state[b] - state[a]] * slope[a] * slope[b]
-        by_q[pair] = total + along * error[j]
-        by_error[j] += along * q[pair]
+        by_q[pair] = total + along * error[k]
+        by_error[k] += along * q[pair]
     return by_q, by_error
 
 

@@ -97,7 +97,7 @@ def find_mode(model: StateSpace, theta: Array, states: Array, held: int = 0) -> 
         step = -gradient
         step[free:] = 0
         solve_lower(factor, step)
-        distance = step @ step
+        distance = float(step @ step)
         solve_upper(factor, step)
         if distance * _stiffness(factor) < STATE_TOLERANCE or previous / 2 < distance < 1e-6:
             return None if np.isnan(half_log_det) else Mode(states, value, factor, half_log_det, step)
