@@ -82,7 +82,9 @@ def bootstrap_inputs(
 def mca_inputs(stock: BiomassSetup, best: Values, rngs: Generators) -> tuple[Values, Values]:
     """K, r and q are estimated. The variances are the best fit's, since the added noise would double them."""
     data = simulate(stock, best, rngs, about=stock.data[None])
-    held = {name: best[name] for name in ("process_variance", "extra_variance") if name in stock.priors}
+    held: Values = {
+        name: best[name] for name in ("process_variance", "extra_variance") if name in stock.priors
+    }
     for name in ("initial_depletion", "shape"):
         if name in stock.priors:
             held[name] = stock.priors[name].quantile([rng.random() for rng in rngs])

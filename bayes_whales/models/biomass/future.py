@@ -44,10 +44,10 @@ def project(stock: BiomassSetup, params: Values, policies: Sequence[Policy], rng
     errors = np.stack([rng.standard_normal(len(policies)) for rng in rngs], axis=1)
     biomass, catches = [size * np.exp(params[STATES][:, -1])], []
     for policy, error in zip(policies, errors * np.sqrt(params["process_variance"]), strict=True):
-        if policy.catch is None and policy.rule not in rates:
+        if policy.rule is not None and policy.rule not in rates:
             raise InputError(f"{policy.rule} needs ages; a biomass model takes a catch, status-quo or fmsy")
         now = biomass[-1]
-        wanted = policy.catch if policy.rule is None else policy.multiplier * rates[policy.rule] * now
+        wanted = policy.multiplier * rates[policy.rule] * now if policy.rule else policy.catch or 0.0
         state = np.log(np.where(now == 0, 1, now / size))
         available = np.maximum(now * carried_over(state, 0, params["r"], params["shape"]), 0)
         catches.append(np.minimum(wanted, available))

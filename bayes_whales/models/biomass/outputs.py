@@ -76,7 +76,7 @@ def history(params: Named, catch: Any, seen: Observations, xp: Any = np) -> Name
     points, states, size = reference_points(params, xp), params[STATES], params["K"][..., None]
     biomass = size * xp.exp(states)
     taken = xp.concatenate([catch * xp.ones_like(size), np.nan * size], axis=-1)
-    dynamics = (params[name] for name in ("r", "shape", "initial_depletion"))
+    dynamics = params["r"], params["shape"], params["initial_depletion"]
     return {
         "biomass_by_year": biomass,
         "relative_biomass_by_year": biomass / points["bmsy"][..., None],

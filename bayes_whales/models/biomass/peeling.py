@@ -9,7 +9,7 @@ from bayes_whales.models.biomass.future import run_forwards
 from bayes_whales.models.biomass.observations import ABUNDANCE
 from bayes_whales.models.biomass.outputs import STATES
 from bayes_whales.models.biomass.setup import BiomassSetup
-from bayes_whales.models.protocol import Array, Peel, Values
+from bayes_whales.models.protocol import Array, Mask, Peel, Values
 from bayes_whales.models.values import count, spread
 
 
@@ -59,7 +59,7 @@ def peel(stock: BiomassSetup, years: int) -> Peel:
     return Peel(peeled, last, held_out, predict, tuple(notes))
 
 
-def _rebuilt[Stock: BiomassSetup](stock: Stock, overrides: dict[str, object], kept: Array) -> Stock:
+def _rebuilt[Stock: BiomassSetup](stock: Stock, overrides: dict[str, object], kept: Mask) -> Stock:
     try:
         inputs = read_biomass(stock.source.with_overrides(overrides))
     except InputError as error:
