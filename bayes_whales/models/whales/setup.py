@@ -23,7 +23,14 @@ from bayes_whales.models.whales.quantities import management_quantities
 CATCHABILITY = "log_catchability"
 _DEFAULT_SLOPE_YEARS = 10
 # A few coordinates, correlated but nearly normal, need only a short warm-up, and allow long steps.
-_QUICK_NUTS = {"tune": 200, "target_accept": 0.8, "adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.1}
+# A chain that starts where the stock is chaotic has no gradient, and would run every path to its full depth.
+_QUICK_NUTS = {
+    "tune": 200,
+    "target_accept": 0.8,
+    "maxdepth": 5,
+    "adaptation": "low_rank",
+    "mass_matrix_eigval_cutoff": 1.1,
+}
 _LEAST_FOR_SCATTER = 3  # estimates in a series
 
 
