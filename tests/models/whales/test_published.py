@@ -82,9 +82,12 @@ def test_the_fitted_k_is_that_of_the_plain_model_at_a_peak_that_no_prior_draw_to
     assert (msyl, numbers[-1, 1:].sum()) == pytest.approx((best["msyl"], best["p_ref"]), rel=1e-6)
 
     draws, _ = stock.complete(stock.draw_inputs(100_000, np.random.default_rng(0)))
-    penalty = ((2 * draws["msyl"] - 0.95 - 0.4) / (0.95 - 0.4)) ** 20
+    ours, others = (
+        stock.log_likelihood(x) - ((2 * x["msyl"] - 1.35) / 0.55) ** 20 for x in (fit.params, draws)
+    )
+    assert ours == pytest.approx(-fit.objective, abs=1e-6)
     within = (draws["a_T"] > 1) & (draws["a_T"] < 9)
-    assert 0 < -fit.objective[0] - (stock.log_likelihood(draws) - penalty)[within].max() < 0.3
+    assert 0 < ours[0] - others[within].max() < 0.3
 
 
 def test_the_schaefer_model():
