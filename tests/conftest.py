@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import bayes_whales as bw
+
 # The test workers already fill the cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -25,3 +27,18 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real fish stocks are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def herd_file(tmp_path, monkeypatch):
+    from bayes_whales.models import registry  # NumPy must not load before the limits above are set
+    from tests.herd import Herd, write_herd
+
+    monkeypatch.setattr(registry, "_MODELS", dict(registry._MODELS))
+    bw.register_model("herd", lambda file: file, Herd)
+    return write_herd(tmp_path / "herd")
+
+
+@pytest.fixture
+def herd(herd_file):
+    return bw.load(herd_file)

@@ -52,7 +52,7 @@ class Results(Assessment, Drawable):
         def write(staged: Path) -> dict[str, Any]:
             if not report:
                 return self._write(staged)
-            tasks = [lambda: self.page().write(staged), partial(self._write, staged)]
+            tasks: list[Callable[[], Any]] = [lambda: self.page().write(staged), partial(self._write, staged)]
             return side_by_side(tasks, self.options.jobs)[1]
 
         return write_folder(folder, KIND, write)

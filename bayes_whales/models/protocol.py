@@ -82,7 +82,7 @@ class Stock(ABC):
         return f"<{type(self).__name__} {self.name!r}: {', '.join(each.name for each in self.quantities)}>"
 
     def _repr_html_(self) -> str:
-        tables = [(heading, [], rows) for heading, rows in self.describe().items() if rows]
+        tables = [(heading, (), rows) for heading, rows in self.describe().items() if rows]
         return view(self.name + " (simulated data)" * self.simulated, self.warnings, self.notes, tables)
 
     @abstractmethod

@@ -44,7 +44,7 @@ class Update:
 def production(stock: Stock, tree: xr.DataTree, prob: float) -> Production:
     assert isinstance(stock, HasProductionCurve)
     biomass, catch, size = (summarise(tree, name, prob).estimate for name in (BIOMASS, "catch", "K"))
-    levels = np.linspace(1e-4, 1.05, _POINTS) * max(size, biomass.max())
+    levels = np.linspace(1e-4, 1.05, _POINTS) * np.maximum(size, biomass.max())
     params = params_of(stock, tree)
     curves = stock.production(take(params, slice(None, None, -(-count(params) // _DRAWS))), levels)
     curve = band(curves, prob)
@@ -72,7 +72,7 @@ def updates(stock: Stock, tree: xr.DataTree) -> list[Update]:
             at, density, _ = array_stats.kde(logs, bound_correction=False)
             reach = np.ptp(logs)  # a vague prior must not squeeze the posterior into a line
             ends = np.clip(stated[[0, -1]], [at[0] - reach, at[-1]], [at[0], at[-1] + reach])
-            grid = np.linspace(*ends, 2 * _POINTS)
+            grid = np.linspace(ends[0], ends[1], 2 * _POINTS)
             curves = np.exp(prior.logp(np.exp(grid)) + grid), np.interp(grid, at, density, 0, 0)
             ratio = np.ptp(np.quantile(logs, [0.16, 0.84])) / np.ptp(stated[1:3])
             found.append(Update(name, str(member), grid, *curves, float(ratio)))

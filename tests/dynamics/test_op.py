@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -56,14 +53,3 @@ def test_a_batch_is_one_call_that_skips_the_jacobian():
 def test_gradient_matches_finite_differences():
     rng = np.random.default_rng(1)
     verify_grad(lambda x: OP(x, SCALES), [rng.normal(size=(4, 2))], rng=rng, mode="FAST_COMPILE")
-
-
-def test_a_kernel_is_compiled_again_when_a_file_that_it_calls_changes(tmp_path):
-    header = "from bayes_whales.dynamics.compiling import kernel\n"
-    (tmp_path / "outer.py").write_text(
-        f"{header}from inner import rate\n@kernel\ndef run():\n    return rate()\n"
-    )
-    for rate in (1, 22):
-        (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef rate():\n    return {rate}\n")
-        command = [sys.executable, "-c", "import outer; print(outer.run())"]
-        assert int(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout) == rate

@@ -5,7 +5,7 @@ import pytest
 
 import bayes_whales as bw
 from bayes_whales.reporting.words import answer, disagreement
-from tests.reporting.herd import tree_of
+from tests.herd import tree_of
 
 EVEN = np.linspace(950, 1050, 101)
 

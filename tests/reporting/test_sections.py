@@ -8,7 +8,7 @@ from scipy import stats
 import bayes_whales as bw
 from bayes_whales.reporting.blocks.page import Key
 from bayes_whales.reporting.figures import density_panel
-from tests.reporting.herd import tree_of
+from tests.herd import tree_of
 
 SIZES = np.random.default_rng(2).normal(1000, 20, 4000)
 

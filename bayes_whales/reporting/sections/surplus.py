@@ -1,5 +1,7 @@
 """The sections of a model with a production curve: that curve, its process errors, and its priors."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
@@ -75,7 +77,9 @@ def _curve_panel(results: Assessment, found: Production, years: np.ndarray, catc
         ax.fill_between(found.levels, *found.curve[1:], color=style.colour(results.lead), alpha=0.17, lw=0)
         ax.plot(found.levels, found.curve[0], **style.line(results.lead))
         ax.plot(*found.peak, "D", color="white", markeredgecolor=style.colour(results.lead), zorder=4)
-        look = {"color": style.INK} if catches else {"color": style.MUTED, "markerfacecolor": "white"}
+        look: dict[str, Any] = (
+            {"color": style.INK} if catches else {"color": style.MUTED, "markerfacecolor": "white"}
+        )
         ax.plot(found.biomass, path, "o-", linewidth=0.5, markersize=3, **look)
         for end in (0, len(path) - 1):
             box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}

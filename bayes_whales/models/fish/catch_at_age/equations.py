@@ -128,7 +128,8 @@ class Equations:
         state[n], state[n + 1] = year[row] * width + age, year[row] * width + ages + layout.f_group[age]
         factor[n + 1], self._m_time[n] = (f_time * np.exp(layout.f_offset))[row, age], m_time[row, age]
         self._log_weight[n], self._cell[n] = np.log(weight[row, age]), year[row] * ages + age
-        self.terms = Terms(*_unsigned(first, first[:-1] + own, state), factor, kind, level, scale)
+        starts, parts, states = _unsigned(first, first[:-1] + own, state)
+        self.terms = Terms(starts, parts, states, factor, kind, level, scale)
 
     def _pair(self, sd: Integers) -> None:
         """Blocks with the same source and ages share a pattern. Pattern 0 stands for independence."""
@@ -153,7 +154,8 @@ class Equations:
             cells = (blocks[:, a], blocks[:, b], (pattern * side + a) * side + b, errors.correlation)
             columns.append([values.ravel() for values in np.broadcast_arrays(*cells)])
         row, column, cell, correlation = map(np.concatenate, zip(*columns, strict=True))
-        self.pairs = Pairs(*_unsigned(row, column, cell), correlation, *_unsigned(sd))
+        rows, others, places, sds = _unsigned(row, column, cell, sd)
+        self.pairs = Pairs(rows, others, places, correlation, sds)
         self.pattern_correlation = np.maximum([errors.correlation for errors in sources], 0)
         self.pattern_counts = np.array([len(blocks) for blocks in self.blocks])
         self.sd_counts = np.bincount(sd, minlength=len(self.layout.entries)).astype(float)

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 import bayes_whales as bw
 from bayes_whales.results.folder import read_folder, write_folder
-from tests.reporting.herd import tree_of, write_herd
-from tests.reporting.test_folder import NEW, OLD, contents, writer
+from tests.herd import tree_of, write_herd
+from tests.results.test_folder import NEW, OLD, contents, writer
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import xarray as xr
 
 import bayes_whales as bw
 from bayes_whales.results.folder import read_folder
-from tests.reporting.herd import tree_of
+from tests.herd import tree_of
 
 EVEN = np.linspace(900, 1100, 201)
 

@@ -13,7 +13,7 @@ import bayes_whales as bw
 from bayes_whales.cli import main
 from bayes_whales.models.protocol import Fits
 from bayes_whales.reporting import terminal
-from tests.reporting.herd import COUNT_SD, Herd
+from tests.herd import COUNT_SD, Herd
 
 HEAVY = {"arviz", "matplotlib", "numba", "pandas", "pymc", "pytensor", "rich", "scipy", "xarray"}
 

@@ -7,7 +7,7 @@ from bayes_whales.methods.edits import Edits
 from bayes_whales.methods.tree import params_of
 from bayes_whales.models.protocol import Policy
 from bayes_whales.models.values import take
-from tests.commands.test_advice import contents, run
+from tests.cli.test_studies import contents, run
 from tests.fish_stocks import generators
 from tests.releases.test_promises import RELEASES, unpack
 
