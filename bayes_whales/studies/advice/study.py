@@ -145,7 +145,7 @@ def _undefined(basis: Basis) -> float:
 def _without_peak(basis: Basis, method: str) -> list[str]:
     if not basis.has("fmsy") or (share := np.isnan(basis.draws("fmsy")).mean() - _undefined(basis)) <= 0:
         return []
-    return [f"{method}: {share:.1%} of the draws have no FMSY, which is that of the rest."]
+    return [f"{method}: {100 * share:.2g}% of the draws have no FMSY, and its figures describe the rest."]
 
 
 def _odd_values(basis: Basis) -> Iterator[str]:
