@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_whales.api.showing import SIMULATED, Drawable, grid
+from bayes_whales.api.showing import Drawable, grid
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.wording import suggest
 from bayes_whales.notebook import view
+from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.words.coverage import findings, headline_table
 from bayes_whales.results.coverage import KIND, Coverage, earlier_run
 from bayes_whales.results.folder import Location, read_folder, write_folder

@@ -7,9 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_whales.api.showing import SIMULATED, Drawable, grid
+from bayes_whales.api.showing import Drawable, grid
 from bayes_whales.methods.running.forking import side_by_side
 from bayes_whales.notebook import view
+from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.words import answer
 from bayes_whales.reporting.words.belief import belief
 from bayes_whales.results.assessment import Assessment

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
     from bayes_whales.reporting.blocks.page import Block, Page
 
-SIMULATED = "These results come from simulated data. They describe no real stock."
-
 
 class Drawable(ABC):
     @abstractmethod

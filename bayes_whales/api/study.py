@@ -5,22 +5,20 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 from xarray import DataTree
 
-from bayes_whales.api.showing import SIMULATED, Drawable, grid
+from bayes_whales.api.showing import Drawable, grid
 from bayes_whales.methods.tree import notes_of, problems_of
 from bayes_whales.notebook import view
+from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.results import provenance
 from bayes_whales.results.files import write_csv
 from bayes_whales.results.folder import Location, read_folder, write_folder
 from bayes_whales.studies.record import facts_of
-
-if TYPE_CHECKING:
-    pass
 
 type SaveInputs = Callable[[Path], dict[str, Any]]
 

@@ -7,6 +7,7 @@ import typer
 from bayes_whales.cli import common
 from bayes_whales.cli.options import FITTING, Flags, Methods, StockArgument, split_list, takes
 from bayes_whales.errors import InputError
+from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.terminal import print_table, say
 
 Method = Annotated[
@@ -48,7 +49,7 @@ def _run(name: str, methods: list[str] | None, flags: Flags, several: bool) -> N
     results.save(out, report=not flags.no_report)
     common.print_notes(results.notes, flags.quiet)
     if stock.simulated:
-        say("These results come from simulated data. They describe no real stock.", "yellow")
+        say(SIMULATED, "yellow")
     if not flags.quiet:
         say(f"\n{stock.name}", "bold")
         if said := belief(results):

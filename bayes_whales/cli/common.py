@@ -15,6 +15,7 @@ import typer
 
 from bayes_whales.cli.options import Flags
 from bayes_whales.errors import AssessmentWarning, InputError
+from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.reporting.terminal import ProgressBars, print_table, say
 from bayes_whales.results.folder import REPORT, check_destination, read_folder
@@ -98,7 +99,7 @@ def save_and_finish(found: Results | Study, tables: Sequence[Table], out: Path, 
     found.save(out, report=not flags.no_report)
     print_notes(found.notes, flags.quiet)
     if read_folder(out).record.get("simulated"):
-        say("These results come from simulated data. They describe no real stock.", "yellow")
+        say(SIMULATED, "yellow")
     for table in tables:
         if table.rows:
             print_table(table)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from bayes_whales.models.protocol import Quantity
 
+SIMULATED = "These results come from simulated data. They describe no real stock."
 UNDEFINED = "undefined"
 
 

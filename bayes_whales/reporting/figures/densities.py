@@ -10,6 +10,7 @@ from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Cell, Figure, Key, Table
 from bayes_whales.reporting.figures.density_panel import density_panel
 from bayes_whales.reporting.words import answer
+from bayes_whales.reporting.words.study_tables import interval_cell
 from bayes_whales.results.assessment import Assessment
 from bayes_whales.studies.record import band
 
@@ -62,8 +63,7 @@ def inputs_table(results: Assessment, stated: Values, admitted: Values) -> Table
 def _interval(draws: Array | None, quantity: Quantity, prob: float) -> Cell:
     if draws is None or draws.ndim > 1:
         return Cell("")
-    median, lower, upper = (formats.amount(value, quantity) for value in band(draws.astype(float), prob))
-    return Cell(median, f"({lower} to {upper})" if lower != upper else "")
+    return interval_cell(quantity, *band(draws.astype(float), prob))
 
 
 def _spread_draws(values: Values, quantity: Quantity) -> Array | None:

@@ -18,7 +18,7 @@ def sensitivity_table(stock: Stock, trees: Mapping[str, DataTree], prob: float) 
     for method, name, *numbers in sensitivity.before_and_after(stock, trees, prob).itertuples(index=False):
         quantity, before, after = quantities[name], numbers[:3], numbers[3:]
         change = signed((after[0] - before[0]) / abs(before[0]) if before[0] else math.nan)
-        cells = (_interval(quantity, *side) for side in (before, after))
+        cells = (interval_cell(quantity, *side) for side in (before, after))
         rows.append([formats.heading(quantity), method, *cells, change])
     caption = f"Medians and {formats.share(prob)} intervals."
     return Table(["Quantity", "Method", "Old priors", "New priors", "Change in median"], rows, caption)
@@ -32,7 +32,7 @@ def decision_table(tree: DataTree) -> Table:
             formats.sentence_case(row.option),
             row.method,
             *map(chance, (row.p_decline, row.p_below_reference, row.p_ever_below_reference, row.p_collapse)),
-            _interval(quantity, row.estimate, row.lower, row.upper),
+            interval_cell(quantity, row.estimate, row.lower, row.upper),
             formats.number(row.mean_catch),
         ]
         for row in frame.itertuples()
@@ -82,14 +82,14 @@ def average_table(tree: DataTree) -> Table:
     rows = []
     for quantity in (Quantity(**fields) for fields in facts["quantities"]):
         found = frame.loc[frame["quantity"] == quantity.name, ["estimate", "lower", "upper"]]
-        rows.append([formats.heading(quantity), *(_interval(quantity, *row) for row in found.to_numpy())])
+        rows.append([formats.heading(quantity), *(interval_cell(quantity, *row) for row in found.to_numpy())])
     caption = (
         f"Medians and {formats.share(facts['prob'])} intervals, averaged over the models and under each."
     )
     return Table(["Quantity", *frame["method"].unique()], rows, caption)
 
 
-def _interval(quantity: Quantity, estimate: float, lower: float, upper: float) -> Cell:
+def interval_cell(quantity: Quantity, estimate: float, lower: float, upper: float) -> Cell:
     centre, *ends = (formats.amount(value, quantity) for value in (estimate, lower, upper))
     return Cell(centre, f"({ends[0]} to {ends[1]})" if ends[0] != ends[1] else "")
 
