@@ -9,7 +9,7 @@ import numpy as np
 from timing import best_of
 
 import bayes_whales as bw
-from bayes_whales.dynamics.whales.batch import whale_outputs
+from bayes_whales.dynamics.whales.batch import solve_draws
 from bayes_whales.methods.running.parallel import available_cores
 from bayes_whales.models.values import take
 
@@ -62,7 +62,7 @@ def measure(jax_block: int = DRAWS) -> tuple[float, float]:
 
         def ours() -> np.ndarray:
             return np.concatenate(
-                list(pool.map(lambda rows: whale_outputs(draws[rows], False, *constants)[0], blocks))
+                list(pool.map(lambda rows: solve_draws(draws[rows].copy(), *constants), blocks))
             )
 
         def theirs() -> np.ndarray:

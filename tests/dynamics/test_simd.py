@@ -1,7 +1,8 @@
 import numpy as np
 
 from bayes_whales.dynamics.compiling import kernel
-from bayes_whales.dynamics.simd import TANGENTS, WIDTH, dual_zero, exp, lanes_zero, load, log, store, where
+from bayes_whales.dynamics.simd import TANGENTS, WIDTH, duals_zero, exp, lanes_zero, load, log, store, where
+from bayes_whales.dynamics.simd.interface import DUAL_WIDTH
 
 
 @kernel
@@ -26,7 +27,7 @@ def formula_in_lanes(table):
 
 @kernel
 def formula_in_duals(table):
-    formula(dual_zero(), table)
+    formula(duals_zero(), table)
 
 
 def plain(x, y):
@@ -51,9 +52,9 @@ def test_lanes_follow_numpy():
 
 
 def test_duals_match_complex_step_derivatives():
-    for x, y in np.random.default_rng(2).uniform(0.1, 1, (20, 2)):
-        table = np.zeros((3, WIDTH))
-        table[:2, TANGENTS], table[:2, :2] = (x, y), np.eye(2)
-        formula_in_duals(table)
+    for x, y in np.random.default_rng(2).uniform(0.1, 1, (5, 2, DUAL_WIDTH)):
+        table = np.zeros((3, TANGENTS + 1, DUAL_WIDTH))
+        table[:2, TANGENTS], table[:2, :2] = (x, y), np.eye(2)[..., None]
+        formula_in_duals(table.reshape(3, -1))
         slopes = [plain(x + 1e-30j, y).imag * 1e30, plain(x, y + 1e-30j).imag * 1e30]
         np.testing.assert_allclose(table[2, [TANGENTS, 0, 1]], [plain(x, y), *slopes], rtol=1e-13)

@@ -1,4 +1,4 @@
-"""LLVM instructions on doubles and on vectors of them.
+"""LLVM instructions on vectors of doubles.
 
 LLVM has no vector exp or log unless Intel's SVML is installed, and the power function is most of a year's
 work, so both are built here from arithmetic and bit operations. They are good to a few units in the last
@@ -12,7 +12,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from bayes_whales.dynamics.simd.interface import DOUBLE, WIDTH
+from bayes_whales.dynamics.simd.interface import DOUBLE
+
+type Typed = tuple[Any, Any]  # a Numba type and a value
 
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
@@ -22,22 +24,23 @@ _LN2_LOW = 1.4286068203094173e-06
 
 
 class Instructions:
-    """Emits arithmetic on values of one LLVM type. Python floats stand for constants."""
+    """Emits arithmetic on vectors of one length. Python floats stand for constants."""
 
     def __init__(self, builder: Any, layout: Any) -> None:
-        self.builder, self.layout = builder, layout
-        self.count = layout.count if isinstance(layout, ir.VectorType) else None
-        self.integers = ir.VectorType(ir.IntType(64), self.count) if self.count else ir.IntType(64)
+        self.builder, self.layout, self.count = builder, layout, layout.count
+        self.integers = ir.VectorType(ir.IntType(64), self.count)
 
     def spread(self, value: Any) -> Any:
-        """A float or a double, in every lane."""
+        """A float, a double or a shorter vector, repeated to fill every lane."""
         if isinstance(value, float):
-            return ir.Constant(self.layout, [value] * self.count if self.count else value)
-        if value.type == self.layout:
+            return ir.Constant(self.layout, [value] * self.count)
+        if not isinstance(value.type, ir.VectorType):
+            single = ir.Constant(ir.VectorType(DOUBLE, 1), None)
+            value = self.builder.insert_element(single, value, ir.IntType(32)(0))
+        if value.type.count == self.count:
             return value
-        first = self.builder.insert_element(self.spread(0.0), value, ir.IntType(32)(0))
-        zeros = ir.Constant(ir.VectorType(ir.IntType(32), self.count), None)
-        return self.builder.shuffle_vector(first, first, zeros)
+        lanes = [lane % value.type.count for lane in range(self.count)]
+        return self.builder.shuffle_vector(value, value, ir.VectorType(ir.IntType(32), self.count)(lanes))
 
     def add(self, a: Any, b: Any) -> Any:
         return self.builder.fadd(self.spread(a), self.spread(b), flags=("contract",))
@@ -55,7 +58,7 @@ class Instructions:
         return self.builder.fcmp_ordered(symbol, self.spread(a), self.spread(b))
 
     def select(self, condition: Any, a: Any, b: Any) -> Any:
-        return self.builder.select(condition, self.spread(a), self.spread(b))
+        return self.builder.select(self.spread(condition), self.spread(a), self.spread(b))
 
     def nearest(self, x: Any) -> Any:
         return self.builder.fsub(self.builder.fadd(x, self.spread(_ROUNDER)), self.spread(_ROUNDER))
@@ -96,7 +99,7 @@ class Instructions:
         return self.builder.bitcast(x, self.integers)
 
     def _integer(self, value: int) -> Any:
-        return ir.Constant(self.integers, [value] * self.count if self.count else value)
+        return ir.Constant(self.integers, [value] * self.count)
 
 
 def as_double(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
@@ -107,12 +110,12 @@ def as_double(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
 
 
 def address(
-    context: Any, builder: Any, table: tuple[Any, Any], row: tuple[Any, Any], layout: Any, column: int = 0
+    context: Any, builder: Any, table: Typed, row: Typed, layout: Any, columns: int, column: int = 0
 ) -> Any:
-    """A pointer to a `layout` in a table. The table and the row each come as a Numba type and a value."""
+    """A pointer to a `layout` in a table of so many `columns`."""
     data = context.make_array(table[0])(context, builder, table[1]).data
     index = context.cast(builder, row[1], row[0], types.intp)
-    offset = builder.add(builder.mul(index, index.type(WIDTH)), index.type(column))
+    offset = builder.add(builder.mul(index, index.type(columns)), index.type(column))
     return builder.bitcast(
         builder.gep(builder.bitcast(data, DOUBLE.as_pointer()), [offset]), layout.as_pointer()
     )

@@ -9,42 +9,47 @@ from numba import types
 from numba.extending import models, register_model, type_callable
 
 WIDTH = 16  # more than one register holds, which hides the latency of a year's chain of operations
-TANGENTS = 8  # in a table row, a dual's derivatives come first and its value is in column TANGENTS
+DUAL_WIDTH = 4
+# In a table row, a dual's derivatives come first, each with its lanes side by side, and then its values.
+TANGENTS = 8
 
 type Number = Any  # Lanes or Dual
 
 DOUBLE = ir.DoubleType()
-TANGENT = ir.VectorType(DOUBLE, TANGENTS)
 
 
-class Lanes(types.Type):
-    """A value for each of several draws."""
-
+class _Vector(types.Type):
     def __init__(self, width: int) -> None:
-        super().__init__(f"Lanes{width}")
+        super().__init__(f"{type(self).__name__}{width}")
         self.width = width
+
+
+class Lanes(_Vector):
+    """A value for each of several draws."""
 
     @property
     def layout(self) -> Any:
         return ir.VectorType(DOUBLE, self.width)
 
 
-class Flags(types.Type):
+class Flags(_Vector):
     """A truth value for each lane."""
-
-    def __init__(self, width: int) -> None:
-        super().__init__(f"Flags{width}")
-        self.width = width
 
     @property
     def layout(self) -> Any:
         return ir.VectorType(ir.IntType(1), self.width)
 
 
-class Dual(types.Type):
-    """A value and its derivatives."""
+class Dual(_Vector):
+    """Lanes with their derivatives: for each of TANGENTS inputs, one in every lane."""
 
-    layout = ir.LiteralStructType([DOUBLE, TANGENT])
+    @property
+    def parts(self) -> tuple[Any, Any]:
+        return ir.VectorType(DOUBLE, self.width), ir.VectorType(DOUBLE, TANGENTS * self.width)
+
+    @property
+    def layout(self) -> Any:
+        return ir.LiteralStructType(self.parts)
 
 
 @register_model(Lanes)
@@ -63,8 +68,16 @@ def first_lane_zero() -> Number:
     """Zero in a single lane, the first of a table's: less than half the work when there is only one draw."""
 
 
+def lane_count(like: Number) -> Any:
+    """How many draws such a number holds."""
+
+
+def duals_zero() -> Number:
+    """Zero with no derivatives, for DUAL_WIDTH draws."""
+
+
 def dual_zero() -> Number:
-    """Zero, with no derivatives."""
+    """Zero with no derivatives, for a single draw."""
 
 
 def load(like: Number, table: Any, row: int) -> Number:
@@ -108,6 +121,11 @@ ARITHMETIC = {
 COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}
 
 
+def columns(width: int) -> int:
+    """Of a table for duals of this width. One draw's fit in a table of lanes."""
+    return max(WIDTH, (TANGENTS + 1) * width)
+
+
 def operand_pairs(kind: type) -> list[tuple[type, type]]:
     """The operand types for which a binary operator is lowered."""
     return [(kind, kind), (kind, types.Number), (types.Number, kind)]
@@ -119,9 +137,7 @@ def _common(*operands: Any) -> Any:
 
 
 def _condition(number: Any) -> Any:
-    if number is None:
-        return None
-    return Flags(number.width) if isinstance(number, Lanes) else types.boolean
+    return None if number is None else Flags(number.width)
 
 
 def _is_table(table: Any) -> bool:
@@ -147,8 +163,10 @@ for _function in (operator.neg, abs, exp, log, nearest):
 _declare(operator.invert, lambda a: a if isinstance(a, Flags) else None)
 _declare(lanes_zero, lambda: Lanes(WIDTH))
 _declare(first_lane_zero, lambda: Lanes(1))
-_declare(dual_zero, lambda: Dual("Dual"))
-_declare(any_lane, lambda condition: types.boolean if isinstance(condition, Flags | types.Boolean) else None)
+_declare(lane_count, lambda like: types.intp if _common(like) else None)
+_declare(duals_zero, lambda: Dual(DUAL_WIDTH))
+_declare(dual_zero, lambda: Dual(1))
+_declare(any_lane, lambda condition: types.boolean if isinstance(condition, Flags) else None)
 _declare(where, lambda condition, if_true, if_false: _common(if_true, if_false))
 _declare(load, lambda like, table, row: _common(like) if _is_table(table) else None)
 _declare(store, lambda table, row, number: types.none if _is_table(table) and _common(number) else None)

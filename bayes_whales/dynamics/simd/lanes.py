@@ -10,7 +10,7 @@ from numba.extending import lower_builtin
 
 from bayes_whales.dynamics.simd import interface
 from bayes_whales.dynamics.simd.instructions import Instructions, address, as_double
-from bayes_whales.dynamics.simd.interface import DOUBLE, Flags, Lanes
+from bayes_whales.dynamics.simd.interface import DOUBLE, WIDTH, Dual, Flags, Lanes
 
 
 def _lower(function: Any, signatures: list[Any], emit: Callable[..., Any]) -> None:
@@ -42,6 +42,12 @@ _lower(operator.or_, [(Flags, Flags)], lambda code, a, b: code.builder.or_(a, b)
 _lower(operator.invert, [(Flags,)], lambda code, a: code.builder.not_(a))
 
 
+@lower_builtin(interface.lane_count, Lanes)
+@lower_builtin(interface.lane_count, Dual)
+def _lane_count(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return context.get_constant(types.intp, signature.args[0].width)
+
+
 @lower_builtin(interface.any_lane, Flags)
 def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     bits = builder.bitcast(values[0], ir.IntType(signature.args[0].width))
@@ -51,11 +57,11 @@ def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(interface.load, Lanes, types.Array, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     _, table, row = zip(signature.args, values, strict=True)
-    return builder.load(address(context, builder, table, row, signature.return_type.layout), align=8)
+    return builder.load(address(context, builder, table, row, signature.return_type.layout, WIDTH), align=8)
 
 
 @lower_builtin(interface.store, types.Array, types.Integer, Lanes)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     table, row, _ = zip(signature.args, values, strict=True)
-    builder.store(values[2], address(context, builder, table, row, values[2].type), align=8)
+    builder.store(values[2], address(context, builder, table, row, values[2].type, WIDTH), align=8)
     return context.get_dummy_value()

@@ -62,8 +62,12 @@ def _map(
     draws: Table, differentiate: bool, settings: Settings, whole_ages: Table, inverse: bool
 ) -> tuple[Table, Table]:
     count, width = draws.shape
-    blocks = row.lay_out(settings, 0)
-    table, duals, columns = row.new_table(blocks.end), row.new_table(blocks.end), row.new_table(width)
+    blocks = row.lay_out(settings, np.int64(0))
+    table, duals, columns = (
+        row.new_table(blocks.end, WIDTH),
+        row.new_table(blocks.end, WIDTH),
+        row.new_table(width, WIDTH),
+    )
     values = np.empty((count, BIOLOGY + 1))
     jacobian = np.zeros((count, BIOLOGY + 1, width if differentiate else 0))
     everyone, rows = row.counting(count), row.counting(width)

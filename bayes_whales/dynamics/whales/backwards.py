@@ -31,37 +31,46 @@ def solve_biology(
 
 
 @kernel
-def _miss(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table, k: Number) -> Number:
-    year = int(settings.reference_year)
-    store(table, row.K, k)
-    forwards.run(zero, table, settings, blocks, catch, year)
-    return load(zero, table, blocks.population + year) / load(zero, table, row.P_REF) - 1.0
+def solve_k(
+    zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table, done: int, steps: int
+) -> None:
+    """Seek the K whose trajectory passes through P_REF, from the steps that are `done` up to `steps`."""
+    year, target = int(settings.reference_year), load(zero, table, row.P_REF)
+    guess, most = _guess(zero, table, settings, catch) if done == 0 else (zero, zero)
+    search = roots.restore(load(zero, table, row.K) if done else guess, table, row.SEARCH)
+    for step in range(done if done else -1, steps):
+        store(table, row.K, search.x)
+        forwards.run(zero, table, settings, blocks, catch, year)
+        miss = load(zero, table, blocks.population + year) / target - 1.0
+        if step < 0:
+            lower, upper = where(miss < 0.0, guess, 0.1 * target), where(miss < 0.0, most, guess)
+            wanted = where((target > 0.0) & forwards.is_possible(zero, table), zero + 1.0, 0.0)
+            second = guess * where(miss < 0.0, zero + 1.05, 0.9)
+            search = roots.begin(second, lower, upper, guess, miss, wanted)
+        else:
+            search = roots.advance(search, miss, step, _TOLERANCE)
+        if not roots.unfinished(search):
+            break
+    store(table, row.K, search.x)
+    roots.keep(search, table, row.SEARCH)
 
 
 @kernel
-def solve_k(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table, steps: int) -> None:
-    """Find the K whose trajectory passes through P_REF, for the draws that have SURVIVED so far."""
+def _guess(zero: Number, table: Table, settings: Settings, catch: Table) -> tuple[Number, Number]:
+    """A K to start from, and one that is too large even if the stock overshoots or its K varies."""
     target, bias = load(zero, table, row.P_REF), load(zero, table, row.CATCH_BIAS)
     growth, most = load(zero, table, row.GROWTH), 1.5 * load(zero, table, row.MSYR)
     shrink = 1.0 / (1.0 + where(growth < most, growth, most))
     # At a constant rate of growth the stock can be run backwards, and its peak is near K.
-    size, guess, no_growth = target, target, target
+    size, peak, no_growth = target, target, target
     for year in range(int(settings.reference_year) - 1, -1, -1):
         caught = taken(zero, settings, catch, year, bias)
         size, no_growth = size * shrink + caught, no_growth + caught
-        guess = where(size > guess, size, guess)
+        peak = where(size > peak, size, peak)
+    return 0.8 * peak, 4.0 * no_growth  # from below, the root is reached along a nearly straight line
 
-    wanted = where(target > 0.0, load(zero, table, row.SURVIVED), 0.0)
-    guess = 0.8 * guess  # from below, the root is reached along a nearly straight line
-    miss = _miss(zero, table, settings, blocks, catch, guess)
-    # The margins are for a stock that overshoots K, or whose K varies.
-    lower, upper = where(miss < 0.0, guess, 0.1 * target), where(miss < 0.0, 4.0 * no_growth, guess)
-    search = roots.begin(guess * where(miss < 0.0, zero + 1.05, 0.9), lower, upper, guess, miss, wanted)
-    for step in range(steps):
-        if not roots.unfinished(search):
-            break
-        miss = _miss(zero, table, settings, blocks, catch, search.x)
-        search = roots.advance(search, miss, step, _TOLERANCE)
-    store(table, row.K, search.x)
-    store(table, row.UNSETTLED, search.running)
-    store(table, row.SURVIVED, where(abs(miss) < _HIT, wanted, 0.0))
+
+@kernel
+def has_hit(zero: Number, table: Table, target: Number) -> Number:
+    """Whether a finished run passes through the `target` in the reference year."""
+    return (target > 0.0) & (abs(load(zero, table, row.P_REF) / target - 1.0) < _HIT)

@@ -23,6 +23,12 @@ def prepare(zero: Number, table: Table, settings: Settings, blocks: Blocks) -> N
 
 
 @kernel
+def is_possible(zero: Number, table: Table) -> Number:
+    """Whether a prepared draw compensates for its catches at all."""
+    return (load(zero, table, row.Z) > 0.0) & (load(zero, table, row.MSYR) >= 0.0)
+
+
+@kernel
 def run(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table, years: int) -> None:
     if settings.plus_group:
         baleen2.run(zero, table, settings, blocks, catch, years)

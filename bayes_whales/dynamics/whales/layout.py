@@ -20,10 +20,13 @@ BIOLOGY, INPUTS = S_ADULT + 1, P_REF + 1
 SURVIVED, POPULATION, DEPLETION, RELATIVE_TO_MSYL, MSY, RY, Q0, SLOPE, P_MIN = range(INPUTS, INPUTS + 9)
 F_MAX, DEPLETION_MATURE, CALF_SHARE, MATURE_SHARE, LOG_EXCHANGE = range(P_MIN + 1, P_MIN + 6)
 
-# Working values: the pregnancy rate at K, survival in the plus group, the rate of growth when rare, and
-# whether the search for K was cut short.
-F_ZERO, S_PLUS, GROWTH, UNSETTLED = range(LOG_EXCHANGE + 1, LOG_EXCHANGE + 5)
+# Working values: the pregnancy rate at K, survival in the plus group, and the rate of growth when rare.
+F_ZERO, S_PLUS, GROWTH = range(LOG_EXCHANGE + 1, LOG_EXCHANGE + 4)
+# A search for K between its rounds: the fields of `roots.Search` that follow K itself.
+SEARCH, UNSETTLED = GROWTH + 1, GROWTH + 7
 SCALARS = UNSETTLED + 1
+
+_OLDEST_SORTED = 40
 
 
 class Settings(NamedTuple):
@@ -88,11 +91,11 @@ def lay_out(settings: Settings, years: int) -> Blocks:
 
 
 @kernel
-def new_table(rows: int) -> Table:
+def new_table(rows: int, columns: int) -> Table:
     """Zeros, aligned with the cache lines: a vector that straddles two takes twice as long to load."""
-    memory = np.zeros(rows * WIDTH + 8)
+    memory = np.zeros(rows * columns + 8)
     skip = (-np.int64(memory.ctypes.data) % 64) // 8
-    return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+    return memory[skip : skip + rows * columns].reshape(rows, columns)
 
 
 @kernel
@@ -105,9 +108,31 @@ def counting(size: int) -> Rows:
 
 
 @kernel
+def input_rows(blocks: Blocks, width: int) -> Rows:
+    """The row for each column of a batch of draws."""
+    rows = counting(width)
+    for column in range(INPUTS, width):
+        rows[column] += blocks.capacity - INPUTS
+    return rows
+
+
+@kernel
 def fill_lanes(table: Table, rows: Rows, draws: Table, members: Rows) -> None:
     """Put some draws side by side. Spare lanes repeat the last one."""
     for lane in range(WIDTH):
         draw = members[min(lane, len(members) - 1)]
-        for column, target in enumerate(rows):
-            table[target, lane] = draws[draw, column]
+        for column in range(len(rows)):
+            table[rows[column], lane] = draws[draw, column]
+
+
+@kernel
+def by_maturity(draws: Table, members: Rows) -> Rows:
+    """Draws that mature alike share their loops over the ages. Numba's own sort takes seconds to compile."""
+    ordered, placed = members.copy(), 0
+    for age in range(_OLDEST_SORTED + 1):
+        for place in range(len(members)):
+            maturity = draws[members[place], A_M]
+            if age == (int(maturity) if 0 < maturity < _OLDEST_SORTED else _OLDEST_SORTED):
+                ordered[placed] = members[place]
+                placed += 1
+    return ordered

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from bayes_whales.dynamics.compiling import kernel
-from bayes_whales.dynamics.simd import dual_zero, lanes_zero, store
+from bayes_whales.dynamics.simd import WIDTH, dual_zero, first_lane_zero, store
 from bayes_whales.dynamics.whales import equilibrium
 from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.layout import BIOLOGY, Table
@@ -27,7 +27,7 @@ def place(draws: Table, differentiate: bool, settings: Table, step: Table) -> tu
     which, good, bad, limited = int(step[0]), step[1], step[2], step[3] > 0
     read = row.read_settings(settings.copy())
     blocks = row.lay_out(read, 0)
-    table, zero = row.new_table(blocks.end), lanes_zero()
+    table, zero = row.new_table(blocks.end, WIDTH), first_lane_zero()
     values = np.empty((len(draws), 3))
     jacobian = np.zeros((len(draws), 3, BIOLOGY if differentiate else 0))
     for i in range(len(draws)):

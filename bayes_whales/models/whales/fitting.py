@@ -10,7 +10,8 @@ import numpy as np
 from bayes_whales.dynamics.solvers.least_squares import Minima, minimise
 from bayes_whales.dynamics.solvers.marquardt import Problems
 from bayes_whales.dynamics.whales import layout as row
-from bayes_whales.dynamics.whales.batch import whale_outputs
+from bayes_whales.dynamics.whales.batch import solve_draws
+from bayes_whales.dynamics.whales.derivatives import whale_jacobian
 from bayes_whales.models.protocol import Array, Generators, Surface, Values
 from bayes_whales.models.whales.coordinates import Coordinates
 from bayes_whales.models.whales.extra_variance import EXTRA_SD
@@ -33,7 +34,9 @@ class Objective:
     def residuals(self, x: Array, problems: Problems | None = None) -> tuple[Array, Array]:
         """With their Jacobian. Both are NaN where the model excludes the point."""
         draws, slopes = self.coordinates.draws(x, problems)
-        outputs, jacobian = whale_outputs(draws, True, *self._kernel_arguments)
+        settings, catch, _, picks = self._kernel_arguments
+        outputs = solve_draws(draws, *self._kernel_arguments)
+        jacobian = whale_jacobian(draws, settings, catch, picks)
         outputs = np.where(outputs[:, -1:] > 0, outputs[:, :-1], np.nan)
         data, extra_sd = _rows(self.data, problems), None
         if EXTRA_SD in self.coordinates.held:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import toeplitz
 
 from bayes_whales.dynamics.whales import layout as row
-from bayes_whales.dynamics.whales.batch import whale_outputs
+from bayes_whales.dynamics.whales.batch import solve_draws
 from bayes_whales.inputs.whales.settings import Baleen2Settings, WhaleInputs
 from bayes_whales.models.protocol import Array, Values
 from bayes_whales.models.values import count
@@ -153,5 +153,5 @@ class Population:
     def run(self, values: Values, names: Sequence[str] = (), years: Any = ()) -> Values:
         """The named outputs, `survived`, and the `population` in some years."""
         names = ("survived", *names)
-        table, _ = whale_outputs(self.draws(values), False, *self.constants(self.picks(names, years)))
+        table = solve_draws(self.draws(values), *self.constants(self.picks(names, years)))
         return dict(zip(names, table.T, strict=False)) | {"population": table[:, len(names) :]}

@@ -5,7 +5,8 @@ from pytensor.gradient import verify_grad
 import bayes_whales as bw
 from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.dynamics.whales import layout as row
-from bayes_whales.dynamics.whales.batch import whale_outputs
+from bayes_whales.dynamics.whales.batch import solve_draws, whale_outputs
+from bayes_whales.dynamics.whales.derivatives import whale_jacobian
 from bayes_whales.models.values import take
 from tests import reference_whales as reference
 
@@ -151,6 +152,20 @@ def test_the_jacobian_matches_finite_differences(name, overrides, solve_c_min):
         np.testing.assert_allclose(
             jacobian[:, :, column] * size / values, (above - below) / 2e-5 / values, rtol=1e-4, atol=1e-5
         )
+
+
+@pytest.mark.parametrize("overrides", [CALM, CALM | VARYING], ids=str)
+def test_draws_side_by_side_get_what_each_gets_alone(overrides):
+    stock = bw.load("bowhead", overrides)
+    model = stock.population.backwards()
+    settings, catch, limits, picks = model.constants(model.picks(["survived", "K", "RY"], [1915, 1988]))
+    draws = model.draws(stock.draw_inputs(151, np.random.default_rng(3)))
+    values, jacobian = whale_outputs(draws, True, settings, catch, limits, picks)
+    np.testing.assert_allclose(solve_draws(draws, settings, catch, limits, picks), values, rtol=1e-8)
+    np.testing.assert_allclose(whale_jacobian(draws, settings, catch, picks), jacobian, rtol=1e-6, atol=1e-6)
+    excluded = values[:, 0] == 0
+    assert 0 < excluded.sum() < len(draws) - 32
+    assert not jacobian[excluded].any()
 
 
 def test_the_op_passes_verify_grad():
