@@ -53,8 +53,12 @@ class Results(Assessment, Drawable):
         def write(staged: Path) -> dict[str, Any]:
             if not report:
                 return self._write(staged)
-            tasks: list[Callable[[], Any]] = [lambda: self.page().write(staged), partial(self._write, staged)]
-            return side_by_side(tasks, self.options.jobs)[1]
+            jobs = self.options.jobs
+            tasks: list[Callable[[], Any]] = [
+                lambda: self.page().write(staged, jobs),
+                partial(self._write, staged),
+            ]
+            return side_by_side(tasks, jobs)[1]
 
         return write_folder(folder, KIND, write)
 

@@ -1,4 +1,4 @@
-"""Where a known truth falls among a method's draws."""
+"""Quantiles of a method's draws, and where a known truth falls among them."""
 
 import numpy as np
 
@@ -10,6 +10,22 @@ ROUNDING = 1e-9
 def agree(first: Array | float, second: Array | float) -> Mask:
     """Equal but for rounding, as a fixed input is after a trip through the model."""
     return np.isclose(first, second, rtol=ROUNDING, atol=0)
+
+
+def quantiles(draws: Array, levels: Array) -> Array:
+    """Of each column, less its NaNs. `levels` has as many axes as `draws`, so columns may have their own.
+
+    `np.nanquantile` takes the columns one by one, and cannot interpolate towards an infinite draw.
+    """
+    last = np.maximum((~np.isnan(draws)).sum(axis=0) - 1, 0)
+    position = np.clip(levels, 0, 1) * last
+    below = np.floor(position).astype(int)
+    ordered = np.sort(draws, axis=0)
+    low = np.take_along_axis(ordered, below, axis=0)
+    high = np.take_along_axis(ordered, np.minimum(below + 1, last), axis=0)
+    with np.errstate(invalid="ignore"):
+        between = low + (position - below) * (high - low)
+    return np.where((position == below) | np.isinf(low), low, between)
 
 
 def truth_rank(draws: Array, truth: Array, rng: np.random.Generator) -> Array:

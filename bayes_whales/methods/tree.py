@@ -19,6 +19,7 @@ from scipy.special import ndtri
 
 from bayes_whales.methods.catalogue import method_info
 from bayes_whales.methods.edits import require_own_dynamics
+from bayes_whales.methods.ranks import quantiles
 from bayes_whales.models.protocol import Array, Stock, Values
 from bayes_whales.models.values import count, spread
 
@@ -143,16 +144,7 @@ def remap(draws: Array, levels: Callable[[Array], Array]) -> Array:
     This is how a method states adjusted intervals at every probability at once. Each column is remapped by
     itself; `levels` is given an array of the shape of `draws`, and must not decrease.
     """
-    known = ~np.isnan(draws)
-    last = np.maximum(known.sum(axis=0) - 1, 0)
-    position = np.clip(levels(np.nan_to_num(rank_levels(draws))), 0, 1) * last
-    below = np.floor(position).astype(int)
-    ordered = np.sort(draws, axis=0)
-    low = np.take_along_axis(ordered, below, axis=0)
-    high = np.take_along_axis(ordered, np.minimum(below + 1, last), axis=0)
-    with np.errstate(invalid="ignore"):  # between infinite draws
-        between = np.where((low == high) | (position == below), low, low + (position - below) * (high - low))
-    return np.where(known, between, np.nan)
+    return np.where(np.isnan(draws), np.nan, quantiles(draws, levels(np.nan_to_num(rank_levels(draws)))))
 
 
 def _dims(stock: Stock, name: str, shape: tuple[int, ...]) -> Sequence[str]:

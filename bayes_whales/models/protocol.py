@@ -74,7 +74,9 @@ class Stock(ABC):
 
     default_methods: tuple[str, ...]  # for `compare`; the first is the one for `assess`
     unsuited: Mapping[str, str] = {}  # methods that have the abilities they need but make no sense, and why
-    nuts_settings: Mapping[str, object] = {}  # its own draws, tune and target_accept, and keywords of nutpie
+    # Its own draws, tune and target_accept, and keywords of nutpie. With `pilot`, the settings of a short
+    # first run, the chains move in coordinates that take out the skew which that run finds.
+    nuts_settings: Mapping[str, object] = {}
     extra_error: tuple[float, float] | None = None  # median and log SD of the prior of hindsight's extra SD
     steadier_model: str | None = None  # the `model` to try on the same file, where this one's record is poor
 

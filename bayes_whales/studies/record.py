@@ -1,15 +1,14 @@
 """A study is kept as one DataTree, which holds all that its tables and its report need."""
 
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats.base import array_stats
 
+from bayes_whales.methods.ranks import quantiles
 from bayes_whales.models.protocol import Array
 
 BAND = ("estimate", "lower", "upper")
@@ -44,6 +43,5 @@ def table_of(tree: xr.DataTree, group: str) -> pd.DataFrame:
 
 def band(draws: Array, prob: float) -> Array:
     """The median and the equal-tailed interval over the first axis, stacked in the order of `BAND`."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of columns that are all NaN
-        limits = array_stats.eti(draws, prob, axis=0, skipna=bool(np.isnan(draws).any()))
-        return np.stack([np.nanmedian(draws, axis=0), limits[..., 0], limits[..., 1]])
+    levels = np.array([0.5, (1 - prob) / 2, (1 + prob) / 2])
+    return quantiles(draws, levels.reshape(3, *[1] * (draws.ndim - 1)))

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 from xarray import DataTree
 
 from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.protocol import Array, Stock
+from bayes_whales.studies.record import band
 
-_HUGE = 1e300  # stands in for infinity, between which and itself a quantile cannot interpolate
+_HUGE = 1e150  # past this, a figure has all but overflowed
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,10 @@ def summarise(tree: DataTree, name: str, prob: float) -> Summary:
     """The estimate is the fit to the real data for frequentist methods, and otherwise the median."""
     draws = draws_of(tree, [name])[name].astype(float)
     undefined = np.isnan(draws).mean(axis=0)
-    bounded = np.clip(draws, -_HUGE, _HUGE)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of columns that are all NaN
-        limits = array_stats.eti(bounded, prob, axis=0, skipna=bool(undefined.any()))
-        statistics = np.stack(
-            [np.nanmedian(bounded, 0), np.nanmean(draws, 0), limits[..., 0], limits[..., 1]]
-        )
-    statistics = np.where(np.abs(statistics) > _HUGE**0.5, np.copysign(np.inf, statistics), statistics)
-    centre, mean, lower, upper = np.where(undefined > 0.5, np.nan, statistics)
+        statistics = np.stack([np.nanmean(draws, 0), *band(draws, prob)])
+    statistics = np.where(np.abs(statistics) > _HUGE, np.copysign(np.inf, statistics), statistics)
+    mean, centre, lower, upper = np.where(undefined > 0.5, np.nan, statistics)
 
     if has_best_fit(tree) and name in tree["point_estimate"].data_vars:
         centre = np.asarray(tree["point_estimate"][name], dtype=float)

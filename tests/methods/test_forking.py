@@ -6,25 +6,31 @@ import sys
 import pytest
 
 SCRIPT = """
-import os, signal, warnings
+import multiprocessing, os, signal, warnings
 import pytest
 from bayes_whales.errors import InputError
 from bayes_whales.methods.running.forking import side_by_side
 
-found = side_by_side([lambda n=n: (n, os.getpid()) for n in range(5)], 2)
+def beside(*tasks):
+    """The first task waits until a copy has begun the others."""
+    begun = multiprocessing.Event()
+    return side_by_side([begun.wait, *(lambda task=task: begun.set() or task() for task in tasks)], 2)[1:]
+
+found = beside(*(lambda n=n: (n, os.getpid()) for n in range(5)))
 assert [n for n, _ in found] == [0, 1, 2, 3, 4]
-assert [pid == os.getpid() for _, pid in found] == [True, False, True, False, True]
+assert found[0][1] != os.getpid()
+assert side_by_side([os.getpid] * 2, 2)[0] == os.getpid()
 assert side_by_side([os.getpid] * 2, 1) == [os.getpid()] * 2
 
 def refuse():
     raise InputError("the cause", "a.csv")
 
 with pytest.raises(InputError, match="a.csv: the cause"):
-    side_by_side([int, refuse], 2)
+    beside(refuse)
 with pytest.warns(UserWarning, match="from the copy"):
-    side_by_side([int, lambda: warnings.warn("from the copy")], 2)
+    beside(lambda: warnings.warn("from the copy"))
 with pytest.raises(ChildProcessError, match="--jobs 1"):
-    side_by_side([int, lambda: os.kill(os.getpid(), signal.SIGKILL)], 2)
+    beside(lambda: os.kill(os.getpid(), signal.SIGKILL))
 """
 
 

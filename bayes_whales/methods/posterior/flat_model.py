@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,11 @@ from pymc.pytensorf import compile, join_nonshared_inputs, rewrite_pregrad
 from pytensor.compile import get_mode
 from pytensor.graph import Constant, ancestors
 
+from bayes_whales.methods.running.parallel import map_blocks
 from bayes_whales.models.protocol import Array, Stock
 
 KEPT = 8
+_BLOCK = 500
 # In PyTensor 3.4.1 that rewrite can close a cycle where a vector is indexed twice, and compiling hangs.
 _MODE = get_mode("NUMBA").excluding("fuse_indexed_into_elemwise")
 
@@ -73,11 +76,13 @@ class FlatModel:
 
         return log_density
 
-    def variables(self, names: Sequence[str], points: Array) -> xr.Dataset:
+    def variables(self, names: Sequence[str], points: Array, jobs: int | None = 1) -> xr.Dataset:
         """Named variables of the model, from points by chain and draw."""
         model = self.model
         function = self._compiled(repr(names), lambda: model.replace_rvs_by_values([model[n] for n in names]))
-        rows = map(function, np.array(points, dtype=float).reshape(-1, self.size))
+        flat = np.array(points, dtype=float).reshape(-1, self.size)
+        blocks = map_blocks(lambda block: [function(flat[row]) for row in block], len(flat), _BLOCK, jobs)
+        rows = chain.from_iterable(blocks)
         values = {
             name: np.reshape(column, (*points.shape[:2], *np.shape(column[0])))
             for name, column in zip(names, zip(*rows, strict=True), strict=True)

@@ -1,5 +1,6 @@
 """The posterior by the No-U-Turn sampler, as nutpie implements it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,19 @@ from bayes_whales.methods.options import Options
 from bayes_whales.methods.posterior.flat_model import FlatModel
 from bayes_whales.methods.posterior.sampling import (
     CHAINS,
+    convergence,
     draws_per_chain,
     model_to_sample,
     posterior_tree,
     quiet_pymc,
 )
+from bayes_whales.methods.posterior.skew import LogDensity, Skew
 from bayes_whales.methods.running.parallel import available_cores
-from bayes_whales.models.protocol import Stock
+from bayes_whales.models.protocol import Array, Stock
 
 DEFAULTS = {"draws": 4_000, "tune": 1_000, "target_accept": 0.9}
 TOLERATED_DIVERGENCES = 0.005
+_PILOT_R_HAT = 1.1
 
 
 def nuts(stock: Stock, options: Options) -> DataTree:
@@ -30,14 +34,21 @@ def nuts(stock: Stock, options: Options) -> DataTree:
     if discrete := [variable.name for variable in flat.model.discrete_value_vars]:
         raise InputError(f"nuts needs gradients, and {', '.join(discrete)} is discrete; use smc")
     with options.task("nuts: compiling", 1) as advance, quiet_pymc():
-        compiled = _for_nutpie(flat)
+        flat.initial_point(0)  # Numba compiles, or loads its cache, at the first call
         advance(1)
     asked = {name: getattr(options, name) for name in DEFAULTS if getattr(options, name) is not None}
     settings: dict[str, Any] = {**DEFAULTS, **stock.nuts_settings, **asked}
     # A model may name several targets: long steps first, and shorter ones only if those diverge.
     first, *_ = targets = np.atleast_1d(settings["target_accept"]).tolist()
+    compiled = _for_nutpie(flat.size, flat.log_density, flat.initial_point)
+    if pilot := settings.pop("pilot", None):
+        trace = _sample(stock, compiled, options, "pilot", settings | pilot | {"target_accept": first})
+        points = np.reshape(trace["posterior"]["point"].values, (-1, flat.size))
+        # Chains that do not agree yet would lead the next ones astray, and hide that they disagree.
+        if convergence({"point": points}, CHAINS)[0].get("r_hat", np.inf) < _PILOT_R_HAT:
+            compiled = _without_skew(flat, points)
     for target in targets:
-        trace = _sample(stock, compiled, options, settings | {"target_accept": target})
+        trace = _sample(stock, compiled, options, "sampling", settings | {"target_accept": target})
         if not trace["sample_stats"]["diverging"].any():
             break
 
@@ -62,27 +73,40 @@ def nuts(stock: Stock, options: Options) -> DataTree:
         "Raise --draws and --tune, or give the parameters that the data do not determine firmer priors. "
         "If the chains have settled on different peaks, use smc."
     )
-    posterior = flat.variables(names, np.asarray(trace["posterior"]["point"]))
+    posterior = flat.variables(names, np.asarray(trace["posterior"]["point"]), options.jobs)
     return posterior_tree(stock, "nuts", options, flat.model, posterior, stats, diagnostics, problems, remedy)
 
 
-def _for_nutpie(flat: FlatModel) -> Any:
-    flat.initial_point(0)  # Numba compiles, or loads its cache, at the first call
+def _without_skew(flat: FlatModel, points: Array) -> Any:
+    """In coordinates that suit the draws of a pilot run, and starting from those draws."""
+    skew = Skew.of(points)
+    starts = skew.coordinates(points)
+    return _for_nutpie(
+        flat.size, skew.pull_back(flat.log_density), lambda seed: starts[seed % len(starts)], skew.point
+    )
+
+
+def _for_nutpie(
+    size: int,
+    log_density: LogDensity,
+    start: Callable[[int], Array],
+    point: Callable[[Array], Array] = np.asarray,
+) -> Any:
     return from_pyfunc(
-        ndim=flat.size,
-        make_logp_fn=lambda: flat.log_density,
-        make_expand_fn=lambda *seeds_and_chain: lambda point: {"point": point},
-        make_initial_point_fn=flat.initial_point,
+        ndim=size,
+        make_logp_fn=lambda: log_density,
+        make_expand_fn=lambda *seeds_and_chain: lambda coordinates: {"point": point(coordinates)},
+        make_initial_point_fn=start,
         expanded_names=["point"],
-        expanded_shapes=[(flat.size,)],
+        expanded_shapes=[(size,)],
         expanded_dtypes=[np.dtype(float)],
     )
 
 
-def _sample(stock: Stock, compiled: Any, options: Options, settings: dict[str, Any]) -> DataTree:
+def _sample(stock: Stock, compiled: Any, options: Options, stage: str, settings: dict[str, Any]) -> DataTree:
     settings["draws"] = draws_per_chain(settings["draws"])
     done = 0
-    with options.task("nuts: sampling", CHAINS * (settings["draws"] + settings["tune"])) as advance:
+    with options.task(f"nuts: {stage}", CHAINS * (settings["draws"] + settings["tune"])) as advance:
 
         def report(chains: list[Any]) -> None:
             nonlocal done
@@ -94,7 +118,7 @@ def _sample(stock: Stock, compiled: Any, options: Options, settings: dict[str, A
             compiled,
             chains=CHAINS,
             cores=min(options.jobs or available_cores(), CHAINS),
-            seed=int(options.stream("nuts").generate_state(1)[0]),
+            seed=int(options.stream("nuts").generate_state(2)[int(stage == "pilot")]),
             save_warmup=False,
             progress_bar=False,
             progress_callback=report if options.progress else None,

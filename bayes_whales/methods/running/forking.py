@@ -5,6 +5,7 @@ on Linux with no other thread running, so elsewhere, and in a notebook, the task
 """
 
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -19,42 +20,53 @@ _MOST_COPIES = 4
 
 
 def side_by_side(tasks: Sequence[Callable[[], Any]], jobs: int | None) -> list[Any]:
-    """The result of each task. The first runs in this process; what others change in memory is lost."""
+    """The result of each task. The first runs in this process; what others change in memory is lost.
+
+    Whichever process is free takes the next task, so the slow ones should come first.
+    """
     shares = min(jobs or available_cores(), len(tasks), _MOST_COPIES)
     forkable = sys.platform == "linux" and threading.active_count() == 1
-    if shares < 2 or not forkable or multiprocessing.current_process().daemon:
+    if shares < 2 or len(tasks) > 256 or not forkable or multiprocessing.current_process().daemon:
         return [task() for task in tasks]
+    # A byte for each task. Unlike a queue with a lock, a pipe cannot hang when a reader is killed.
+    queue, filling = os.pipe()
+    os.write(filling, bytes(range(1, len(tasks))))
+    os.close(filling)
+
+    def take_turns() -> dict[int, Any]:
+        return {place: tasks[place]() for (place,) in iter(lambda: os.read(queue, 1), b"")}
+
     context, copies = multiprocessing.get_context("fork"), []
-    results: list[Any] = [None] * len(tasks)
     try:
-        for share in range(1, shares):
+        for _ in range(1, shares):
             ours, theirs = context.Pipe(duplex=False)
-            copy = context.Process(target=_work, args=(tasks[share::shares], theirs), daemon=True)
+            copy = context.Process(target=_work, args=(take_turns, theirs), daemon=True)
             with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 copy.start()  # Python warns of the idle threads of BLAS
             copies.append((copy, ours))
-        results[::shares] = [task() for task in tasks[::shares]]
-        for share, (_, pipe) in enumerate(copies, start=1):
-            results[share::shares] = _collect(pipe)
+        results = {0: tasks[0]()} | take_turns()
+        for _, pipe in copies:
+            results |= _collect(pipe)
     finally:
+        os.close(queue)
         for copy, pipe in copies:
             copy.kill()
             copy.join()
             pipe.close()
-    return results
+    return [results[place] for place in range(len(tasks))]
 
 
-def _work(tasks: Sequence[Callable[[], Any]], pipe: Connection) -> None:
+def _work(run: Callable[[], dict[int, Any]], pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     with warnings.catch_warnings(record=True) as caught:
         try:
-            outcome: object = [task() for task in tasks]
+            outcome: object = run()
         except Exception as error:
             outcome = error
     pipe.send((outcome, [each.message for each in caught]))
 
 
-def _collect(pipe: Connection) -> list[Any]:
+def _collect(pipe: Connection) -> dict[int, Any]:
     try:
         outcome, caught = pipe.recv()
     except EOFError:

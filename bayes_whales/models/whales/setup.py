@@ -25,7 +25,8 @@ _DEFAULT_SLOPE_YEARS = 10
 # A few coordinates, correlated but nearly normal, need only a short warm-up, and allow long steps.
 # A chain that starts where the stock is chaotic has no gradient, and would run every path to its full depth.
 _QUICK_NUTS = {
-    "tune": 200,
+    "pilot": {"tune": 50, "draws": 500},
+    "tune": 150,
     "target_accept": 0.8,
     "maxdepth": 5,
     "adaptation": "low_rank",

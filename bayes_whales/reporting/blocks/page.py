@@ -4,17 +4,19 @@ A plain string is a paragraph. All text is escaped, so names from users' files n
 """
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import jinja2
 import matplotlib.figure
 from matplotlib.axes import Axes
 
+from bayes_whales.methods.running.forking import side_by_side
 from bayes_whales.reporting.blocks.pictures import Key, Panel, sheet
 from bayes_whales.reporting.blocks.tables import Cell, Table
 from bayes_whales.results.files import slug
@@ -146,17 +148,23 @@ class Page:
         numbers = {figure: number for number, figure in enumerate(figures_in(self.sections), start=1)}
         return environment.get_template("page.html").render(page=self, numbers=numbers)
 
-    def write(self, folder: str | PathLike[str]) -> Path:
+    def write(self, folder: str | PathLike[str], jobs: int | None = 1) -> Path:
         """Write `report.html`, and each figure as a file, into a folder. Returns the page's path."""
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
+        figures = figures_in(self.sections)
+        tasks: list[Callable[[], Any]] = [
+            self.html,
+            *(partial(sheet, each.panels, each.key) for each in figures),
+        ]
+        html, *sheets = side_by_side(tasks, jobs)
         taken: set[str] = set()
-        for number, figure in enumerate(figures_in(self.sections), start=1):
+        for number, (figure, png) in enumerate(zip(figures, sheets, strict=True), start=1):
             name = slug(figure.name) if slug(figure.name) not in taken else f"{slug(figure.name)}-{number}"
             taken.add(name)
             (folder / FIGURES).mkdir(exist_ok=True)
-            (folder / FIGURES / f"{name}.png").write_bytes(sheet(figure.panels, figure.key))
-        (folder / REPORT).write_text(self.html(), encoding="utf-8")
+            (folder / FIGURES / f"{name}.png").write_bytes(png)
+        (folder / REPORT).write_text(html, encoding="utf-8")
         return folder / REPORT
 
     def replace_in(self, saved: Saved) -> None:

@@ -40,10 +40,14 @@ from bayes_whales.reporting.words import answer, disagreement
 from bayes_whales.reporting.words.belief import belief
 from bayes_whales.results.assessment import Assessment
 
+_SLOWEST = ("Estimates", "Methods and diagnostics")
+
 
 def assessment_page(results: Assessment) -> Page:
-    tasks = [partial(_drawn, title, draw) for title, draw in section_builders(results).items()]
-    sections = side_by_side(tasks, results.options.jobs)
+    builders = section_builders(results)
+    order = sorted(builders, key=lambda title: title not in _SLOWEST)
+    drawn = side_by_side([partial(_drawn, title, builders[title]) for title in order], results.options.jobs)
+    sections = [drawn[order.index(title)] for title in builders]
     labels = [answer.label(results, method) for method in results.trees]
     return Page(results.stock.name, sections, " · ".join(labels), results.problems, results.stock.simulated)
 

@@ -142,7 +142,10 @@ def _panel(
     by_method = {method: summary.at(shown) for method, summary in by_method.items()}
     with style.plot("half", title, height=2.9) as ax:
         if _is_given(by_method) and series.name == "catch":
-            ax.bar(years[shown], next(iter(by_method.values())).estimate, width=0.85, color="#8b96a2")
+            # Bars as one outline: a patch for each of 150 years takes longer than the rest of the panel.
+            heights = np.nan_to_num(next(iter(by_method.values())).estimate)[:, None] * [0, 1, 1, 0]
+            edges = years[shown, None] + 0.425 * np.array([-1, -1, 1, 1])
+            ax.fill(edges.ravel(), heights.ravel(), color="#8b96a2", linewidth=0)
             ax.grid(axis="y")
         else:
             draw_bands(ax, years[shown], by_method, lead)

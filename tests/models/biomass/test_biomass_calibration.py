@@ -25,7 +25,9 @@ def test_it_passes_and_fails_when_the_log_likelihood_is_halved(small):
         pm.set_data(data | {"known_variance": stock.seen.known_variance / power}, model)
         vars(flat).pop("log_density", None)  # it holds the data of the trial before
         settings = {"chains": 1, "tune": 80, "draws": DRAWS, "seed": trial, "progress_bar": False}
-        points = nutpie.sample(_for_nutpie(flat), **settings)["posterior"]["point"].values
+        points = nutpie.sample(_for_nutpie(flat.size, flat.log_density, flat.initial_point), **settings)[
+            "posterior"
+        ]["point"].values
         drawn = {name: x.values[0] for name, x in flat.variables(stock.parameters, points).items()}
         # The likelihood itself is the quantity that is most sensitive to a wrong posterior.
         found, true = (world.evaluate(p) | {"fit": world.log_likelihood(p)} for p in (drawn, truth))
