@@ -12,7 +12,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.methods.running.forking import side_by_side
 
 def beside(*tasks):
-    """The first task waits until a copy has begun the others."""
+    # The first task waits until a copy has begun the others.
     begun = multiprocessing.Event()
     return side_by_side([begun.wait, *(lambda task=task: begun.set() or task() for task in tasks)], 2)[1:]
 
