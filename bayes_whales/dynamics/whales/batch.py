@@ -62,7 +62,8 @@ def _outputs(
     waiting, searching = admitted.copy(), len(admitted) if settings.solve_k else 0
     searches, done = np.zeros((count, len(_SEARCH_ROWS))), np.int64(0)
     while searching and done < MAX_STEPS:
-        steps, left = max(_FIRST_STEPS, 2 + done * 7 // 6) if searching > lanes > 1 else MAX_STEPS, 0
+        steps = np.int64(max(_FIRST_STEPS, 2 + int(done) * 7 // 6) if searching > lanes > 1 else MAX_STEPS)
+        left = 0
         for first in range(0, searching, lanes):
             members = waiting[first : min(first + lanes, searching)]
             row.fill_lanes(table, rows, draws, members)

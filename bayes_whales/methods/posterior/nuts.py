@@ -43,7 +43,7 @@ def nuts(stock: Stock, options: Options) -> DataTree:
     compiled = _for_nutpie(flat.size, flat.log_density, flat.initial_point)
     if pilot := settings.pop("pilot", None):
         trace = _sample(stock, compiled, options, "pilot", settings | pilot | {"target_accept": first})
-        points = np.reshape(trace["posterior"]["point"].values, (-1, flat.size))
+        points = np.asarray(trace["posterior"]["point"]).reshape(-1, flat.size)
         # Chains that do not agree yet would lead the next ones astray, and hide that they disagree.
         if convergence({"point": points}, CHAINS)[0].get("r_hat", np.inf) < _PILOT_R_HAT:
             compiled = _without_skew(flat, points)
