@@ -1,8 +1,10 @@
 """The `bayes-whales` process, and `python -m bayes_whales`."""
 
 import atexit
+import ctypes
 import gc
 import os
+import sys
 
 
 def run() -> None:
@@ -12,9 +14,20 @@ def run() -> None:
     atexit.register(gc.freeze)
     # Looking for plugins reads the metadata of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # The methods keep BLAS to one thread. Others would only spin while it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
     from bayes_whales.cli import main
 
     main()
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, which must then clear pages for the next one."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, top_pad, mmap_threshold = -1, -2, -3  # from malloc.h
+        for setting, megabytes in ((trim_threshold, 128), (top_pad, 16), (mmap_threshold, 32)):
+            mallopt(setting, megabytes << 20)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import re
+import secrets
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -21,10 +22,22 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Python cannot pass lanes or duals, and building the wrapper through which it would is not cheap.
     options["no_cpython_wrapper"] = "Number" in map(str, inspect.get_annotations(function).values())
     compiled = njit(cache=True, nogil=True, **options)(function)
-    # Numba watches only a kernel's own file, and would go on using old code from the files that it calls.
-    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+    if index := _cache_index(compiled):
+        # Numba watches only a kernel's own file, and would go on using old code from the files that it calls.
         index._source_stamp = source_digest(function)
+        # It also numbers its files, so two processes could write code for different types under one name.
+        index._data_name = lambda number: index._data_name_pattern.format(number=secrets.randbits(48))
     return compiled
+
+
+def is_compiled(kernel: Any) -> bool:
+    """For some types, in this process or on disk."""
+    index = _cache_index(kernel)
+    return index is None or bool(kernel.signatures or index._load_index())
+
+
+def _cache_index(kernel: Any) -> Any:
+    return getattr(getattr(kernel, "_cache", None), "_cache_file", None)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Literal
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.limits import check_memory
 from bayes_whales.methods.options import Options
+from bayes_whales.methods.running.forking import side_by_side
 from bayes_whales.methods.running.interrupts import safe_interrupts
 from bayes_whales.methods.running.parallel import single_threaded_blas
 from bayes_whales.methods.stamp import stamp
@@ -272,10 +273,19 @@ def run_method(stock: Stock, name: str, options: Options | None = None) -> DataT
         samplers = " and ".join(other.name for other in _METHODS if other.samples_pymc_model)
         raise InputError(f"{name} would ignore an edited PyMC model; only {samplers} can sample one")
     _check_memory(stock, options)
+    compile_for(stock, [name], options)
     function = resolve_name(f"{__package__}.{info.function}")
     with single_threaded_blas(), safe_interrupts():
         tree = function(stock, options) if name in METHODS else function(stock, base_of(name), options)
     return stamp(tree, options)
+
+
+def compile_for(stock: Stock, names: Iterable[str], options: Options) -> None:
+    """Numba compiles on one core, so a first run shares out the kernels that the fits will need."""
+    fitting = any(method_info(name).kind not in ("prior", "posterior") for name in names)
+    if fitting and (calls := stock.compilations()):
+        with safe_interrupts():
+            side_by_side(calls, options.jobs, options.task("compiling, the first time only", None))
 
 
 def _check_memory(stock: Stock, options: Options) -> None:

@@ -77,6 +77,7 @@ class Stock(ABC):
     # Its own draws, tune and target_accept, and keywords of nutpie. With `pilot`, the settings of a short
     # first run, the chains move in coordinates that take out the skew which that run finds.
     nuts_settings: Mapping[str, object] = {}
+    start_per_fit: bool = False  # whether the `start` of `fit` may have a row for each generator
     extra_error: tuple[float, float] | None = None  # median and log SD of the prior of hindsight's extra SD
     steadier_model: str | None = None  # the `model` to try on the same file, where this one's record is poor
 
@@ -107,6 +108,10 @@ class Stock(ABC):
 
         `start` is a fit to similar data. The result holds the fixed inputs too.
         """
+
+    def compilations(self) -> Sequence[Callable[[], object]]:
+        """Calls that compile what `fit` still lacks, the slowest first. Other processes may make them."""
+        return ()
 
     @abstractmethod
     def describe(self) -> dict[str, list[tuple[str, str]]]:

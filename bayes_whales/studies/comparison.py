@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from numpy.linalg import LinAlgError
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.catalogue import HINDSIGHT, check_methods, method_info, run_method
+from bayes_whales.methods.catalogue import HINDSIGHT, check_methods, compile_for, method_info, run_method
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import single_threaded_blas
 from bayes_whales.models.protocol import Stock
@@ -82,6 +82,7 @@ def compare_methods(
 
 def _run_all(stock: Stock, methods: Sequence[str], options: Options, scheduler: str | None) -> Outcomes:
     if scheduler is None:
+        compile_for(stock, methods, options)
         return {method: _run(stock, method, options) for method in methods}
     outcomes = {}
     work = partial(_run, options=replace(options, progress=None, jobs=options.jobs or 1))

@@ -7,7 +7,7 @@ cluster, however little is known. Fits from far-flung starts show the ridge.
 import numpy as np
 
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.running.parallel import generators
+from bayes_whales.methods.running.parallel import generators, split
 from bayes_whales.models.protocol import Array, Smooth, Stock, Surface, Values
 from bayes_whales.models.values import join, spread, take
 
@@ -29,14 +29,14 @@ def ridge_problems(stock: Stock, start: Values, fixed: Values, widths: Values, o
     with np.errstate(all="ignore"):
         starts = spread(surface.to_params(_scattered(surface, rngs[0])), len(rngs))
         fits = [
-            stock.fit(stock.observed, [rng], fixed or None, take(starts, [row]))
-            for row, rng in enumerate(rngs)
+            stock.fit(stock.observed, [rngs[row] for row in rows], fixed or None, take(starts, list(rows)))
+            for rows in split(range(len(rngs)), len(rngs) if stock.start_per_fit else 1)
         ]
-    heights = np.array([fit.objective[0] if fit.converged[0] else np.inf for fit in fits])
+    heights = np.concatenate([np.where(fit.converged, fit.objective, np.inf) for fit in fits])
     best = np.isfinite(heights) & (heights <= np.fmin.reduce(heights) + LEVEL)
     if best.sum() < 2:
         return []
-    outputs = stock.evaluate(join([fits[row].params for row in np.flatnonzero(best)]))
+    outputs = stock.evaluate(take(join([fit.params for fit in fits]), best))
     loose = [
         f"{name} from {values.min():.3g} to {values.max():.3g}"
         for name, width in widths.items()

@@ -1,4 +1,4 @@
-"""Sharing out work that holds the GIL, such as drawing, among forked copies of this process.
+"""Sharing out work that holds the GIL, such as drawing or compiling, among forked copies of this process.
 
 A fork needs no imports and no pickled inputs, either of which would cost more than the work. It is safe only
 on Linux with no other thread running, so elsewhere, and in a notebook, the tasks take turns.
@@ -11,6 +11,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -19,15 +20,20 @@ from bayes_whales.methods.running.parallel import available_cores
 _MOST_COPIES = 4
 
 
-def side_by_side(tasks: Sequence[Callable[[], Any]], jobs: int | None) -> list[Any]:
+def side_by_side(
+    tasks: Sequence[Callable[[], Any]], jobs: int | None, progress: AbstractContextManager[Any] | None = None
+) -> list[Any]:
     """The result of each task. The first runs in this process; what others change in memory is lost.
 
-    Whichever process is free takes the next task, so the slow ones should come first.
+    Whichever process is free takes the next task, so the slow ones should come first. `progress` is entered
+    after the forks, since a bar runs in a thread.
     """
+    progress = progress or nullcontext()
     shares = min(jobs or available_cores(), len(tasks), _MOST_COPIES)
     forkable = sys.platform == "linux" and threading.active_count() == 1
     if shares < 2 or len(tasks) > 256 or not forkable or multiprocessing.current_process().daemon:
-        return [task() for task in tasks]
+        with progress:
+            return [task() for task in tasks]
     # A byte for each task. Unlike a queue with a lock, a pipe cannot hang when a reader is killed.
     queue, filling = os.pipe()
     os.write(filling, bytes(range(1, len(tasks))))
@@ -44,9 +50,10 @@ def side_by_side(tasks: Sequence[Callable[[], Any]], jobs: int | None) -> list[A
             with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 copy.start()  # Python warns of the idle threads of BLAS
             copies.append((copy, ours))
-        results = {0: tasks[0]()} | take_turns()
-        for _, pipe in copies:
-            results |= _collect(pipe)
+        with progress:
+            results = {0: tasks[0]()} | take_turns()
+            for _, pipe in copies:
+                results |= _collect(pipe)
     finally:
         os.close(queue)
         for copy, pipe in copies:

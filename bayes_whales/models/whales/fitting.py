@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_whales.dynamics.compiling import is_compiled
 from bayes_whales.dynamics.solvers.least_squares import Minima, minimise
 from bayes_whales.dynamics.solvers.marquardt import Problems
 from bayes_whales.dynamics.whales import layout as row
@@ -74,6 +75,19 @@ class Objective:
         level = cost <= cost.min(axis=1, keepdims=True) + 1e-3
         converged = (found.converged.reshape(count, starts) & level).any(axis=1)
         return Minima(found.x[best], found.cost[best] - self._constant(), converged)
+
+    def compilations(self) -> list[Callable[[], object]]:
+        """A call of each kernel that a fit needs, with next to nothing to do."""
+        if is_compiled(whale_jacobian):
+            return []
+        box, (settings, catch, _, picks) = self.coordinates, self._kernel_arguments
+        no_draws, x = self.population.draws(box.held)[:0], np.ones((1, 1))
+        return [
+            lambda: solve_draws(no_draws, *self._kernel_arguments),
+            lambda: whale_jacobian(no_draws, settings, catch, picks),
+            lambda: box.of(self.inputs(box.scatter(np.full((1, len(box.names)), 0.5), 1.0)), 1),
+            lambda: minimise(lambda x, _: (x, np.ones((1, 1, 1))), x, -x[0], x[0]),
+        ]
 
     def inputs(self, x: Array, problems: Problems | None = None) -> Values:
         """By name, the held ones included."""

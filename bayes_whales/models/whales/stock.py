@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -46,6 +46,7 @@ class WhaleStock(WhaleSetup):
     ends = ("K", "p_ref")
     series = (POPULATION, CATCH)
     labels = LABELS
+    start_per_fit = True
 
     def describe(self) -> dict[str, list[tuple[str, str]]]:
         return description.describe(self)
@@ -119,6 +120,9 @@ class WhaleStock(WhaleSetup):
             description.fit_notes(self, objective, params, admitted) if start is None and not fixed else ()
         )
         return Fits(params, found.cost, found.converged & admitted, notes)
+
+    def compilations(self) -> Sequence[Callable[[], object]]:
+        return self._objective(self._data, {}).compilations()
 
     def surface(self, params: Values) -> Surface:
         model = self.population.backwards()
