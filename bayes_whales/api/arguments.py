@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from numbers import Real
 from os import PathLike
 from typing import Any
 
@@ -36,12 +35,6 @@ def following(results: Results, settings: Settings) -> Options:
         name: getattr(results.options, name) for name in ("seed", "prob") if settings.get(name) is None
     }
     return replace(as_options(settings), **inherited)
-
-
-def several(given: Any) -> list[Any]:
-    if isinstance(given, str):
-        return [item.strip() for item in given.split(",")]
-    return [given] if isinstance(given, Real) else list(given)
 
 
 def inputs_of(stock: Stock, options: Options) -> SaveInputs:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from bayes_whales.errors import AssessmentWarning
@@ -83,8 +84,7 @@ def compare(
     answer is listed in the results' `failures`, and does not stop the others.
     """
     options = as_options(settings)
-    if isinstance(methods, str):
-        methods = [name.strip() for name in methods.split(",")]
+    methods = None if methods is None else several(methods)
     results = run_comparison(as_stock(stock), methods, options, scheduler)
     warn_of(results.problems)
     return results
@@ -123,6 +123,13 @@ def as_options(settings: Mapping[str, Any]) -> Options:
     given: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}
     progress = given.pop("progress", False)
     return Options(progress=ProgressBars() if progress is True else progress or None, **given)
+
+
+def several(given: Any) -> list[Any]:
+    """From text with commas, one number, or any sequence."""
+    if isinstance(given, str):
+        return [item.strip() for item in given.split(",")]
+    return [given] if isinstance(given, Real) else list(given)
 
 
 def warn_of(problems: Iterable[str]) -> None:

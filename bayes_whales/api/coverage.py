@@ -5,7 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Unpack
 
-from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, default_methods, warn_of
+from bayes_whales.api.assessment import (
+    Settings,
+    StockLike,
+    as_options,
+    as_stock,
+    default_methods,
+    several,
+    warn_of,
+)
 from bayes_whales.api.coverage_results import CoverageResults
 from bayes_whales.api.resuming import run_in_folder
 from bayes_whales.methods.options import Options
@@ -47,8 +55,7 @@ def coverage(
     keywords are as for `assess`.
     """
     options = as_options(settings)
-    if isinstance(methods, str):
-        methods = [name.strip() for name in methods.split(",")]
+    methods = None if methods is None else several(methods)
     world = None if truth_from is None else as_stock(truth_from)
     results = run_coverage(
         as_stock(stock), methods, trials, truth, world, options, scheduler, out, report, stress

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Unpack
 import pandas as pd
 from xarray import DataTree
 
-from bayes_whales.api.arguments import inputs_of, several
-from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, warn_of
+from bayes_whales.api.arguments import inputs_of
+from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, several, warn_of
 from bayes_whales.api.study import Study
 from bayes_whales.errors import InputError
 from bayes_whales.methods.unused import warn_of_unused

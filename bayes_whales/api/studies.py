@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bayes_whales.api.arguments import ResultsLike, as_results, following, inputs_of, several
-from bayes_whales.api.assessment import Settings, warn_of
+from bayes_whales.api.arguments import ResultsLike, as_results, following, inputs_of
+from bayes_whales.api.assessment import Settings, several, warn_of
 from bayes_whales.api.results import Results
 from bayes_whales.api.study_results import ModelAverage, Projection, Sensitivity
 from bayes_whales.errors import InputError

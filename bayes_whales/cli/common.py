@@ -43,21 +43,21 @@ def settings(flags: Flags) -> dict[str, Any]:
 def open_stock(stock: str, flags: Flags, kind: str, methods: Iterable[str] | None) -> tuple[Stock, Path]:
     """The stock, and where its results will go. Each check comes before the imports that the next needs."""
     from bayes_whales.inputs.settings.model_file import read_model_file
-    from bayes_whales.models.registry import check_inputs, load_stock
+    from bayes_whales.models.registry import build_stock, check_inputs
 
     file = read_model_file(stock, flags.overrides or ())
     path = Path(stock).resolve()
     name = (path.parent.name if path.name == "model.toml" else path.stem).removesuffix("-results")
     out = flags.out or Path(f"{name}-results" if kind == "assessment" else f"{name}-{kind}-results")
     check_destination(out, kind)
-    check_inputs(file)
+    inputs = check_inputs(file)
 
     from bayes_whales.methods.catalogue import method_info
 
     settings(flags)
     for method in methods or ():
         method_info(method)
-    loaded = load_stock(file)
+    loaded = build_stock(file, inputs)
     introduce(loaded, flags.quiet)
     return loaded, out.expanduser()
 

@@ -53,7 +53,7 @@ class Options:
         )
         return child(root, *(zlib.crc32(key.encode()) if isinstance(key, str) else key for key in purpose))
 
-    def task(self, description: str, total: int) -> AbstractContextManager[Advance]:
+    def task(self, description: str, total: int | None) -> AbstractContextManager[Advance]:
         """A progress task, shown if anybody is watching."""
         return (self.progress or Silent()).task(description, total)
 

@@ -13,26 +13,26 @@ from bayes_whales.methods.options import Options
 if TYPE_CHECKING:
     from xarray import DataTree
 
-_SETTINGS = ("draws", "proposals", "simulations", "tune", "target_accept")
+SETTINGS = ("draws", "proposals", "simulations", "tune", "target_accept")
 
 
 def stamp(tree: DataTree, options: Options | None) -> DataTree:
     """Record them in the tree. None is for draws that were made elsewhere, by settings unknown."""
-    tree.attrs["settings"] = json.dumps(_record(options), default=lambda number: number.item())
+    tree.attrs["settings"] = json.dumps(seed_and_settings(options), default=lambda number: number.item())
     return tree
 
 
 def settings_used(trees: Iterable[DataTree], options: Options) -> dict[str, Any]:
     """The seed and each setting, or None unless every tree had the same. `options` serves old trees."""
-    records = [json.loads(tree.attrs.get("settings", "null")) or _record(options) for tree in trees]
+    records = [json.loads(tree.attrs.get("settings", "null")) or seed_and_settings(options) for tree in trees]
     return {
         name: value if all(record.get(name) == value for record in records) else None
         for name, value in records[0].items()
     }
 
 
-def _record(options: Options | None) -> dict[str, Any]:
-    record: dict[str, Any] = {name: getattr(options, name, None) for name in ("seed", *_SETTINGS)}
+def seed_and_settings(options: Options | None) -> dict[str, Any]:
+    record: dict[str, Any] = {name: getattr(options, name, None) for name in ("seed", *SETTINGS)}
     if isinstance(seed := record["seed"], np.random.SeedSequence):
         record["seed"] = {"entropy": seed.entropy, "spawn_key": list(seed.spawn_key)}
     return record

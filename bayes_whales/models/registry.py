@@ -70,7 +70,11 @@ def check_inputs(file: ModelFile) -> Any:
 
 def load_stock(file: ModelFile) -> Stock:
     """The stock that a model file describes."""
-    inputs = check_inputs(file)
+    return build_stock(file, check_inputs(file))
+
+
+def build_stock(file: ModelFile, inputs: Any) -> Stock:
+    """From what `check_inputs` gave."""
     _, build = _MODELS[file.model]
     return _resolve(build)(inputs)
 

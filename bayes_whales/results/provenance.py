@@ -10,11 +10,11 @@ import xarray as xr
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.methods.options import DEFAULT_SEED, Options
+from bayes_whales.methods.stamp import SETTINGS, seed_and_settings
 from bayes_whales.models.protocol import Stock
 from bayes_whales.models.registry import load_stock
 from bayes_whales.results.folder import INPUTS, Saved, damaged
 
-_SETTINGS = ("draws", "proposals", "prob", "simulations", "tune", "target_accept")
 _COMPRESS_FROM = 20_000  # bytes
 _OBSERVED = f"{INPUTS}/as-fitted/observed.nc"  # beside the data that `ModelFile.save` keeps
 
@@ -64,11 +64,8 @@ def as_begun(stock: Stock, earlier: Saved | None) -> Stock:
 
 def options_record(options: Options) -> dict[str, Any]:
     """The settings on which the numbers depend."""
-    seed: object = options.seed
-    if isinstance(seed, np.random.SeedSequence):
-        seed = {"entropy": seed.entropy, "spawn_key": seed.spawn_key}
-    settings = {name: getattr(options, name) for name in _SETTINGS}
-    return {"seed": seed, "settings": settings | {"symmetric": options.symmetric or None}}
+    settings = seed_and_settings(options) | {"prob": options.prob, "symmetric": options.symmetric or None}
+    return {"seed": settings.pop("seed"), "settings": settings}
 
 
 def restore_options(saved: Saved) -> Options:
@@ -77,7 +74,9 @@ def restore_options(saved: Saved) -> Options:
         seed = np.random.SeedSequence(**seed) if isinstance(seed, dict) else seed
         seed = DEFAULT_SEED if seed is None else seed  # the trees came from different runs
         return Options(
-            seed, symmetric=bool(settings.get("symmetric")), **{name: settings[name] for name in _SETTINGS}
+            seed,
+            symmetric=bool(settings.get("symmetric")),
+            **{name: settings[name] for name in ("prob", *SETTINGS)},
         )
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(saved.path, "the seed or the settings in run.json cannot be read") from error

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -82,7 +83,8 @@ def compare_methods(
 
 def _run_all(stock: Stock, methods: Sequence[str], options: Options, scheduler: str | None) -> Outcomes:
     if scheduler is None:
-        compile_for(stock, methods, options)
+        with suppress(*_NO_ANSWER):  # the method at fault will meet it again, and the others can go on
+            compile_for(stock, methods, options)
         return {method: _run(stock, method, options) for method in methods}
     outcomes = {}
     work = partial(_run, options=replace(options, progress=None, jobs=options.jobs or 1))

@@ -14,7 +14,10 @@ KERNEL = """from bayes_whales.dynamics.compiling import kernel
 def {name}():
     return {value}
 """
-RUN = "from bayes_whales.dynamics.outer import outer as f; print(f(), sum(f.stats.cache_hits.values()))"
+RUN = """from bayes_whales.dynamics.compiling import is_compiled
+from bayes_whales.dynamics.outer import outer
+print(is_compiled(outer), outer(), sum(outer.stats.cache_hits.values()), end="")
+"""
 
 
 def test_a_kernel_is_cached_until_a_file_that_it_calls_changes(tmp_path):
@@ -27,7 +30,9 @@ def test_a_kernel_is_cached_until_a_file_that_it_calls_changes(tmp_path):
 
     def run_with(value):
         (folder / "inner.py").write_text(KERNEL.format(imports="", name="inner", value=value))
-        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.check_output([sys.executable, "-c", RUN], cwd=tmp_path, env=environment).split()
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path / "c")}
+        return subprocess.check_output([sys.executable, "-c", RUN], cwd=tmp_path, env=environment, text=True)
 
-    assert [run_with(1), run_with(1), run_with(2)] == [[b"1", b"0"], [b"1", b"1"], [b"2", b"0"]]
+    assert [run_with(1), run_with(1), run_with(2)] == ["False 1 0", "True 1 1", "False 2 0"]
+    # Old code is never written over, so no process can take it for new.
+    assert len(list(tmp_path.rglob("outer.*.nbc"))) == 2

@@ -10,7 +10,7 @@ type Advance = Callable[[int], object]
 class Progress(Protocol):
     """Shows tasks as they run."""
 
-    def task(self, description: str, total: int) -> AbstractContextManager[Advance]:
+    def task(self, description: str, total: int | None) -> AbstractContextManager[Advance]:
         """Yields a function to call with each number of units done."""
 
 
@@ -18,5 +18,5 @@ class Silent:
     """Shows nothing."""
 
     @contextmanager
-    def task(self, description: str, total: int) -> Iterator[Advance]:
+    def task(self, description: str, total: int | None) -> Iterator[Advance]:
         yield lambda done: None

@@ -17,6 +17,7 @@ import matplotlib.figure
 from matplotlib.axes import Axes
 
 from bayes_whales.methods.running.forking import side_by_side
+from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.blocks.pictures import Key, Panel, sheet
 from bayes_whales.reporting.blocks.tables import Cell, Table
 from bayes_whales.results.files import slug
@@ -146,7 +147,7 @@ class Page:
             slug=slug,
         )
         numbers = {figure: number for number, figure in enumerate(figures_in(self.sections), start=1)}
-        return environment.get_template("page.html").render(page=self, numbers=numbers)
+        return environment.get_template("page.html").render(page=self, numbers=numbers, simulated=SIMULATED)
 
     def write(self, folder: str | PathLike[str], jobs: int | None = 1) -> Path:
         """Write `report.html`, and each figure as a file, into a folder. Returns the page's path."""
