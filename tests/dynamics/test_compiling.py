@@ -20,7 +20,7 @@ print(is_compiled(outer), outer(), sum(outer.stats.cache_hits.values()), end="")
 """
 
 
-def test_a_kernel_is_cached_until_a_file_that_it_calls_changes(tmp_path):
+def test_a_kernel_is_cached_until_a_file_that_it_calls_changes_and_then_removed(tmp_path):
     folder = tmp_path / "bayes_whales" / "dynamics"
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
@@ -34,5 +34,9 @@ def test_a_kernel_is_cached_until_a_file_that_it_calls_changes(tmp_path):
         return subprocess.check_output([sys.executable, "-c", RUN], cwd=tmp_path, env=environment, text=True)
 
     assert [run_with(1), run_with(1), run_with(2)] == ["False 1 0", "True 1 1", "False 2 0"]
-    # Old code is never written over, so no process can take it for new.
-    assert len(list(tmp_path.rglob("outer.*.nbc"))) == 2
+    (older,) = tmp_path.rglob("outer@*.nbc")
+    of_a_deleted_file = shutil.copy(older, older.with_name("gone@0@gone.nbc"))
+    of_a_release = shutil.copy(older, older.parents[1] / "outer.outer-3.py312.1.nbc")
+    run_with(3)
+    assert not any(file.exists() for file in (older, of_a_deleted_file, of_a_release))
+    assert len(list(tmp_path.rglob("outer@*.nbc"))) == 1
