@@ -25,16 +25,16 @@ if TYPE_CHECKING:
     from bayes_whales.api.coverage import coverage as coverage
     from bayes_whales.api.coverage_results import CoverageResults as CoverageResults
     from bayes_whales.api.coverage_results import open_coverage as open_coverage
+    from bayes_whales.api.projection import Projection as Projection
+    from bayes_whales.api.projection import project as project
     from bayes_whales.api.redraw import redraw as redraw
     from bayes_whales.api.results import Results as Results
     from bayes_whales.api.results import open_results as open_results
     from bayes_whales.api.retrospective import Retrospective as Retrospective
     from bayes_whales.api.retrospective import retro as retro
     from bayes_whales.api.studies import average as average
-    from bayes_whales.api.studies import project as project
     from bayes_whales.api.studies import sensitivity as sensitivity
     from bayes_whales.api.study_results import ModelAverage as ModelAverage
-    from bayes_whales.api.study_results import Projection as Projection
     from bayes_whales.api.study_results import Sensitivity as Sensitivity
     from bayes_whales.errors import AssessmentWarning as AssessmentWarning
     from bayes_whales.errors import InputError as InputError
@@ -56,7 +56,7 @@ _EXPORTS = {
     "ModelAverage": "api.study_results",
     "Options": "methods.options",
     "Policy": "models.protocol",
-    "Projection": "api.study_results",
+    "Projection": "api.projection",
     "Quantity": "models.protocol",
     "Results": "api.results",
     "Retrospective": "api.retrospective",
@@ -70,7 +70,7 @@ _EXPORTS = {
     "load": "api.assessment",
     "open_coverage": "api.coverage_results",
     "open_results": "api.results",
-    "project": "api.studies",
+    "project": "api.projection",
     "redraw": "api.redraw",
     "register_model": "models.registry",
     "retro": "api.retrospective",

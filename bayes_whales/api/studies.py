@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bayes_whales.api.arguments import ResultsLike, as_results, following, inputs_of
-from bayes_whales.api.assessment import Settings, several, warn_of
+from bayes_whales.api.arguments import ResultsLike, as_results, following
+from bayes_whales.api.assessment import Settings, warn_of
 from bayes_whales.api.results import Results
-from bayes_whales.api.study_results import ModelAverage, Projection, Sensitivity
+from bayes_whales.api.study_results import ModelAverage, Sensitivity
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.model_file import Overrides
 from bayes_whales.methods.running.progress import Progress
 from bayes_whales.results import provenance
 from bayes_whales.studies import evidence
-from bayes_whales.studies.advice.settings import read_advice
-from bayes_whales.studies.policies import read_options, read_reference
-from bayes_whales.studies.projection import project_draws
 from bayes_whales.studies.sensitivity import reweight
 
 
@@ -42,48 +39,6 @@ def sensitivity(
     reweighted = Sensitivity(stock, trees, options)
     warn_of(reweighted.problems)
     return reweighted
-
-
-def project(
-    results: ResultsLike,
-    catch: float | Iterable[float] = (),
-    years: int = 10,
-    *,
-    f: str | float | Iterable[str | float] = (),
-    first_catch: float | None = None,
-    reference: float | str | None = None,
-    curve: bool = False,
-    overrides: Overrides = (),
-    methods: str | Sequence[str] | None = None,
-    seed: int | None = None,
-    draws: int | None = None,
-    prob: float | None = None,
-    jobs: int | None = None,
-    progress: bool | Progress = False,
-) -> Projection:
-    """Run every draw forwards under each constant `catch`, and for fish under each rule in `f`.
-
-    A rule is "status-quo", "f01", "fmax", "fmsy", a multiple such as "0.8*f01", or a number that multiplies
-    the status quo. `first_catch` replaces every option in the first year. `reference` is a stock size to stay
-    above, or "bmsy", "blim", "bpa" or "btrigger". With `curve`, "fmsy" or a named reference, the recruits of
-    fish follow the fitted curves. `overrides` changes keys of `[advice]`. `draws` is the most to project for
-    each of the `methods`.
-    """
-    choices = read_options(several(catch), several(f), years, first_catch)
-    level = read_reference(reference)
-    found = as_results(results)
-    options = following(
-        found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs, "progress": progress}
-    )
-    names = list(found.trees) if methods is None else several(methods)
-    if missing := [name for name in names if name not in found.trees] or ([] if names else ["no method"]):
-        raise InputError(f"these results hold {', '.join(found.trees)}, not {', '.join(missing)}")
-    advice = read_advice(found.stock.source, overrides)
-    trees = {name: found[name] for name in names}
-    tree = project_draws(found.stock, trees, choices, level, options, advice, curve)
-    projection = Projection(tree, inputs_of(found.stock, options))
-    warn_of(projection.problems)
-    return projection
 
 
 def average(

@@ -1,4 +1,4 @@
-"""The results of `sensitivity`, `project` and `average`. Only a page loads matplotlib."""
+"""The results of `sensitivity` and `average`. Only a page loads matplotlib."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_whales.api.results import Results
 from bayes_whales.api.study import Study
 from bayes_whales.results.files import write_csv
-from bayes_whales.studies import evidence, projection, sensitivity
+from bayes_whales.studies import evidence, sensitivity
 from bayes_whales.studies.record import table_of
 
 if TYPE_CHECKING:
@@ -27,38 +27,6 @@ class Sensitivity(Results):
     def _write(self, folder: Path) -> dict[str, Any]:
         write_csv(self.before_and_after(), folder / "sensitivity.csv")
         return super()._write(folder)
-
-
-class Projection(Study):
-    """Futures under each option. `tree[method]` holds `size` and `catch` by option, draw and year."""
-
-    kind = "projection"
-
-    def trajectory(self) -> pd.DataFrame:
-        """Columns catch, year, quantity, estimate, lower, upper, method and option, for the stock's size."""
-        return projection.series_frame(self.tree, ["size"])
-
-    def harvest(self) -> pd.DataFrame:
-        """The same columns for the catch that was taken, and for any other series that the model projects."""
-        runs = next(iter(self.tree.children.values())).data_vars
-        names = [str(name) for name, values in runs.items() if "year" in values.dims and name != "size"]
-        return projection.series_frame(self.tree, names)
-
-    def decision_table(self) -> pd.DataFrame:
-        """A row per option and method: the chances of decline, of a low stock and of collapse."""
-        return projection.decision_frame(self.tree)
-
-    def page(self) -> Page:
-        from bayes_whales.reporting.pages.projection import projection_page
-
-        return projection_page(self.tree)
-
-    def _files(self) -> dict[str, pd.DataFrame]:
-        return {
-            "projection.csv": self.trajectory(),
-            "harvest.csv": self.harvest(),
-            "decision.csv": self.decision_table(),
-        }
 
 
 class ModelAverage(Study):

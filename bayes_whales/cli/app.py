@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bayes_whales.cli import advise, assessment, coverage, inputs, report, retro, studies
+from bayes_whales.cli import advise, assessment, coverage, inputs, project, report, retro, studies
 from bayes_whales.cli.common import BAD_INPUT
 from bayes_whales.errors import InputError
 from bayes_whales.methods.running.interrupts import safe_interrupts
@@ -28,7 +28,7 @@ app.command()(assessment.assess)
 app.command()(advise.advise)
 app.command()(coverage.coverage)
 app.command()(studies.sensitivity)
-app.command()(studies.project)
+app.command()(project.project)
 app.command()(retro.retro)
 app.command()(studies.average)
 app.command()(inputs.check)

@@ -3,15 +3,24 @@
 A harvest rule sees nothing but an `Outlook`, so each rule is written once for every model.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.priors.prior import Prior
-from bayes_whales.models.protocol import Array, Future, Generators, Policy, Projectable, Quantity, Values
+from bayes_whales.models.protocol import (
+    Ability,
+    Array,
+    Future,
+    Generators,
+    Policy,
+    Projectable,
+    Quantity,
+    Values,
+)
 
 POINTS = {"fmsy": "FMSY", "bmsy": "BMSY", "msy": "MSY", "blim": "Blim", "bpa": "Bpa", "btrigger": "Btrigger"}
 GIVEN = "Given by the user"
@@ -70,12 +79,12 @@ class Outlook:
     recruitment: Values = field(default_factory=dict)  # the spawners, recruits and curves, for a figure
 
 
-@runtime_checkable
-class Advisable(Protocol):
-    """Has reference points, and can say what a catch would do."""
+class Advisable(Ability):
+    """A model that has reference points, and can say what a catch would do."""
 
+    @abstractmethod
     def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
-        """One generator per draw."""
+        """Make draws ready for the advice year, with one generator for each."""
 
 
 def agreed(settings: AdviceSettings) -> list[Policy]:

@@ -1,7 +1,7 @@
 """All that methods, studies and reports know about a model.
 
-Every model is a `Stock`. What only some models can do is an ability: a small protocol that a method asks for
-with `isinstance`.
+Every model is a `Stock`. What only some models can do is an `Ability`, which they name among their bases and
+which a method asks for with `isinstance`. What only tunes a step is a method of `Stock` with a default.
 
 Parameters, data and outputs all travel as `Values`: arrays by name, whose first axis runs over draws. An axis
 of length one is shared by every draw. Calls that need randomness take one generator per draw, so a draw does
@@ -13,7 +13,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 type Values = dict[str, Array]
 type Generators = Sequence[np.random.Generator]
+type Verdict = Literal["pass", "caution", "fail"]
 
 
 @dataclass(frozen=True)
@@ -55,115 +56,6 @@ class Fits:
     notes: tuple[str, ...] = ()  # what a reader should know, such as an estimate on its bound
 
 
-class Stock(ABC):
-    """A model together with its data."""
-
-    source: ModelFile  # enough to build this stock again, in another process or years later
-    name: str
-    simulated: bool = False
-    notes: tuple[str, ...] = ()  # defaults that were chosen, and whatever else cannot move the answer
-    warnings: tuple[str, ...] = ()  # assumptions and doubts that can; shown beside the answer
-
-    parameters: tuple[str, ...]  # the entries of a draw that `evaluate` reads; a draw may lack optional ones
-    quantities: tuple[Quantity, ...]  # one number per draw
-    series: tuple[Quantity, ...] = ()  # one number per draw and `year`; NaN where a year has none
-    coords: Mapping[str, Sequence[object]] = {}
-    dims: Mapping[str, tuple[str, ...]] = {}  # of each parameter and output that is not a scalar
-    labels: Mapping[str, str] = {}  # what a reader calls each parameter that is not among the quantities
-    observed: Values  # the data, as a batch of one
-
-    default_methods: tuple[str, ...]  # for `compare`; the first is the one for `assess`
-    unsuited: Mapping[str, str] = {}  # methods that have the abilities they need but make no sense, and why
-    # Its own draws, tune and target_accept, and keywords of nutpie. With `pilot`, the settings of a short
-    # first run, the chains move in coordinates that take out the skew which that run finds.
-    nuts_settings: Mapping[str, object] = {}
-    start_per_fit: bool = False  # whether the `start` of `fit` may have a row for each generator
-    extra_error: tuple[float, float] | None = None  # median and log SD of the prior of hindsight's extra SD
-    steadier_model: str | None = None  # the `model` to try on the same file, where this one's record is poor
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name!r}: {', '.join(each.name for each in self.quantities)}>"
-
-    def _repr_html_(self) -> str:
-        tables = [(heading, (), rows) for heading, rows in self.describe().items() if rows]
-        return view(self.name + " (simulated data)" * self.simulated, self.warnings, self.notes, tables)
-
-    @abstractmethod
-    def with_data(self, data: Values) -> Self:
-        """The same model on one other data set. Cheap: nothing is read or compiled again."""
-
-    @abstractmethod
-    def evaluate(self, params: Values, detail: bool = False) -> Values:
-        """The `quantities` of each draw; with `detail`, also the `series` and what else the report draws."""
-
-    @abstractmethod
-    def simulate(self, params: Values, rngs: Generators) -> Values:
-        """One data set per generator, from the model's own error distribution about its predictions."""
-
-    @abstractmethod
-    def fit(
-        self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
-    ) -> Fits:
-        """Fit one data set per generator, holding the `fixed` inputs. A failure is flagged, not raised.
-
-        `start` is a fit to similar data. The result holds the fixed inputs too.
-        """
-
-    def compilations(self) -> Sequence[Callable[[], object]]:
-        """Calls that compile what `fit` still lacks, the slowest first. Other processes may make them."""
-        return ()
-
-    @abstractmethod
-    def describe(self) -> dict[str, list[tuple[str, str]]]:
-        """What was understood from the inputs: rows of label and text, under headings."""
-
-    def pymc_model(self) -> pm.Model:
-        """A new, ordinary PyMC model, in which each of the `parameters` is a named variable."""
-        raise NotImplementedError(f"{self.name} is fitted by an algorithm that has no likelihood")
-
-
-@runtime_checkable
-class Weighable(Protocol):
-    """Has proper priors, so that draws from them can be weighed by the likelihood."""
-
-    priors: Mapping[str, Prior]  # the stated prior of each input that is not fixed
-
-    def draw_inputs(self, size: int, rng: np.random.Generator) -> Values:
-        """Draws from the priors as stated, before the model has excluded any."""
-
-    def complete(self, inputs: Values) -> tuple[Values, Mask]:
-        """The parameters of the draws that the model admits, inputs included, and which draws those are."""
-
-    def log_likelihood(self, params: Values) -> Array:
-        """Of the observed data, with its normalising constants."""
-
-
-@runtime_checkable
-class Reversible(Protocol):
-    """Runs forwards or backwards: `complete` takes either of the `ends` and finds the other."""
-
-    ends: tuple[str, str]  # the input of a forwards run, and that of a backwards run
-
-
-@runtime_checkable
-class Perturbable(Protocol):
-    """Says what Monte Carlo assessment draws."""
-
-    def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
-        """Pseudo-data about the observations, and the inputs that `fit` is to hold fixed."""
-
-
-@runtime_checkable
-class HasResiduals(Protocol):
-    """Has residuals that can be resampled."""
-
-    def residuals(self, params: Values) -> tuple[Array, NDArray[np.int64]]:
-        """The standardised residuals of one fit, and a group for each: they are exchangeable within it."""
-
-    def data_from_residuals(self, params: Values, residuals: Array) -> Values:
-        """One data set per row of standardised residuals, about the predictions of one fit."""
-
-
 @dataclass(frozen=True)
 class Surface:
     """The fit's surroundings, in coordinates of the model's choosing. The functions take a row per point."""
@@ -178,33 +70,6 @@ class Surface:
     linearise: bool = True  # False: the delta method runs its draws through the model, as XSA's does
     # Joint draws, for a model with too many states to list. `covariance` then gives only outputs' variances.
     draw: Callable[[np.random.Generator, int], Values] | None = None
-
-
-@runtime_checkable
-class Smooth(Protocol):
-    """Is smooth enough for the delta method and for profiles."""
-
-    def surface(self, params: Values) -> Surface:
-        """About one fit to the observed data."""
-
-
-@runtime_checkable
-class HasOperatingModel(Protocol):
-    """May know the truth behind its data."""
-
-    def true_params(self) -> Values | None:
-        """As a batch of one, for `evaluate` and `simulate`; None for real data."""
-
-
-@runtime_checkable
-class Surveyed(Protocol):
-    """Is fitted to surveys. With `detail`, `evaluate` predicts them as `fitted`, along `observation`."""
-
-    def surveys(self) -> pd.DataFrame:
-        """A row each: index, year, age (NaN if none), observed, cv (NaN if estimated), absolute."""
-
-    def peel(self, years: int) -> Peel:
-        """The assessment as it would have been that many years earlier."""
 
 
 @dataclass(frozen=True)
@@ -251,12 +116,257 @@ class Status:
     reference_label: str
 
 
-@runtime_checkable
-class Projectable(Protocol):
-    """Can be run into the future."""
+@dataclass(frozen=True)
+class Finding:
+    """One line of the checklist. A `fail` means that the quoted interval cannot be believed."""
 
+    check: str
+    subject: str
+    value: float
+    verdict: Verdict
+    seen: str = ""  # a sentence: what was found, and where
+    remedy: str = ""  # a sentence: what to do, unless the verdict is `pass`
+    cause: str = ""  # a sentence: what may lie behind it
+
+
+class Stock(ABC):
+    """A model together with its data."""
+
+    source: ModelFile  # enough to build this stock again, in another process or years later
+    name: str
+    simulated: bool = False
+    notes: tuple[str, ...] = ()  # defaults that were chosen, and whatever else cannot move the answer
+    warnings: tuple[str, ...] = ()  # assumptions and doubts that can; shown beside the answer
+
+    parameters: tuple[str, ...]  # the entries of a draw that `evaluate` reads; a draw may lack optional ones
+    quantities: tuple[Quantity, ...]  # one number per draw
+    series: tuple[Quantity, ...] = ()  # one number per draw and `year`; NaN where a year has none
+    coords: Mapping[str, Sequence[object]] = {}
+    dims: Mapping[str, tuple[str, ...]] = {}  # of each parameter and output that is not a scalar
+    labels: Mapping[str, str] = {}  # what a reader calls each parameter that is not among the quantities
+    observed: Values  # the data, as a batch of one
+
+    priors: Mapping[str, Prior] = {}  # the stated prior of each input that is not fixed
+    priors_in_logs: bool = False  # all are of positive parameters, and count as flat if flat in the logarithm
+    in_logs: bool = False  # the model is written in logarithms, which changes what synthesis makes of it
+    # If it runs both ways: the inputs of a forwards and a backwards run, each of which gives the other.
+    ends: tuple[str, ...] = ()
+
+    default_methods: tuple[str, ...]  # for `compare`; the first is the one for `assess`
+    unsuited: Mapping[str, str] = {}  # methods that have the abilities they need but make no sense, and why
+    # Its own draws, tune and target_accept, and keywords of nutpie. With `pilot`, the settings of a short
+    # first run, the chains move in coordinates that take out the skew which that run finds.
+    nuts_settings: Mapping[str, object] = {}
+    start_per_fit: bool = False  # whether the `start` of `fit` may have a row for each generator
+    extra_error: tuple[float, float] | None = None  # median and log SD of the prior of hindsight's extra SD
+    steadier_model: str | None = None  # the `model` to try on the same file, where this one's record is poor
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}: {', '.join(each.name for each in self.quantities)}>"
+
+    def _repr_html_(self) -> str:
+        tables = [(heading, (), rows) for heading, rows in self.describe().items() if rows]
+        return view(self.name + " (simulated data)" * self.simulated, self.warnings, self.notes, tables)
+
+    @abstractmethod
+    def with_data(self, data: Values) -> Self:
+        """Return the same model on one other data set, without reading or compiling anything again."""
+
+    @abstractmethod
+    def evaluate(self, params: Values, detail: bool = False) -> Values:
+        """Compute each draw's `quantities`, and with `detail` the `series` and all that the report draws."""
+
+    @abstractmethod
+    def simulate(self, params: Values, rngs: Generators) -> Values:
+        """Draw one data set per generator, from the model's own errors about its predictions."""
+
+    @abstractmethod
+    def fit(
+        self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
+    ) -> Fits:
+        """Fit one data set per generator, holding the `fixed` inputs. A failure is flagged, not raised.
+
+        `start` is a fit to similar data. The result holds the fixed inputs too.
+        """
+
+    @abstractmethod
+    def describe(self) -> dict[str, list[tuple[str, str]]]:
+        """Say what was understood from the inputs, as rows of label and text, under headings."""
+
+    def pymc_model(self) -> pm.Model:
+        """Build a new, ordinary PyMC model, in which each of the `parameters` is a named variable."""
+        raise NotImplementedError(f"{self.name} is fitted by an algorithm that has no likelihood")
+
+    # The rest only tune a step, and each has a default.
+
+    def compilations(self) -> Sequence[Callable[[], object]]:
+        """List the calls that compile what `fit` still lacks, slowest first, for other processes to make."""
+        return ()
+
+    def choices(self) -> dict[str, str]:
+        """Name the settings that the model chose from the data, by the key that would fix each."""
+        return {}
+
+    def true_params(self) -> Values | None:
+        """Return the operating model's parameters as a batch of one, or None if the data are real."""
+        return None
+
+    def bootstrap_inputs(self, params: Values, rngs: Generators) -> tuple[Values, Values]:
+        """Draw the parametric bootstrap's data about one fit, and the inputs that `fit` is to hold."""
+        return self.simulate(params, rngs), {}
+
+    def pointwise_log_likelihood(self, draws: Values) -> Values:
+        """Give the log density of each datum given the others, by observed variable, draw and observation.
+
+        `draws` holds the parameters, and what `evaluate` makes of them in detail. The result is empty if the
+        model cannot do this without PyMC.
+        """
+        return {}
+
+    def graph_ranges(self) -> Mapping[str, tuple[float, float]]:
+        """Give the range of each parameter outside which an edit of the PyMC model is not sound."""
+        return {}
+
+    def innovations(self, params: Values) -> pd.DataFrame | None:
+        """Give the one-step-ahead residuals, if hidden states make the ordinary ones dependent.
+
+        The columns are index, year, age (NaN if none) and residual, which is standard normal if the model
+        holds and NaN where nothing earlier predicts the datum. The catch at age has rows too.
+        """
+        return None
+
+    def discounted(self) -> Mask | None:
+        """Mark the rows of `surveys` that have so little weight that missing them is no fault."""
+        return None
+
+    def plausibility(self, params: Values) -> list[Finding]:
+        """Check whether the best fit, or some draws, make sense for this kind of stock."""
+        return []
+
+    def remedy(self, check: str, index: str) -> str | None:
+        """Say which setting mends a failed check of an index. None leaves the general advice."""
+        return None
+
+
+class Ability(Stock):
+    """Something that only some models can do, and without which some method or study cannot run."""
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> bool:
+        """Count any class that has an ability's methods as having the ability, as `collections.abc` does."""
+        if Ability not in cls.__bases__:
+            return NotImplemented
+        return all(hasattr(other, name) for name in cls.__abstractmethods__ - Stock.__abstractmethods__)
+
+
+class Weighable(Ability):
+    """A model with proper priors, so that draws from them can be weighed by the likelihood."""
+
+    @abstractmethod
+    def draw_inputs(self, size: int, rng: np.random.Generator) -> Values:
+        """Draw from the priors as stated, before the model has excluded any."""
+
+    @abstractmethod
+    def complete(self, inputs: Values) -> tuple[Values, Mask]:
+        """Return all the parameters of the draws that the model admits, and which draws those are."""
+
+    @abstractmethod
+    def log_likelihood(self, params: Values) -> Array:
+        """Give each draw's log likelihood of the observed data, with its normalising constants."""
+
+
+class Smooth(Ability):
+    """A model that is smooth enough for the delta method and for profiles."""
+
+    @abstractmethod
+    def surface(self, params: Values) -> Surface:
+        """Describe the objective about one fit to the observed data."""
+
+
+class HasResiduals(Ability):
+    """A model whose residuals can be resampled. The first of them are those of its surveys."""
+
+    @abstractmethod
+    def residuals(self, params: Values) -> tuple[Array, NDArray[np.int64]]:
+        """Give one fit's standardised residuals, and for each the group within which it is exchangeable."""
+
+    @abstractmethod
+    def data_from_residuals(self, params: Values, residuals: Array) -> Values:
+        """Make one data set per row of standardised residuals, about the predictions of one fit."""
+
+
+class Perturbable(Ability):
+    """A model that says what Monte Carlo assessment draws."""
+
+    @abstractmethod
+    def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
+        """Draw pseudo-data about the observations, and the inputs that `fit` is to hold fixed."""
+
+
+class Surveyed(Ability):
+    """A model of surveys, which `evaluate` predicts in detail as `fitted`, along `observation`."""
+
+    @abstractmethod
+    def surveys(self) -> pd.DataFrame:
+        """List the values by index, year, age (NaN if none), observed, cv (NaN if estimated) and absolute."""
+
+    @abstractmethod
+    def peel(self, years: int) -> Peel:
+        """Return the assessment as it would have been that many years earlier."""
+
+
+class DropsIndices(Ability):
+    """A model that can be fitted without one of its surveys."""
+
+    @abstractmethod
+    def without_index(self, name: str) -> Stock:
+        """Leave out the index of that name in `surveys`, or raise `InputError` if too little is left."""
+
+
+class HasProcess(Ability):
+    """A state-space model that can show more of its best fit than the `innovations`."""
+
+    @abstractmethod
+    def process_residuals(self) -> pd.DataFrame:
+        """Give the errors of the process, laid out as the innovations with its name as `index`."""
+
+    @abstractmethod
+    def jitter(self) -> pd.DataFrame:
+        """Fit again from scattered starts, and give a row for each fit.
+
+        The columns are converged; gain, in log likelihood over the best fit; and shift, the largest relative
+        change in the stock's size in any year.
+        """
+
+
+# The series, by year, of a model that has a production curve.
+BIOMASS, STATUS, HARVEST = "biomass_by_year", "relative_biomass_by_year", "relative_harvest_by_year"
+PROCESS_ERROR = "process_error"
+
+
+class HasProductionCurve(Ability):
+    """A surplus-production model, for which `evaluate` gives `K`, `catch` and the series named above."""
+
+    @abstractmethod
+    def production(self, params: Values, biomass: Array) -> Array:
+        """Give a year's surplus production, by draw and at each biomass."""
+
+
+class Stressable(Ability):
+    """A model that can say what would be true if its natural mortality or its catches were wrong."""
+
+    @abstractmethod
+    def under_stress(self, params: Values, m_factor: Array, catch_factor: Array) -> tuple[Values, Array]:
+        """Give one draw's true quantities under factors by `catch_year`, and a factor per survey value."""
+
+
+class Projectable(Ability):
+    """A model that can be run into the future."""
+
+    @abstractmethod
     def project(self, params: Values, policies: Sequence[Policy], rngs: Generators) -> Future:
-        """One policy per year. A policy that the model cannot follow raises `InputError`."""
+        """Follow one policy a year. A policy that the model cannot follow raises `InputError`."""
 
+    @abstractmethod
     def status(self, params: Values) -> Status:
-        """In the last year assessed."""
+        """Set the last year assessed against the model's reference levels."""

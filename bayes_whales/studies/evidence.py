@@ -13,7 +13,6 @@ from bayes_whales.methods.catalogue import run_method
 from bayes_whales.methods.edits import edits_of, require_no_edits
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import diagnostics_of, draws_of, problems_of
-from bayes_whales.models.priors.premodel import stated_priors
 from bayes_whales.models.protocol import Array, Quantity, Stock, Surveyed, Values, Weighable
 from bayes_whales.studies.record import band, facts_of, study_tree, table_node, table_of
 
@@ -34,7 +33,7 @@ class Candidate:
 
 def candidate(name: str, stock: Stock, trees: Mapping[str, xr.DataTree], method: str | None) -> Candidate:
     """Of several posteriors, the one asked for, or else one that has measured the evidence."""
-    if improper := [key for key, prior in stated_priors(stock).items() if not prior.proper]:
+    if improper := [key for key, prior in stock.priors.items() if not prior.proper]:
         raise InputError(
             f"the prior of {', '.join(improper)} is improper. Its height is arbitrary, and so would the "
             "Bayes factor be. State a proper prior and assess again",

@@ -1,7 +1,5 @@
 """Which answers come from the priors: ArviZ's power-scaling check, on the stated priors of any model."""
 
-from typing import Protocol, runtime_checkable
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,18 +7,11 @@ from arviz_stats.base import array_stats
 
 from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.tree import draws_of, params_of
-from bayes_whales.models.priors.premodel import read_premodel, stated_priors
+from bayes_whales.models.priors.premodel import read_premodel
 from bayes_whales.models.protocol import Array, Stock, Weighable
 
 POWERS, THRESHOLD = (0.99, 1.01), 0.05  # those of ArviZ's psense_summary
 LEAST_DRAWS = 100
-
-
-@runtime_checkable
-class HasScalePriors(Protocol):
-    """May have only positive parameters, whose priors count as flat if they are flat in the logarithm."""
-
-    priors_in_logs: bool
 
 
 def power_scaling(stock: Stock, tree: xr.DataTree) -> pd.DataFrame | None:
@@ -63,12 +54,12 @@ def _log_likelihood(stock: Stock, tree: xr.DataTree) -> Array | None:
 
 def _log_priors(stock: Stock, tree: xr.DataTree) -> dict[str, Array]:
     """Those that are not flat."""
-    priors = dict(stated_priors(stock))
+    priors = dict(stock.priors)
     if tree.attrs["method"] == "synthesis":
         premodel = read_premodel(stock)
         priors = premodel.inputs | premodel.outputs
     kept = tree["posterior"].data_vars.keys() - edits_of(tree).priors
-    in_logs = isinstance(stock, HasScalePriors) and stock.priors_in_logs
+    in_logs = stock.priors_in_logs
     densities = {
         name: (priors[name].logp(x) + (np.log(x) if in_logs else 0)).reshape(len(x), -1).sum(axis=1)
         for name, x in draws_of(tree, [name for name in priors if name in kept]).items()

@@ -21,7 +21,7 @@ from bayes_whales.methods.options import Options
 from bayes_whales.methods.posterior.importance import GREATEST_PARETO_K, systematic_rows
 from bayes_whales.methods.stamp import stamp
 from bayes_whales.methods.tree import SAMPLE_DIMS, draws_of, problems_of
-from bayes_whales.models.priors.premodel import read_premodel, stated_priors
+from bayes_whales.models.priors.premodel import read_premodel
 from bayes_whales.models.priors.prior import Prior
 from bayes_whales.models.protocol import Array, Stock
 from bayes_whales.models.registry import load_stock
@@ -165,7 +165,7 @@ def _changes(old: Stock, new: Stock) -> list[_Change]:
 
 def _distributions(stock: Stock, section: str) -> Mapping[str, Prior]:
     if section == "priors":
-        return stated_priors(stock)
+        return stock.priors
     premodel = read_premodel(stock)
     return premodel.inputs | premodel.outputs
 

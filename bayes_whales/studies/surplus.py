@@ -7,9 +7,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayes_whales.methods.tree import draws_of, params_of
-from bayes_whales.models.priors.premodel import stated_priors
-from bayes_whales.models.protocol import Array, Stock
-from bayes_whales.models.surplus import BIOMASS, HasProductionCurve
+from bayes_whales.models.protocol import BIOMASS, Array, HasProductionCurve, Stock
 from bayes_whales.models.values import count, take
 from bayes_whales.studies.record import band
 from bayes_whales.studies.summaries import summarise
@@ -41,8 +39,7 @@ class Update:
     width_ratio: float  # the posterior's middle 68% over the prior's
 
 
-def production(stock: Stock, tree: xr.DataTree, prob: float) -> Production:
-    assert isinstance(stock, HasProductionCurve)
+def production(stock: HasProductionCurve, tree: xr.DataTree, prob: float) -> Production:
     biomass, catch, size = (summarise(tree, name, prob).estimate for name in (BIOMASS, "catch", "K"))
     levels = np.linspace(1e-4, 1.05, _POINTS) * np.maximum(size, biomass.max())
     params = params_of(stock, tree)
@@ -59,7 +56,7 @@ def production(stock: Stock, tree: xr.DataTree, prob: float) -> Production:
 def updates(stock: Stock, tree: xr.DataTree) -> list[Update]:
     """For each value of each parameter with a prior. All must be positive."""
     found = []
-    for name, prior in stated_priors(stock).items():
+    for name, prior in stock.priors.items():
         if name not in tree["posterior"].data_vars:
             continue
         draws = np.log(draws_of(tree, [name])[name])

@@ -1,7 +1,7 @@
 """Bootstraps conditioned on the best fit: parametric, and of the residuals."""
 
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -17,33 +17,20 @@ from bayes_whales.models.protocol import Array, Generators, HasResiduals, Stock,
 FEW_RESIDUALS = 10
 
 
-@runtime_checkable
-class HasPseudoObservations(Protocol):
-    """Treats more than its data as observed, such as each process error at zero, and can draw those too."""
-
-    def bootstrap_inputs(self, params: Values, rngs: Generators) -> tuple[Values, Values]:
-        """Data about one fit, and what `fit` is to hold."""
-
-
 def parametric(stock: Stock, options: Options) -> DataTree:
     """Refit to data simulated from the fitted model."""
     fit = best_fit(stock, options)
-
-    def perturb(rngs: Generators) -> tuple[Values, Values]:
-        if isinstance(stock, HasPseudoObservations):
-            return stock.bootstrap_inputs(fit.params, rngs)
-        return stock.simulate(fit.params, rngs), {}
-
+    perturb = partial(stock.bootstrap_inputs, fit.params)
     return _tree(stock, "bootstrap", fit, refit(stock, options, "bootstrap", perturb, fit.params))
 
 
-def residual(stock: Stock, options: Options) -> DataTree:
+def residual(stock: HasResiduals, options: Options) -> DataTree:
     """Refit to the fitted values plus residuals drawn with replacement."""
     fit = best_fit(stock, options)
     return _tree(stock, "npb", fit, _resample_residuals(stock, fit, options))
 
 
-def residual_bias_corrected(stock: Stock, options: Options) -> DataTree:
+def residual_bias_corrected(stock: HasResiduals, options: Options) -> DataTree:
     """The same replicates as `residual`, under Efron's (1982) bias-corrected percentile method."""
     fit = best_fit(stock, options)
     replicates = _resample_residuals(stock, fit, options)
@@ -80,8 +67,7 @@ def bias_correct(draws: Array, z0: Array) -> Array:
     return remap(draws, lambda levels: ndtr(2 * z0 + ndtri(levels)))
 
 
-def _resample_residuals(stock: Stock, fit: BestFit, options: Options) -> Replicates:
-    assert isinstance(stock, HasResiduals)
+def _resample_residuals(stock: HasResiduals, fit: BestFit, options: Options) -> Replicates:
     residuals, groups = stock.residuals(fit.params)
     residuals = np.ravel(residuals)
     _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)

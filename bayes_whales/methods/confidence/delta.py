@@ -47,12 +47,12 @@ class _Stencil:
         return ((ahead + behind - 2 * values[0]).T / self.steps**2).T
 
 
-def delta(stock: Stock, options: Options) -> DataTree:
+def delta(stock: Smooth, options: Options) -> DataTree:
     """Normal confidence distributions about the estimates."""
     return _delta(stock, options, corrected=False)
 
 
-def delta_bias_corrected(stock: Stock, options: Options) -> DataTree:
+def delta_bias_corrected(stock: Smooth, options: Options) -> DataTree:
     """Normal confidence distributions about the estimates less their approximate bias."""
     return _delta(stock, options, corrected=True)
 
@@ -70,8 +70,7 @@ def normals(stock: Stock, params: Values, options: Options, corrected: bool = Fa
     return _linearise(stock, surface, *_expand(stock, surface, corrected), options)[0]
 
 
-def _delta(stock: Stock, options: Options, corrected: bool) -> DataTree:
-    assert isinstance(stock, Smooth)
+def _delta(stock: Smooth, options: Options, corrected: bool) -> DataTree:
     fit = best_fit(stock, options)
     surface = stock.surface(fit.params)
     stencil, shift = _expand(stock, surface, corrected)

@@ -9,9 +9,8 @@ from bayes_whales.methods.tree import make_tree
 from bayes_whales.models.protocol import Perturbable, Stock, Values
 
 
-def mca(stock: Stock, options: Options) -> DataTree:
+def mca(stock: Perturbable, options: Options) -> DataTree:
     """Refit to pseudo-data about the observations, holding the inputs drawn from their priors fixed."""
-    assert isinstance(stock, Perturbable)
     replicates = refit(stock, options, "mca", stock.mca_inputs, _warm_start(stock, options))
     return make_tree(
         stock,

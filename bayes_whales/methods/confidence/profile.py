@@ -29,9 +29,8 @@ TOLERATED_IMPROVEMENT = 0.05  # in the log likelihood, over the fit that was tho
 type Walks = dict[str, tuple[Walk, Walk]]  # downwards and upwards
 
 
-def profile(stock: Stock, options: Options) -> xr.DataTree:
+def profile(stock: Smooth, options: Options) -> xr.DataTree:
     """Confidence distributions from the signed root of the deviance; the group `profile` has the curves."""
-    assert isinstance(stock, Smooth)
     fit = best_fit(stock, options)
     surface = stock.surface(fit.params)
     if surface.objective is None:

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from bayes_whales.errors import InputError
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import generators, map_blocks, split
-from bayes_whales.models.protocol import Array, Stock, Values, Weighable
+from bayes_whales.models.protocol import Array, Values, Weighable
 from bayes_whales.models.values import count, join, spread, take
 
 type Source = Callable[[int, np.random.Generator], Values]
@@ -35,17 +35,15 @@ class Resample:
     problems: list[str]
 
 
-def admitted_draws(stock: Stock, source: Source, size: int, rng: np.random.Generator) -> Values | None:
+def admitted_draws(stock: Weighable, source: Source, size: int, rng: np.random.Generator) -> Values | None:
     """The parameters of those of `size` draws that the model admits; None if it admits none."""
-    assert isinstance(stock, Weighable)
     params, admitted = stock.complete(source(size, rng))
     kept = int(np.count_nonzero(np.broadcast_to(admitted, size)))
     return spread(params, kept) if kept else None
 
 
-def no_survivors(stock: Stock, proposals: int) -> InputError:
+def no_survivors(stock: Weighable, proposals: int) -> InputError:
     """The refusal of priors that leave nothing to weigh."""
-    assert isinstance(stock, Weighable)
     stated = "; ".join(f"{name} ~ {prior}" for name, prior in stock.priors.items())
     return InputError(
         f"the model admits none of {proposals:,} draws from these priors: {stated}. "
@@ -55,7 +53,9 @@ def no_survivors(stock: Stock, proposals: int) -> InputError:
     )
 
 
-def resample(stock: Stock, options: Options, source: Source, log_weight: LogWeight, label: str) -> Resample:
+def resample(
+    stock: Weighable, options: Options, source: Source, log_weight: LogWeight, label: str
+) -> Resample:
     """Draw inputs from `source`, complete them with the model, weigh them, and resample.
 
     Both functions run in the worker threads, a block at a time. Memory does not grow with the proposals but

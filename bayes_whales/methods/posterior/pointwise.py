@@ -8,7 +8,6 @@ import xarray as xr
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import generators
 from bayes_whales.methods.tree import SAMPLE_DIMS, dataset
-from bayes_whales.models.editable import Pointwise
 from bayes_whales.models.protocol import Stock, Values, Weighable
 from bayes_whales.models.values import count
 
@@ -21,10 +20,11 @@ _MOST_CELLS = 20_000_000  # draws times observations
 def likelihood_groups(stock: Stock, params: Values, outputs: Values, chains: int = 1) -> Groups:
     """None unless the stock has the ability. The `outputs` are those in detail."""
     size, observations = count(params | outputs), sum(data.size for data in stock.observed.values())
-    if not (isinstance(stock, Pointwise) and 0 < size * observations <= _MOST_CELLS):
+    small = 0 < size * observations <= _MOST_CELLS
+    if not (small and (terms := stock.pointwise_log_likelihood(outputs | params))):
         return {}
     sample = {"chain": chains, "draw": size // chains}
-    groups = {"log_likelihood": dataset(stock, stock.pointwise_log_likelihood(outputs | params), sample)}
+    groups = {"log_likelihood": dataset(stock, terms, sample)}
     if isinstance(stock, Weighable):
         groups[JOINT] = dataset(stock, {"total": stock.log_likelihood(params)}, sample)
     return groups
@@ -40,12 +40,13 @@ def predictive_group(stock: Stock, params: Values, chains: int, options: Options
 def split_correlated(stock: Stock, draws: Values, groups: Groups) -> Groups:
     """PyMC gives correlated observations one term between them. Give each its own, for leave-one-out."""
     terms, data = groups.get("log_likelihood"), groups.get("observed_data", xr.Dataset())
-    if terms is None or not isinstance(stock, Pointwise):
+    if terms is None:
         return groups
     seen = {name: data[name].values[None] for name in stock.observed if name in data and name in terms}
     if not (joint := [name for name in seen if terms[name].ndim - 2 < data[name].ndim]):
         return groups
-    own = stock.with_data(stock.observed | seen).pointwise_log_likelihood(draws)
+    if not (own := stock.with_data(stock.observed | seen).pointwise_log_likelihood(draws)):
+        return groups
     split = dataset(
         stock, {name: own[name] for name in joint}, {dim: terms.sizes[dim] for dim in SAMPLE_DIMS}
     )

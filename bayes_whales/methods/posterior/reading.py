@@ -16,7 +16,6 @@ from bayes_whales.methods.edits import Edits
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
 from bayes_whales.methods.posterior.terms import Terms, log_density_terms
-from bayes_whales.models.editable import BuiltForRanges
 from bayes_whales.models.protocol import Array, Stock, Values
 from bayes_whales.models.values import count, spread, take
 
@@ -107,7 +106,7 @@ def _parameters(stock: Stock, own: pm.Model | None, sampled: Sampled, name: str)
     ]
     if not params or not count(sampled.draws) or (own is not None and _needs(stock, own, params, missing)):
         raise _lacking(stock, name, missing)
-    for key, (least, most) in (stock.graph_ranges() if isinstance(stock, BuiltForRanges) else {}).items():
+    for key, (least, most) in stock.graph_ranges().items():
         if key in params and not least - 1e-9 <= params[key].min() <= params[key].max() <= most + 1e-9:
             limit = f"below {least:g}" if params[key].min() < least else f"above {most:g}"
             raise InputError(

@@ -16,23 +16,22 @@ from bayes_whales.methods.posterior.importance import (
 from bayes_whales.methods.posterior.pointwise import likelihood_groups
 from bayes_whales.methods.running.parallel import generators, map_blocks
 from bayes_whales.methods.tree import make_tree
-from bayes_whales.models.protocol import Stock, Values, Weighable
+from bayes_whales.models.protocol import Values, Weighable
 from bayes_whales.models.values import count, join, take
 
 PRIOR_BLOCK = 2_500
 PATIENCE = 200  # proposals per draw wanted, before `prior` makes do with fewer draws
 
 
-def sir(stock: Stock, options: Options) -> DataTree:
+def sir(stock: Weighable, options: Options) -> DataTree:
     """Draws from the priors, resampled in proportion to their likelihood."""
-    assert isinstance(stock, Weighable)
     unused = "Ordinary Bayes does not use the model file's [premodel] section; synthesis and melding do."
     notes = (unused,) if stock.source.table.get("premodel") else ()
     return weighted_posterior(stock, "sir", options, stock.draw_inputs, stock.log_likelihood, notes)
 
 
 def weighted_posterior(
-    stock: Stock,
+    stock: Weighable,
     method: str,
     options: Options,
     source: Source,
@@ -54,9 +53,8 @@ def weighted_posterior(
     )
 
 
-def prior(stock: Stock, options: Options) -> DataTree:
+def prior(stock: Weighable, options: Options) -> DataTree:
     """The post-model-pre-data distribution: draws from the priors, less those that the model excludes."""
-    assert isinstance(stock, Weighable)
     draws = options.draws or DEFAULT_DRAWS
     most = PATIENCE * max(draws, 1_000)
     seed = options.stream("prior")

@@ -21,7 +21,7 @@ from bayes_whales.methods.posterior.induced import LEAST_RUNS, MOST_OUTPUTS, Ind
 from bayes_whales.methods.running.parallel import generators, map_blocks
 from bayes_whales.methods.tree import dataset, make_tree
 from bayes_whales.models.priors.premodel import Premodel, read_premodel
-from bayes_whales.models.protocol import Array, Stock, Values, Weighable
+from bayes_whales.models.protocol import Array, Values, Weighable
 from bayes_whales.models.values import count, join, spread, take
 
 SHOWN_RUNS = 20_000  # of the induced distribution, kept for the report
@@ -35,11 +35,10 @@ MOST_BEYOND_PILOT = 0.01
 class _Runs:
     """A stock run in the direction that its premodel distributions ask for."""
 
-    stock: Stock
+    stock: Weighable
     premodel: Premodel
 
     def draw(self, size: int, rng: np.random.Generator) -> Values:
-        assert isinstance(self.stock, Weighable)
         stated = self.premodel.inputs
         drawn = self.stock.draw_inputs(size, rng)  # it may hold more than `priors`, such as yearly errors
         inputs = {name: values for name, values in drawn.items() if name not in self.premodel.outputs}
@@ -81,7 +80,7 @@ class _Runs:
         return runs
 
 
-def synthesis(stock: Stock, options: Options) -> DataTree:
+def synthesis(stock: Weighable, options: Options) -> DataTree:
     """Runs weighed by the stated density of their outputs, and by the likelihood."""
     runs, options = _Runs(stock, read_premodel(stock)), _sized(stock, options)
     induced = runs.pilot(min(options.proposals or importance.DEFAULT_PROPOSALS, 5 * SHOWN_RUNS), options)
@@ -92,7 +91,7 @@ def synthesis(stock: Stock, options: Options) -> DataTree:
     return _tree(runs, "synthesis", options, sample, induced, facts, [_scale_note(runs, sample.params)])
 
 
-def melding(stock: Stock, options: Options) -> DataTree:
+def melding(stock: Weighable, options: Options) -> DataTree:
     """Runs weighed so that their outputs follow q*^alpha q^(1 - alpha), and by the likelihood."""
     runs, options = _Runs(stock, read_premodel(stock)), _sized(stock, options)
     premodel, alpha = runs.premodel, runs.premodel.settings.alpha
@@ -121,7 +120,7 @@ def melding(stock: Stock, options: Options) -> DataTree:
     return _tree(runs, "melding", options, sample, induced, {"alpha": alpha}, [])
 
 
-def _sized(stock: Stock, options: Options) -> Options:
+def _sized(stock: Weighable, options: Options) -> Options:
     """A model without yearly series is so cheap to run and to keep that it gets ten times the usual draws."""
     if stock.series or options.proposals or not options.detail:
         return options
@@ -133,7 +132,6 @@ def _weigh(
     runs: _Runs, method: str, options: Options, of_outputs: importance.LogWeight
 ) -> importance.Resample:
     stock = runs.stock
-    assert isinstance(stock, Weighable)
 
     def log_weight(params: Values) -> Array:
         return of_outputs(runs.believed(params)) + stock.log_likelihood(params)

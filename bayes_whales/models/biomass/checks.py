@@ -8,8 +8,7 @@ from bayes_whales.models.biomass import outputs
 from bayes_whales.models.biomass.observations import ABUNDANCE
 from bayes_whales.models.biomass.outputs import STATES
 from bayes_whales.models.biomass.setup import BiomassSetup
-from bayes_whales.models.checkable import Finding
-from bayes_whales.models.protocol import Values
+from bayes_whales.models.protocol import Finding, Values
 
 _STEP = 1e-6
 _HIGHEST_HARVEST = 0.9

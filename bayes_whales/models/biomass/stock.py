@@ -15,19 +15,26 @@ from bayes_whales.models.biomass import checks, description, drawing, future, ou
 from bayes_whales.models.biomass.fitting import Estimator
 from bayes_whales.models.biomass.outputs import STATES
 from bayes_whales.models.biomass.setup import BiomassSetup
-from bayes_whales.models.checkable import Finding
-from bayes_whales.models.outlook import Outlook, biomass_outlook
+from bayes_whales.models.outlook import Advisable, Outlook, biomass_outlook
 from bayes_whales.models.protocol import (
     Array,
+    DropsIndices,
+    Finding,
     Fits,
     Future,
     Generators,
+    HasProductionCurve,
     Mask,
     Peel,
+    Perturbable,
     Policy,
+    Projectable,
+    Smooth,
     Status,
     Surface,
+    Surveyed,
     Values,
+    Weighable,
 )
 from bayes_whales.models.values import count, spread
 
@@ -38,7 +45,17 @@ if TYPE_CHECKING:
 _TOO_MANY_STATES = "draws from the priors almost never follow the surveys through every year's process error"
 
 
-class Biomass(BiomassSetup):
+class Biomass(
+    BiomassSetup,
+    Weighable,
+    Smooth,
+    Perturbable,
+    Surveyed,
+    DropsIndices,
+    HasProductionCurve,
+    Projectable,
+    Advisable,
+):
     """Surplus production with process error (Meyer and Millar 1999; Winker et al. 2018)."""
 
     default_methods = ("nuts", "delta")

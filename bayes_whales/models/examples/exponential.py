@@ -11,7 +11,15 @@ from bayes_whales.inputs.examples.exponential import ExponentialSettings
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.models.priors.premodel import read_premodel
 from bayes_whales.models.priors.prior import split_priors
-from bayes_whales.models.protocol import Array, Fits, Generators, Mask, Quantity, Stock, Values
+from bayes_whales.models.protocol import (
+    Array,
+    Fits,
+    Generators,
+    Mask,
+    Quantity,
+    Values,
+    Weighable,
+)
 from bayes_whales.models.values import count, spread, take
 
 if TYPE_CHECKING:
@@ -25,7 +33,7 @@ def grow(population: Any, rho: Any, years: int = YEARS) -> Any:
     return population * np.exp(years * rho)
 
 
-class Exponential(Stock):
+class Exponential(Weighable):
     """It has no data: all that is known of it is in its premodel distributions."""
 
     parameters = ("rho", "p_1915", "p_1988")

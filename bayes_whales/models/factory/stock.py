@@ -14,13 +14,23 @@ from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.models.factory.fitting import Likelihood
 from bayes_whales.models.factory.graph import ModelGraph
 from bayes_whales.models.priors.prior import split_priors
-from bayes_whales.models.protocol import Fits, Generators, Mask, Quantity, Stock, Surface, Values
+from bayes_whales.models.protocol import (
+    Fits,
+    Generators,
+    Mask,
+    Perturbable,
+    Quantity,
+    Smooth,
+    Surface,
+    Values,
+    Weighable,
+)
 from bayes_whales.models.values import count, join, spread, take
 
 _FITTING_METHODS = ("ml", "profile", "delta", "delta-bc", "bootstrap", "mca")
 
 
-class FactoryStock(Stock):
+class FactoryStock(Weighable, Smooth, Perturbable):
     """Write `factory`, and every method that suits the model works on it.
 
     Prior draws, the likelihood, fits, simulated data and the outputs all come from the graph of the model

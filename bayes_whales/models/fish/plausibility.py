@@ -5,9 +5,8 @@ import json
 import numpy as np
 
 from bayes_whales.dynamics.fish.baranov import MAX_F
-from bayes_whales.models.checkable import Finding, Verdict
 from bayes_whales.models.fish.fishery import Fishery, History
-from bayes_whales.models.protocol import Array
+from bayes_whales.models.protocol import Array, Finding, Verdict
 
 PAST_YEARS = 5
 JUMP = 2.0  # of mean F in the last year, beyond what the catch explains

@@ -15,15 +15,30 @@ from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import PRIORS, FishInputs
 from bayes_whales.inputs.fish.settings import IndexSettings
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.models.checkable import Finding
 from bayes_whales.models.fish import description, outlook, outputs, plausibility, projection, stress
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import Truth, run_operating_model
 from bayes_whales.models.fish.pseudo_data import aged_samples, draw_catches, lognormal_about, standard_normals
-from bayes_whales.models.outlook import Outlook
+from bayes_whales.models.outlook import Advisable, Outlook
 from bayes_whales.models.priors.prior import split_priors
-from bayes_whales.models.protocol import Array, Future, Generators, Peel, Policy, Status, Stock, Values
+from bayes_whales.models.protocol import (
+    Array,
+    DropsIndices,
+    Finding,
+    Future,
+    Generators,
+    HasResiduals,
+    Peel,
+    Perturbable,
+    Policy,
+    Projectable,
+    Smooth,
+    Status,
+    Stressable,
+    Surveyed,
+    Values,
+)
 from bayes_whales.models.values import count, join, spread, take
 
 if TYPE_CHECKING:
@@ -32,7 +47,9 @@ if TYPE_CHECKING:
 _BLOCK = 1_000  # draws whose histories are held at once
 
 
-class FishStock(Stock):
+class FishStock(
+    Smooth, HasResiduals, Perturbable, Surveyed, DropsIndices, Stressable, Projectable, Advisable
+):
     """A data set is `index`, by observation. A draw may hold its own natural mortality and catches."""
 
     series = outputs.SERIES

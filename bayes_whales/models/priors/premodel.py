@@ -1,8 +1,6 @@
 """What a model file believes about a model's outputs as well as its inputs, for synthesis and melding."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import ConfigDict
@@ -10,14 +8,7 @@ from pydantic import ConfigDict
 from bayes_whales.inputs.settings.schema import StockSettings, Synthesis
 from bayes_whales.inputs.wording import quoted, suggest
 from bayes_whales.models.priors.prior import Prior
-from bayes_whales.models.protocol import Array, Reversible, Stock, Values
-
-
-@runtime_checkable
-class WrittenInLogs(Protocol):
-    """May be written in terms of logarithms, which changes what Bayesian synthesis makes of it."""
-
-    in_logs: bool
+from bayes_whales.models.protocol import Array, Stock, Values
 
 
 @dataclass(frozen=True)
@@ -40,17 +31,12 @@ class _SharedKeys(StockSettings):
     model_config = ConfigDict(extra="ignore")
 
 
-def stated_priors(stock: Stock) -> Mapping[str, Prior]:
-    """The priors of any stock that has some, whether or not they can be drawn from."""
-    return getattr(stock, "priors", {})
-
-
 def read_premodel(stock: Stock) -> Premodel:
     """Unless the file names a direction, the inputs are those in `[priors]`."""
     file = stock.source
     settings = file.validate(_SharedKeys)
-    ends = stock.ends if isinstance(stock, Reversible) else ()
-    inputs = dict(stated_priors(stock))
+    ends = stock.ends
+    inputs = dict(stock.priors)
     outputs = {name: Prior(name, spec, file, "premodel") for name, spec in settings.premodel.items()}
     known = list(dict.fromkeys([*(quantity.name for quantity in stock.quantities), *ends]))
     for name, prior in outputs.items():
@@ -78,5 +64,4 @@ def read_premodel(stock: Stock) -> Premodel:
                     f"{start} in [premodel] and {finish} in [priors]",
                 )
             inputs[start], outputs[finish] = outputs.pop(start), inputs.pop(finish)
-    in_logs = isinstance(stock, WrittenInLogs) and stock.in_logs
-    return Premodel(inputs, outputs, direction, in_logs, settings.synthesis)
+    return Premodel(inputs, outputs, direction, stock.in_logs, settings.synthesis)

@@ -9,18 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.models.outlook import Outlook
+from bayes_whales.models.outlook import Advisable, Outlook
 from bayes_whales.models.protocol import (
     Array,
+    DropsIndices,
     Fits,
     Future,
     Generators,
+    HasResiduals,
     Mask,
     Peel,
+    Perturbable,
     Policy,
+    Projectable,
+    Smooth,
     Status,
     Surface,
+    Surveyed,
     Values,
+    Weighable,
 )
 from bayes_whales.models.values import count, spread, take
 from bayes_whales.models.whales import description, future, mca, peeling
@@ -39,7 +46,9 @@ if TYPE_CHECKING:
 _CATCHABILITY_NOISE = "catchability_noise"
 
 
-class WhaleStock(WhaleSetup):
+class WhaleStock(
+    WhaleSetup, Weighable, Smooth, HasResiduals, Perturbable, Surveyed, DropsIndices, Projectable, Advisable
+):
     """BALEEN II or the production model, run backwards from a recent population."""
 
     default_methods = ("sir", "bootstrap", "mca")

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import get_args
 
-from bayes_whales.models.checkable import Finding, Verdict
-from bayes_whales.models.protocol import Surveyed
+from bayes_whales.models.protocol import Finding, Surveyed, Verdict
 from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.blocks.page import Block, Callout, Cell, Details, Section, Table
 from bayes_whales.reporting.words import answer

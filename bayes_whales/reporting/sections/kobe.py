@@ -8,8 +8,15 @@ from xarray import DataTree
 
 from bayes_whales.methods.edits import follows_the_stock
 from bayes_whales.methods.tree import params_of
-from bayes_whales.models.protocol import Array, Projectable, Status, Stock
-from bayes_whales.models.surplus import HARVEST, STATUS, HasProductionCurve
+from bayes_whales.models.protocol import (
+    HARVEST,
+    STATUS,
+    Array,
+    HasProductionCurve,
+    Projectable,
+    Status,
+    Stock,
+)
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Cell, Figure, Key, Panel, Section, Table
 from bayes_whales.studies.summaries import summarise

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from bayes_whales.models.state_space import HasProcess
+from bayes_whales.models.protocol import HasProcess
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Block, Callout, Details, Figure, Key, Panel, Section, Table
 from bayes_whales.reporting.sections.surveys import bubbles_panel, stems_panel

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from bayes_whales.methods.edits import edits_of, follows_the_stock
-from bayes_whales.models.surplus import BIOMASS, PROCESS_ERROR, HasProductionCurve
+from bayes_whales.models.protocol import BIOMASS, PROCESS_ERROR, HasProductionCurve
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Block, Details, Figure, Key, Panel, Section
 from bayes_whales.reporting.sections import trajectories

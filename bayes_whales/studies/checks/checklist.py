@@ -10,8 +10,13 @@ from xarray import DataTree
 
 from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.tree import diagnostics_of, problems_of
-from bayes_whales.models.checkable import Finding, KnowsPlausibility, KnowsRemedies, Verdict
-from bayes_whales.models.protocol import Stock, Surveyed, Values
+from bayes_whales.models.protocol import (
+    Finding,
+    Stock,
+    Surveyed,
+    Values,
+    Verdict,
+)
 from bayes_whales.studies.checks import misses, patterns
 from bayes_whales.studies.checks.residuals import fitted_params, standardised_residuals
 from bayes_whales.studies.record import table_node, table_of
@@ -60,7 +65,7 @@ def checked(stock: Stock, trees: Mapping[str, DataTree]) -> dict[str, DataTree]:
     return results
 
 
-def check_fit(stock: Stock, params: Values) -> list[Finding]:
+def check_fit(stock: Surveyed, params: Values) -> list[Finding]:
     """Of the best fit, or of some draws."""
     rows = standardised_residuals(stock, params)
     findings = []
@@ -70,7 +75,7 @@ def check_fit(stock: Stock, params: Values) -> list[Finding]:
         for more in (patterns.runs(rows), *(patterns.shared_effects(rows, k) for k in ("year", "cohort"))):
             found += [(each.subject, each) for each in more]
         findings = [_with_remedy(stock, index, each) for index, each in found]
-    return findings + (stock.plausibility(params) if isinstance(stock, KnowsPlausibility) else [])
+    return findings + stock.plausibility(params)
 
 
 def check_peels(stock: Stock, tree: DataTree) -> list[Finding]:
@@ -135,8 +140,7 @@ def _mild(check: str, subject: str, value: float, passes: bool, seen: str, remed
 def _with_remedy(stock: Stock, index: str, finding: Finding) -> Finding:
     if finding.verdict == "pass":
         return replace(finding, cause="")
-    own = stock.remedy(finding.check, index) if isinstance(stock, KnowsRemedies) else None
-    return replace(finding, remedy=own or _REMEDIES[finding.check])
+    return replace(finding, remedy=stock.remedy(finding.check, index) or _REMEDIES[finding.check])
 
 
 def _problems(failed: Sequence[Finding]) -> list[str]:

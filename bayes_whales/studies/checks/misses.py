@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
-from bayes_whales.models.checkable import Finding, Verdict
+from bayes_whales.models.protocol import Finding, Verdict
 
 CAUTION, FAIL = 0.05, 0.01  # chances of a false alarm from one check, over all of a stock's surveys
 WIDE_SCATTER = 1.5  # times the stated SD: a 90% interval then holds the truth 73% of the time

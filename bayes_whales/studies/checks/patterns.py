@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc, gammaln
 
-from bayes_whales.models.checkable import Finding, Verdict
-from bayes_whales.models.protocol import Array, Mask
+from bayes_whales.models.protocol import Array, Finding, Mask, Verdict
 from bayes_whales.studies.checks.misses import CAUTION
 
 FEWEST_VALUES = 8  # a shorter series cannot have significantly few runs

@@ -8,8 +8,13 @@ import pandas as pd
 from xarray import DataTree
 
 from bayes_whales.methods.tree import draws_of, params_of
-from bayes_whales.models.checkable import Discounts, HasInnovations
-from bayes_whales.models.protocol import Array, HasResiduals, Stock, Surveyed, Values
+from bayes_whales.models.protocol import (
+    Array,
+    HasResiduals,
+    Stock,
+    Surveyed,
+    Values,
+)
 from bayes_whales.models.values import count, take
 from bayes_whales.studies.summaries import has_best_fit
 
@@ -27,18 +32,17 @@ def fitted_params(stock: Stock, tree: DataTree) -> Values:
     return take(params, np.unique(np.linspace(0, count(params) - 1, MOST_DRAWS).astype(int)))
 
 
-def standardised_residuals(stock: Stock, params: Values) -> pd.DataFrame:
+def standardised_residuals(stock: Surveyed, params: Values) -> pd.DataFrame:
     """Columns index, year, age and residual, in order of year; and `stated`, if the data give the SD."""
-    assert isinstance(stock, Surveyed)
-    if isinstance(stock, HasInnovations):
-        rows = stock.innovations(params)
+    if (innovations := stock.innovations(params)) is not None:
+        rows = innovations
     elif isinstance(stock, HasResiduals):
         rows = stock.surveys()
         each = [np.ravel(stock.residuals(take(params, [draw]))[0]) for draw in range(count(params))]
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of a datum never predicted
             rows = rows.assign(residual=np.nanmedian(each, axis=0)[: len(rows)])
-        if isinstance(stock, Discounts):
-            rows = rows[~stock.discounted()]
+        if (discounted := stock.discounted()) is not None:
+            rows = rows[~discounted]
     else:
         rows = stock.surveys().assign(residual=np.nan)
     rows = rows.assign(stated=rows["index"].isin(_with_stated_errors(stock, params)))
@@ -47,9 +51,8 @@ def standardised_residuals(stock: Stock, params: Values) -> pd.DataFrame:
     return rows.sort_values("year", kind="stable").reset_index(drop=True)
 
 
-def _with_stated_errors(stock: Stock, params: Values) -> list[str]:
+def _with_stated_errors(stock: Surveyed, params: Values) -> list[str]:
     """The surveys that have CVs, to which the fit has added little or nothing."""
-    assert isinstance(stock, Surveyed)
     surveys = stock.surveys().dropna(subset="cv")
     if surveys.empty:
         return []

@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.wording import quoted, suggest
-from bayes_whales.models.protocol import Array, Stock, Surveyed, Values
+from bayes_whales.models.protocol import Array, Stock, Stressable, Surveyed, Values
 
 type StressChoice = str | Sequence[str] | Mapping[str, float] | None
 
@@ -33,14 +32,6 @@ KINDS = {
         0.3, (-1, 0.9), f"{{:.0%}} of the catch of the last {UNREPORTED_YEARS} years is not reported"
     ),
 }
-
-
-@runtime_checkable
-class Stressable(Protocol):
-    """Can say what would be true if its natural mortality or its catches were wrong."""
-
-    def under_stress(self, params: Values, m_factor: Array, catch_factor: Array) -> tuple[Values, Array]:
-        """For one draw and factors by `catch_year`: the quantities, and a factor for each survey value."""
 
 
 def settle_stress(world: Stock, choice: StressChoice) -> dict[str, float]:

@@ -12,9 +12,7 @@ from bayes_whales.inputs.wording import quoted, suggest
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import generators
 from bayes_whales.models.protocol import (
-    HasOperatingModel,
     Quantity,
-    Reversible,
     Stock,
     Surveyed,
     Values,
@@ -68,7 +66,7 @@ def settle_truth(world: Stock, choice: TruthChoice, options: Options) -> Truth:
             cause = "the truth cannot be drawn from the prior, because not every parameter has a proper one"
             raise InputError(cause, world.source.label)
         return Truth("prior", None)
-    known = world.true_params() if choice != "fit" and isinstance(world, HasOperatingModel) else None
+    known = world.true_params() if choice != "fit" else None
     if known is not None:
         return Truth("operating-model", known)
     if choice == "operating-model":
@@ -116,20 +114,20 @@ def _fitted(world: Stock, source: str, fixed: Values, options: Options) -> Truth
 def _consistent(world: Weighable, fitted: Values, fixed: Values) -> Values:
     """Derive again all that follows from the inputs, so that a set value cannot contradict the rest."""
     inputs = {name: fitted[name] for name in world.priors if name in fitted}
-    if isinstance(world, Reversible) and not fixed.keys().isdisjoint(world.ends):
+    if not fixed.keys().isdisjoint(world.ends):
         inputs = {name: value for name, value in inputs.items() if name not in world.ends}
     params, admitted = world.complete(inputs | fixed)
     return fitted | params if admitted.all() else {name: value * np.nan for name, value in fitted.items()}
 
 
 def _checked_values(world: Stock, values: Mapping[str, ArrayLike]) -> Values:
-    if isinstance(world, Reversible) and set(world.ends) <= values.keys():
+    if world.ends and set(world.ends) <= values.keys():
         raise InputError(
             f"set one of {' and '.join(world.ends)}, because each follows from the other", world.source.label
         )
     free = world.fit(world.observed, [np.random.default_rng(0)]).params
     if isinstance(world, Weighable):  # the rest follow from these, or are fixed by the model file
-        inputs = {*world.priors, *(world.ends if isinstance(world, Reversible) else ())}
+        inputs = {*world.priors, *world.ends}
         free = {name: value for name, value in free.items() if name in inputs}
     fixed = {}
     for name, value in values.items():

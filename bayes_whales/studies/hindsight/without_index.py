@@ -1,7 +1,6 @@
 """The assessment without each of its surveys in turn: how much does one of them decide?"""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
 
 import pandas as pd
 from xarray import DataTree
@@ -9,21 +8,13 @@ from xarray import DataTree
 from bayes_whales.errors import InputError
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import problems_of
-from bayes_whales.models.protocol import Stock, Surveyed
+from bayes_whales.models.protocol import DropsIndices, Stock, Surveyed
 from bayes_whales.studies.comparison import compare_methods
 from bayes_whales.studies.hindsight.peel_tables import series_of
 from bayes_whales.studies.record import table_of
 
 GROUP = "without_index"
 _COLUMNS = ["index", "quantity", "year", "estimate", "lower", "upper"]
-
-
-@runtime_checkable
-class DropsIndices(Protocol):
-    """Can be fitted without one of its surveys."""
-
-    def without_index(self, name: str) -> Stock:
-        """By its name in `surveys`. Raises `InputError` if too little would be left."""
 
 
 @dataclass(frozen=True)

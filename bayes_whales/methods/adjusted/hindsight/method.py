@@ -1,7 +1,7 @@
 """The methods that end in `-hind`."""
 
 import warnings
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 from xarray import DataTree
@@ -18,14 +18,6 @@ from bayes_whales.methods.tree import diagnostics_of, draws_of, make_tree, notes
 from bayes_whales.models.protocol import Stock, Values
 
 SHORT_RECORD = 3  # revisions; fewer weigh less than one independent observation
-
-
-@runtime_checkable
-class Chooses(Protocol):
-    """A model that settles some of its own settings from the data."""
-
-    def choices(self) -> dict[str, str]:
-        """By the key of the model file that would fix each."""
 
 
 def hindsight(stock: Stock, base: str, options: Options) -> DataTree:
@@ -80,11 +72,7 @@ def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
 
 def changed_choices(past: Past) -> list[str]:
     """A note for each automatic choice that some peel makes otherwise than `past[0]`."""
-    made = [
-        (each, each.stock.choices())
-        for each in past
-        if isinstance(each, Vintage) and isinstance(each.stock, Chooses)
-    ]
+    made = [(each, each.stock.choices()) for each in past if isinstance(each, Vintage)]
     notes = []
     for key, ours in made[0][1].items() if made else ():
         if years := sorted(each.last_year for each, theirs in made[1:] if theirs.get(key) != ours):

@@ -28,7 +28,13 @@ from bayes_whales.models.fish.fishery import History
 from bayes_whales.models.fish.operating_model import Truth
 from bayes_whales.models.fish.pseudo_data import standard_normals
 from bayes_whales.models.fish.stock import FishStock
-from bayes_whales.models.protocol import Fits, Generators, Surface, Values
+from bayes_whales.models.protocol import (
+    Fits,
+    Generators,
+    HasProcess,
+    Surface,
+    Values,
+)
 from bayes_whales.models.values import count, join, spread, take
 
 if TYPE_CHECKING:
@@ -42,7 +48,7 @@ _LABELS = {
 }
 
 
-class CatchAtAge(FishStock):
+class CatchAtAge(FishStock, HasProcess):
     """A draw holds the states too. A data set is `index` and `catch_numbers`, with NaN where missing."""
 
     default_methods = ("nuts", "delta", "mca")
