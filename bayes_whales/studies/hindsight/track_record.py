@@ -1,7 +1,7 @@
 """The evidence that goes with a hindsight interval: how the quick fit has fared, with it and without."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -15,6 +15,7 @@ from bayes_whales.methods.adjusted.hindsight.vintages import (
     Past,
     Vintage,
     anchors,
+    look_back,
     survey_years,
 )
 from bayes_whales.methods.catalogue import HINDSIGHT, run_method, suitable_methods
@@ -48,6 +49,25 @@ def with_hindsight(stock: Stock, methods: Sequence[str], options: Options) -> li
         return list(methods)
     base = methods[0] if isinstance(stock, Weighable) and methods[0] != "ml" else QUICK
     return list(dict.fromkeys([*methods, base, base + HINDSIGHT]))
+
+
+type Peels = Past
+
+
+def widener(
+    stock: Stock, options: Options, peels: Peels | None = None, scored: bool = True
+) -> Callable[[xr.DataTree], xr.DataTree]:
+    """Fit the stock's peels once, and return the function that adds hindsight to any result for it."""
+    past = peels or look_back(stock, DEPTH if scored else LAST_PEEL, options)[0]
+    evidence = track_record(past, options) if scored else {}
+
+    def widened(base: xr.DataTree) -> xr.DataTree:
+        tree = widen(base, past, options)
+        for name, group in evidence.items():
+            tree[name] = group
+        return tree
+
+    return widened
 
 
 def track_record(past: Past, options: Options) -> dict[str, xr.Dataset]:
