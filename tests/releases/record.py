@@ -13,6 +13,8 @@ from shutil import make_archive, rmtree
 import bayes_whales as bw
 
 WHALE = {"draws": 40, "proposals": 20_000}
+CHAINS = {"draws": 20, "tune": 60}
+RECENT_PLAICE = {"data.years": [2000, 2023]}
 COVERAGE = {"methods": ["delta", "npb"], "trials": 4, "draws": 40, "jobs": 1, "report": False}
 
 
@@ -49,6 +51,24 @@ def write_folders():
         bw.coverage("simulated-fish", out="interrupted", progress=StopHalfWay(), **COVERAGE)
 
 
+def write_state_space_folders():
+    """The models, methods and studies that came after the first release."""
+    plaice = bw.load("channel-plaice", RECENT_PLAICE)
+    by_age = bw.compare(plaice, ["nuts", "delta", "delta-hind"], **CHAINS)
+    biomass = bw.compare("deep7", ["nuts", "delta", "delta-hind"], **CHAINS)
+    studies = {
+        "catch-at-age": by_age,
+        "biomass": biomass,
+        "catch-at-age-advice": bw.advise(by_age),
+        "biomass-advice": bw.advise(biomass),
+        "whale-advice": bw.advise("schaefer"),
+        "catch-at-age-projection": bw.project(by_age, [1000], 3, f="fmsy"),
+        "catch-at-age-retrospective": bw.retro(plaice, 3, methods=["delta", "delta-hind"], draws=20),
+    }
+    for name, study in studies.items():
+        study.save(name, report=False)
+
+
 if __name__ == "__main__":
     from interface import interface
 
@@ -59,6 +79,7 @@ if __name__ == "__main__":
     )
     with chdir(home / "folders"), warnings.catch_warnings(action="ignore", category=bw.AssessmentWarning):
         write_folders()
+        write_state_space_folders()
     # One archive, so that no checkout can change a line ending and with it a checksum.
     make_archive(str(home / "folders"), "xztar", home / "folders")
     rmtree(home / "folders")

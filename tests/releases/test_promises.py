@@ -15,19 +15,20 @@ from tests.releases.interface import interface
 from tests.releases.record import COVERAGE, WHALE
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+RELEASES_WITH_STATE_SPACE = [path for path in RELEASES if path.name != "a800a19"]
 ASSESSMENTS = ["whale", "schaefer", "adapt", "xsa", "sensitivity"]
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
-
-
-@pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.name)
-def release(request):
-    return request.param
 
 
 def unpack(release, folder):
     with tarfile.open(release / "folders.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return folder
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
 
 
 @pytest.fixture
@@ -80,11 +81,15 @@ def test_every_keyword_method_flag_and_key_remains(interfaces):
 
 @pytest.mark.parametrize("name", ASSESSMENTS)
 def test_an_assessment_opens_with_its_numbers_and_their_meaning(stored, name):
-    results = bw.open_results(stored / name)
-    assert_same_table(results.summary(), stored / name / "summary.csv")
-    assert_same_table(results.trajectory(), stored / name / "trajectory.csv")
-    assert results.problems == json.loads((stored / name / "run.json").read_text())["problems"]
-    for method in results.trees.keys() - {"delta"}:  # whose outputs are linearised
+    assert_opens_whole(stored / name)
+
+
+def assert_opens_whole(folder):
+    results = bw.open_results(folder)
+    assert_same_table(results.summary(), folder / "summary.csv")
+    assert_same_table(results.trajectory(), folder / "trajectory.csv")
+    assert results.problems == json.loads((folder / "run.json").read_text())["problems"]
+    for method in results.trees.keys() - {"delta", "delta-hind"}:  # whose outputs are linearised
         tree = results[method]
         outputs = results.stock.evaluate(params_of(results.stock, tree))
         for quantity, saved in draws_of(tree, outputs.keys() & {"K", "depletion", "ssb", "tac"}).items():
@@ -119,11 +124,15 @@ def test_the_studies_open_with_their_numbers(stored):
     "name", ["whale", "adapt", "sensitivity", "projection", "retrospective", "average", "coverage"]
 )
 def test_the_report_is_drawn_again(stored, name):
+    assert_redraws(stored / name)
+
+
+def assert_redraws(folder):
     with pytest.raises(SystemExit) as stop:
-        main(["report", str(stored / name), "--quiet"])
-    problems = json.loads((stored / name / "run.json").read_text())["problems"]
+        main(["report", str(folder), "--quiet"])
+    problems = json.loads((folder / "run.json").read_text())["problems"]
     assert stop.value.code == (3 if problems else 0)
-    page = (stored / name / "report.html").read_text(encoding="utf-8")
+    page = (folder / "report.html").read_text(encoding="utf-8")
     assert "<img" in page
     assert "could not be drawn" not in page
 
@@ -142,3 +151,49 @@ def test_a_stored_model_file_and_its_seed_give_the_same_numbers(stored):
     pd.testing.assert_frame_equal(whale, saved, rtol=1e-5)
     fish = bw.compare(stored / "adapt/inputs/simulated-fish.toml", ["bootstrap", "mca"], draws=12)
     assert_same_table(fish.summary(), stored / "adapt/summary.csv", rtol=1e-5)
+
+
+@pytest.mark.parametrize("release", RELEASES_WITH_STATE_SPACE, ids=lambda path: path.name)
+class TestStateSpaceFolders:
+    """What the first release did not have."""
+
+    @pytest.mark.parametrize("name", ["catch-at-age", "biomass"])
+    def test_an_assessment_opens_projects_and_advises(self, stored, name):
+        assert_opens_whole(stored / name)
+        table = bw.project(stored / name, [0, 1000], 2).decision_table()
+        unfished, fished = (rows["estimate"].to_numpy() for _, rows in table.groupby("option", sort=False))
+        assert np.all((fished > 0) & (fished < unfished))
+        advice = bw.advise(stored / name).summary()
+        assert set(advice["method"]) == {"nuts", "delta", "delta-hind"}
+        assert np.all(advice["catch"] > 0)
+
+    @pytest.mark.parametrize("name", ["catch-at-age-advice", "biomass-advice", "whale-advice"])
+    def test_advice_opens_with_its_numbers(self, stored, name):
+        advice = bw.Advice.open(stored / name)
+        assert_same_table(advice.summary(), stored / name / "advice.csv")
+        assert_same_table(advice.risks(), stored / name / "risks.csv")
+        assert_same_table(advice.options(), stored / name / "options.csv")
+        assert_same_table(advice.reference_points(), stored / name / "reference_points.csv")
+
+    def test_the_studies_open_with_their_numbers(self, stored):
+        folder = stored / "catch-at-age-retrospective"
+        retrospective = bw.Retrospective.open(folder)
+        assert_same_table(retrospective.mohns_rho(), folder / "mohns_rho.csv")
+        assert_same_table(retrospective.hindsight(), folder / "hindsight.csv")
+        assert_same_table(retrospective.record(), folder / "record.csv")
+        folder = stored / "catch-at-age-projection"
+        assert_same_table(bw.Projection.open(folder).decision_table(), folder / "decision.csv")
+
+    @pytest.mark.parametrize(
+        "name",
+        ["catch-at-age", "biomass", "catch-at-age-advice", "whale-advice", "catch-at-age-retrospective"],
+    )
+    def test_the_report_is_drawn_again(self, stored, name):
+        assert_redraws(stored / name)
+
+    def test_a_stored_model_file_gives_the_same_fit(self, stored):
+        folder = stored / "catch-at-age"
+        ours = bw.compare(folder / "inputs/channel-plaice.toml", ["ml"]).summary().set_index("quantity")
+        saved = pd.read_csv(folder / "summary.csv").query("method == 'delta'").set_index("quantity")
+        for quantity in ("ssb", "fbar"):
+            assert ours["estimate"][quantity] == pytest.approx(saved["estimate"][quantity], rel=1e-4)
