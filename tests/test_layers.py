@@ -11,6 +11,7 @@ LAYERS = [
     "errors",
     "arrays",
     "notebook",
+    "caches",
     "inputs",
     "dynamics",
     "models",

@@ -6,42 +6,20 @@ builds the stock once. Workers therefore need the package, but no shared disk.
 
 from __future__ import annotations
 
-import logging
-import os
 import pickle
-import signal
-import threading
-import time
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import lru_cache, partial
 from importlib.metadata import version
-from itertools import islice
 
 import cloudpickle
 import numpy as np
 
 from bayes_whales.errors import InputError
 from bayes_whales.methods.running.interrupts import safe_interrupts
-from bayes_whales.methods.running.parallel import available_cores, single_threaded_blas
+from bayes_whales.methods.running.parallel import single_threaded_blas
+from bayes_whales.methods.running.workers import available_cores, cluster, processes
 from bayes_whales.models import registry
 from bayes_whales.models.protocol import Stock
-
-CONNECT_SECONDS = 10
-TASKS_PER_WORKER = 3  # enough to keep a worker fed, and few enough that memory does not grow with the run
-
-
-class WorkersLost(ConnectionError):
-    """The processes or the cluster went away before the tasks were done."""
-
-
-@dataclass(frozen=True)
-class _Pool:
-    executor: Executor
-    workers: Callable[[], int]  # asked again and again, because a cluster grows and shrinks
-    lost: tuple[type[BaseException], ...]
 
 
 def run_tasks[Task, Result](
@@ -63,71 +41,8 @@ def run_tasks[Task, Result](
 
     parcels = [_pack(stock) for stock in stocks]
     remote = partial(_work_remotely, work, parcels, version("bayes-whales"))
-    with _processes(jobs or 1) if scheduler is None else _cluster(scheduler) as pool:
-        try:
-            yield from _as_finished(pool, remote, iter(tasks))
-        except pool.lost as error:
-            where = "a worker process" if scheduler is None else f"the cluster at {scheduler}"
-            raise WorkersLost(f"lost {where} ({type(error).__name__}).") from error
-
-
-def _as_finished[Task, Result](
-    pool: _Pool, work: Callable[[Task], Result], tasks: Iterator[Task]
-) -> Iterator[tuple[Task, Result]]:
-    running: dict[Future[Result], Task] = {}
-    while True:
-        room = TASKS_PER_WORKER * max(pool.workers(), 1) - len(running)
-        running |= {pool.executor.submit(work, task): task for task in islice(tasks, max(room, 0))}
-        if not running:
-            return
-        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
-            yield running.pop(future), future.result()
-
-
-@contextmanager
-def _processes(jobs: int) -> Iterator[_Pool]:
-    # Unlike multiprocessing, loky works from a notebook, or a script with no `if __name__ == "__main__"`.
-    import loky
-
-    executor = loky.ProcessPoolExecutor(jobs, initializer=_follow_parent, initargs=(os.getpid(),))
-    try:
-        yield _Pool(executor, lambda: jobs, (BrokenExecutor,))
-    finally:
-        executor.shutdown(kill_workers=True)
-
-
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[_Pool]:
-    try:
-        from distributed import Client, KilledWorker
-        from distributed.utils import silence_logging_cmgr
-    except ImportError as error:
-        cause = "a scheduler needs Dask: install this package with its `cluster` extra"
-        raise InputError(cause, place="--scheduler") from error
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        cause = f"no Dask scheduler answers at {address!r}; give the address that `dask scheduler` prints"
-        raise InputError(cause, place="--scheduler") from error
-    with silence_logging_cmgr(logging.CRITICAL), client:  # it logs a traceback for a loss that we report
-        yield _Pool(
-            client.get_executor(pure=False),
-            lambda: sum(client.nthreads().values()),
-            (KilledWorker, CancelledError, OSError),
-        )
+    with processes(jobs or 1) if scheduler is None else cluster(scheduler) as pool:
+        yield from pool.run(remote, tasks)
 
 
 def _work_remotely[Result](
@@ -144,7 +59,7 @@ def _on_one_thread[Result](work: Callable[..., Result], stocks: Sequence[Stock],
 
 
 def _pack(stock: Stock) -> bytes:
-    """With the model's registration, because a user may have added the model in a script or a notebook."""
+    """Pickle a stock's model file and its registration, since a user may have added the model in a script."""
     return cloudpickle.dumps((registry.registration(stock.source.model), stock.source, stock.observed))
 
 

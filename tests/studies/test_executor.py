@@ -6,8 +6,9 @@ from contextlib import closing
 import pytest
 
 from bayes_whales.errors import InputError
-from bayes_whales.studies import executor
-from bayes_whales.studies.executor import WorkersLost, run_tasks
+from bayes_whales.methods.running import workers
+from bayes_whales.methods.running.workers import WorkersLost
+from bayes_whales.studies.executor import run_tasks
 from tests.gaussian_stock import gaussian_stock
 
 
@@ -21,7 +22,7 @@ def test_workers_see_replaced_data_and_tasks_are_taken_only_as_needed(tmp_path):
         _, (pid, mean) = next(run)
     assert pid != os.getpid()
     assert mean == pytest.approx(15)
-    assert next(tasks) == 2 * executor.TASKS_PER_WORKER
+    assert next(tasks) == 2 * workers.TASKS_PER_WORKER
 
 
 def test_a_worker_that_dies_is_reported():
@@ -31,7 +32,7 @@ def test_a_worker_that_dies_is_reported():
 
 def test_an_address_with_no_scheduler_is_refused(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(executor, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"

@@ -17,7 +17,7 @@ _GLUE = ("numba.core.serialize", "namedtuple_")
 
 @contextmanager
 def safe_interrupts() -> Iterator[None]:
-    """Does nothing off the main thread, or if somebody else handles the signal."""
+    """Put off Ctrl-C until it is safe, unless this is not the main thread or the signal has a handler."""
     on_main_thread = threading.current_thread() is threading.main_thread()
     if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield

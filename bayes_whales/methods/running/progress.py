@@ -8,14 +8,14 @@ type Advance = Callable[[int], object]
 
 
 class Progress(Protocol):
-    """Shows tasks as they run."""
+    """A display of tasks as they run."""
 
     def task(self, description: str, total: int | None) -> AbstractContextManager[Advance]:
-        """Yields a function to call with each number of units done."""
+        """Yield a function to call with each number of units done."""
 
 
 class Silent:
-    """Shows nothing."""
+    """A display of progress that shows nothing."""
 
     @contextmanager
     def task(self, description: str, total: int | None) -> Iterator[Advance]:
