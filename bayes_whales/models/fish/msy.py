@@ -7,10 +7,11 @@ from scipy.special import ndtri
 
 from bayes_whales.dynamics.fish.baranov import MAX_F, caught_fraction
 from bayes_whales.dynamics.fish.per_recruit import alive_per_recruit
+from bayes_whales.dynamics.fish.stock_recruit import CURVES, HOCKEY_STICK
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.outputs import Exploitation
-from bayes_whales.models.fish.recruitment import CURVES, HOCKEY_STICK, UNIFORMS, Curves, Fit, fit_curves
+from bayes_whales.models.fish.recruitment import UNIFORMS, Curves, Fit, fit_curves
 from bayes_whales.models.outlook import Point
 from bayes_whales.models.protocol import Array, Generators, Values
 

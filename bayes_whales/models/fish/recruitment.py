@@ -17,10 +17,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri
 
+from bayes_whales.dynamics.fish.stock_recruit import (
+    BEVERTON_HOLT,
+    CURVES,
+    HOCKEY_STICK,
+    crowding_at,
+    log_loss,
+)
 from bayes_whales.models.protocol import Array
 
-CURVES = ("beverton-holt", "ricker", "hockey-stick")
-BEVERTON_HOLT, RICKER, HOCKEY_STICK = range(3)
 UNIFORMS = 5  # random numbers for one draw's curve
 
 _CELLS = (np.arange(16) + 0.5) / 16
@@ -47,13 +52,13 @@ class Curves:
     def recruits(self, ssb: Array) -> Array:
         """Their mean. Draws are the last axis."""
         crowding = self.b * ssb
-        survival = (1 / (1 + crowding), np.exp(-crowding), 1 / np.maximum(1, crowding))
-        return self.a * ssb * np.choose(self.kind, survival)
+        loss = np.choose(self.kind, [log_loss(kind, crowding) for kind in range(len(CURVES))])
+        return self.a * ssb * np.exp(-loss)
 
     def equilibrium(self, ssb_per_recruit: Array) -> Array:
         """The recruitment that replaces itself; zero where none does."""
-        gain = np.maximum(self.a * ssb_per_recruit, 1)
-        crowding = np.choose(self.kind, (gain - 1, np.log(gain), gain * (gain > 1)))
+        gain = self.a * ssb_per_recruit
+        crowding = np.choose(self.kind, [crowding_at(kind, gain) for kind in range(len(CURVES))])
         return crowding / self.b / ssb_per_recruit
 
 
@@ -101,7 +106,7 @@ def _posterior(
     grid, rows = np.empty((size, len(_CELLS), len(_CORRELATIONS))), np.arange(size)
     for zoom in range(_MOST_ZOOMS + 1):
         b = _density_dependence(kind, ssb[rows], start[rows, None] + width[rows, None] * _CELLS)
-        grid[rows] = _regression(survival[rows, None] + _losses(kind, b[..., None] * ssb[rows, None]))[0]
+        grid[rows] = _regression(survival[rows, None] + log_loss(kind, b[..., None] * ssb[rows, None]))[0]
         best = grid[rows].max(axis=2)
         heavy = best > best.max(axis=1, keepdims=True) + np.log(_NEGLIGIBLE)
         first = np.maximum(heavy.argmax(axis=1) - 1, 0)
@@ -118,7 +123,7 @@ def _posterior(
     cell, lag = np.divmod(_pick(flat, uniforms[:, 0]), len(_CORRELATIONS))
     quantile = np.where(cell < len(_CELLS), start + width * (cell + uniforms[:, 1]) / len(_CELLS), 0)
     b = _density_dependence(kind, ssb, quantile[:, None])
-    _, mean, precision, squares = _regression(survival + _losses(kind, b * ssb))
+    _, mean, precision, squares = _regression(survival + log_loss(kind, b * ssb))
     own, correlation = (np.arange(size), lag), _CORRELATIONS[lag]
     innovation = squares[own] / (2 * gammaincinv((years - 1) / 2, uniforms[:, 2]))
     variance = innovation / (1 - correlation**2)
@@ -139,13 +144,6 @@ def _density_dependence(kind: int, ssb: Array, quantile: Array) -> Array:
         return (lowest / highest) ** quantile / lowest
     typical = np.exp(np.log(ssb).mean(axis=1, keepdims=True))
     return (quantile / (1 - quantile) if kind == BEVERTON_HOLT else 3 * quantile) / typical
-
-
-def _losses(kind: int, crowding: Array) -> Array:
-    """log(a S / R)."""
-    if kind == RICKER:
-        return crowding
-    return np.log(1 + crowding if kind == BEVERTON_HOLT else np.maximum(1, crowding))
 
 
 def _regression(series: Array) -> tuple[Array, Array, Array, Array]:

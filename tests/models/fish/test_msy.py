@@ -4,11 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bayes_whales.dynamics.fish.stock_recruit import BEVERTON_HOLT, HOCKEY_STICK
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.fish import msy
 from bayes_whales.models.fish.outputs import Exploitation
 from bayes_whales.models.fish.projection import Forecast
-from bayes_whales.models.fish.recruitment import BEVERTON_HOLT, HOCKEY_STICK, Curves
+from bayes_whales.models.fish.recruitment import Curves
 from bayes_whales.models.protocol import Policy
 from bayes_whales.models.values import spread
 from tests.fish_stocks import ROOT, Survey, generators, load, made_up, shipped, write_simulated_data

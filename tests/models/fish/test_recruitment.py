@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 from scipy.linalg import toeplitz
 
+from bayes_whales.dynamics.fish.stock_recruit import CURVES
 from bayes_whales.models.fish import recruitment
-from bayes_whales.models.fish.recruitment import CURVES, UNIFORMS, Curves, fit_curves
+from bayes_whales.models.fish.recruitment import UNIFORMS, Curves, fit_curves
 
 PLAIN = [
     lambda s, a, b: a * s / (1 + b * s),
