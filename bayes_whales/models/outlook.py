@@ -39,9 +39,9 @@ class Point:
     def times(self, factor: float, basis: str) -> "Point":
         return self if self.draws is None else Point(factor * self.draws, basis)
 
-    def unless(self, given: float | None) -> "Point":
+    def unless(self, given: float | str | None) -> "Point":
         """The user's value comes first."""
-        return self if given is None else Point(np.array([given]), GIVEN)
+        return self if given is None or isinstance(given, str) else Point(np.array([given]), GIVEN)
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,37 @@ class Finding:
     cause: str = ""  # a sentence: what may lie behind it
 
 
+class Density(ABC):
+    """A stock's posterior as its kernels compute it, in unbounded coordinates that suit a sampler.
+
+    It is the posterior of the unedited `pymc_model`, which `nuts` then need not build or compile.
+    """
+
+    size: int  # the number of coordinates
+    coords: Mapping[str, Sequence[object]] = {}  # those that the PyMC model has and the stock has not
+    dims: Mapping[str, tuple[str, ...]] = {}
+
+    @abstractmethod
+    def log_density(self, point: Array) -> tuple[float, Array]:
+        """Give the log density at a point, and its gradient. Threads may call this side by side."""
+
+    @abstractmethod
+    def initial_point(self, seed: int) -> Array:
+        """Draw a point at which a chain can start."""
+
+    @abstractmethod
+    def variables(self, points: Array) -> Values:
+        """Give the stock's parameters and the PyMC model's free variables, from a row for each point."""
+
+    def data_groups(self, draws: Values, rng: np.random.Generator) -> dict[str, Values]:
+        """Give a result's groups about the data, by name, unless the stock's own methods can."""
+        return {}
+
+    def compilations(self) -> Sequence[Callable[[], object]]:
+        """List the calls that compile what sampling still lacks, slowest first."""
+        return ()
+
+
 class Stock(ABC):
     """A model together with its data."""
 
@@ -202,6 +233,14 @@ class Stock(ABC):
     def compilations(self) -> Sequence[Callable[[], object]]:
         """List the calls that compile what `fit` still lacks, slowest first, for other processes to make."""
         return ()
+
+    def density(self) -> Density | None:
+        """Return the posterior as the kernels compute it, or None if only PyMC can."""
+        return None
+
+    def reparametrise(self, model: pm.Model) -> pm.Model:
+        """Return `pymc_model`, edited or not, with the same posterior in variables that suit NUTS."""
+        return model
 
     def choices(self) -> dict[str, str]:
         """Name the settings that the model chose from the data, by the key that would fix each."""

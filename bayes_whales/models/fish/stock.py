@@ -62,7 +62,8 @@ class FishStock(
     def __init__(self, inputs: FishInputs) -> None:
         self.source, self.settings = inputs.file, inputs.settings
         self.name, self.simulated = self.settings.name, self.settings.simulated
-        self.priors, fixed = split_priors(self.source, self.settings.priors, optional=PRIORS)
+        common = {name: prior for name, prior in self.settings.priors.items() if name in PRIORS}
+        self.priors, fixed = split_priors(self.source, common, optional=PRIORS)
         if any(prior.lower < 0 or not prior.proper for prior in self.priors.values()) or not all(
             value > 0 for value in fixed.values()
         ):
@@ -174,7 +175,8 @@ class FishStock(
             data = {"index": observed * np.exp(sd * standard_normals(rngs, len(sd)))}
         else:
             data = {"index": lognormal_about(observed, mca.index_cv, rngs)}
-        fixed = {name: prior.quantile([rng.random() for rng in rngs]) for name, prior in self.priors.items()}
+        drawn = (name for name in PRIORS if name in self.priors)
+        fixed = {name: self.priors[name].quantile([rng.random() for rng in rngs]) for name in drawn}
         if mca.catch_cv or mca.aged_fraction:
             fixed["catch_numbers"] = draw_catches(self.fishery, rngs)
         return data, fixed
