@@ -6,9 +6,8 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from bayes_whales.api.assessment import Settings, as_options
-from bayes_whales.api.results import Results, open_results
-from bayes_whales.api.study import SaveInputs
+from bayes_whales.api.assessment import Results, Settings, as_options, open_results
+from bayes_whales.api.result import SaveInputs
 from bayes_whales.errors import InputError
 from bayes_whales.methods.options import Options
 from bayes_whales.models.protocol import Stock

@@ -1,29 +1,44 @@
-"""Load a stock, run one method on it, or compare several."""
+"""Load a stock, run one method on it, or compare several; and the results of that."""
 
 from __future__ import annotations
 
 import os
+import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
+from bayes_whales.api.result import Result
 from bayes_whales.errors import AssessmentWarning
 from bayes_whales.inputs.settings.model_file import read_model_file
 from bayes_whales.methods.catalogue import run_method, suitable_methods
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.progress import Progress
+from bayes_whales.methods.stamp import settings_used
+from bayes_whales.methods.tree import diagnostics_of, notes_of, problems_of
 from bayes_whales.methods.unused import warn_of_unused
-from bayes_whales.models.protocol import Stock
+from bayes_whales.models.protocol import Stock, Surveyed
 from bayes_whales.models.registry import load_stock
+from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.reporting.terminal import ProgressBars
+from bayes_whales.reporting.words import answer
+from bayes_whales.reporting.words.belief import belief
+from bayes_whales.results import provenance
+from bayes_whales.results.assessment import Assessment
+from bayes_whales.results.files import slug
+from bayes_whales.results.folder import Location, Saved, damaged
+from bayes_whales.studies.checks.checklist import checked
 from bayes_whales.studies.comparison import compare_methods
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pymc as pm
     from xarray import DataTree
 
-    from bayes_whales.api.results import Results
+    from bayes_whales.reporting.blocks.page import Block, Page
 
 type StockLike = Stock | str | os.PathLike[str]
 
@@ -44,6 +59,117 @@ class Settings(TypedDict, total=False):
     model: pm.Model | None  # an edited `stock.pymc_model()`, for `nuts` and `smc`; the others never see it
 
 
+class Results(Assessment, Result):
+    """One DataTree per method, with the stock that they describe.
+
+    Args:
+        stock: The model and its data.
+        trees: Results of `assess`, or posteriors that you sampled yourself from `stock.pymc_model()`, by
+            names of your choosing.
+        options: The settings, of which `prob` gives the mass of the intervals.
+        failures: The methods that gave no answer, with the reasons.
+    """
+
+    kind = "assessment"
+
+    def page(self) -> Page:
+        """Build the report, to which sections can be added before it is written.
+
+        Returns:
+            A `bayes_whales.report.Page`.
+        """
+        from bayes_whales.reporting.pages.assessment import assessment_page
+
+        return assessment_page(self)
+
+    def _builders(self) -> list[Callable[[], list[Block]]]:
+        from bayes_whales.reporting.pages.assessment import section_builders
+
+        return [partial(lambda build: [build()], build) for build in section_builders(self).values()]
+
+    def _shown(self) -> tuple[list[str], list[Table]]:
+        words = [str(said)] if (said := belief(self)) else []
+        words += [*map(" ".join, answer.plain_answer(self)), answer.introduction(self)]
+        return words, [answer.estimates_table(self)]
+
+    @property
+    def _doubts(self) -> list[str]:
+        return [*self.problems, *self.stock.warnings]
+
+    @property
+    def _stock_name(self) -> str:
+        return self.stock.name
+
+    @property
+    def _title(self) -> str:
+        return f"Results for {self._stock_name}: {', '.join(self.trees)}"
+
+    @property
+    def _simulated(self) -> bool:
+        return self.stock.simulated
+
+    @property
+    def _jobs(self) -> int | None:
+        return self.options.jobs
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        files = {"summary.csv": self.summary(), "trajectory.csv": self.trajectory()}
+        if len(at_age := self.numbers_at_age()):
+            files["numbers_at_age.csv"] = at_age
+        if isinstance(self.stock, Surveyed):
+            files["checks.csv"] = self.checks()
+        return files
+
+    def _write(self, folder: Path) -> dict[str, Any]:
+        settings = self.settings
+        record = provenance.save_inputs(self.stock, folder) | {
+            "seed": settings.pop("seed"),
+            "settings": settings,
+        }
+        methods = {}
+        for method, tree in self.trees.items():
+            path = _free_path(folder, method)
+            provenance.save_tree(tree, path)
+            facts = {key: tree.attrs[key] for key in ("label", "kind", "attempted", "failed")}
+            methods[method] = {"file": path.name, **facts, "notes": notes_of(tree)}
+            methods[method]["settings"] = settings_used([tree], self.options)
+        return record | {
+            "methods": methods,
+            "failures": self.failures,
+            "diagnostics": {method: diagnostics_of(tree) for method, tree in self.trees.items()},
+        }
+
+    @classmethod
+    def _restore(cls, saved: Saved) -> Self:
+        try:
+            files = {method: str(entry["file"]) for method, entry in saved.record["methods"].items()}
+            failures = {method: str(reason) for method, reason in saved.record["failures"].items()}
+        except (KeyError, TypeError, AttributeError) as error:
+            raise damaged(saved.path, "the list of methods in run.json cannot be read") from error
+        options = provenance.restore_options(saved)
+        trees = {method: provenance.load_tree(saved, name) for method, name in files.items()}
+        return cls(provenance.restore_stock(saved), trees, options, failures, _as_saved=True)
+
+
+def _free_path(folder: Path, method: str) -> Path:
+    stem = method if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,59}", method) else slug(method)
+    while (folder / f"{stem}.nc").exists():
+        stem += "_"
+    return folder / f"{stem}.nc"
+
+
+def open_results(folder: Location) -> Results:
+    """Read the results of `assess`, `compare` or `sensitivity`. The original input files are not needed.
+
+    Args:
+        folder: The result folder.
+
+    Returns:
+        The results as they were saved.
+    """
+    return Results.open(folder)
+
+
 def load(stock: str | os.PathLike[str], overrides: Mapping[str, object] | Sequence[str] = ()) -> Stock:
     """A model with its data, from the path of a model file or the name of a shipped one.
 
@@ -59,9 +185,6 @@ def assess(stock: StockLike, method: str | None = None, **settings: Unpack[Setti
 
     The keywords are those of `Settings`. Each reason not to trust the result raises an `AssessmentWarning`.
     """
-    from bayes_whales.methods.tree import problems_of
-    from bayes_whales.studies.checks.checklist import checked
-
     options, stock = as_options(settings), as_stock(stock)
     if method is None:
         method = default_methods(stock)[0] if options.model is None else "nuts"
@@ -97,8 +220,6 @@ def run_comparison(
     methods = methods_to_compare(stock, options) if methods is None else methods
     warn_of_unused(methods, options)
     found = compare_methods(stock, methods, options, scheduler)
-    from bayes_whales.api.results import Results
-
     return Results(stock, found.trees, options, found.failures)
 
 

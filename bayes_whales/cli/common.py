@@ -21,8 +21,7 @@ from bayes_whales.reporting.terminal import ProgressBars, print_table, say
 from bayes_whales.results.folder import REPORT, check_destination, read_folder
 
 if TYPE_CHECKING:
-    from bayes_whales.api.results import Results
-    from bayes_whales.api.study import Study
+    from bayes_whales.api.result import Result
     from bayes_whales.models.protocol import Stock
 
 BAD_INPUT, UNTRUSTED = 2, 3
@@ -95,7 +94,7 @@ def problems_told_last() -> Iterator[None]:
         yield
 
 
-def save_and_finish(found: Results | Study, tables: Sequence[Table], out: Path, flags: Flags) -> None:
+def save_and_finish(found: Result, tables: Sequence[Table], out: Path, flags: Flags) -> None:
     found.save(out, report=not flags.no_report)
     print_notes(found.notes, flags.quiet)
     if read_folder(out).record.get("simulated"):

@@ -1,11 +1,9 @@
-"""The results of one or more methods on a stock: their tables, and their files."""
+"""The results of one or more methods on a stock, and their tables."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
 from xarray import DataTree
@@ -13,11 +11,9 @@ from xarray import DataTree
 from bayes_whales.errors import InputError
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.stamp import settings_used
-from bayes_whales.methods.tree import diagnostics_of, notes_of, problems_of
-from bayes_whales.models.protocol import Stock, Surveyed
+from bayes_whales.methods.tree import notes_of, problems_of
+from bayes_whales.models.protocol import Stock
 from bayes_whales.results import provenance
-from bayes_whales.results.files import slug, write_csv
-from bayes_whales.results.folder import Saved, damaged
 from bayes_whales.studies import summaries
 from bayes_whales.studies.adoption import adopt
 from bayes_whales.studies.checks.checklist import checked, checks_frame
@@ -25,7 +21,7 @@ from bayes_whales.studies.hindsight.verdict import lead_method
 
 
 class Assessment:
-    """All that a report reads. `Results` is its public front, which can also draw."""
+    """All that a report reads. `Results` is its public front, which can also draw and save."""
 
     def __init__(
         self,
@@ -47,10 +43,6 @@ class Assessment:
 
     def __getitem__(self, method: str) -> DataTree:
         return self.trees[method]
-
-    def __repr__(self) -> str:
-        doubt = ", not to be trusted: see .problems" if self.problems else ""
-        return f"<Results for {self.stock.name}: {', '.join(self.trees)}{doubt}>"
 
     @property
     def prob(self) -> float:
@@ -96,50 +88,6 @@ class Assessment:
     def checks(self) -> pd.DataFrame:
         """Columns method, check, subject, value and verdict. Empty unless the stock has surveys."""
         return checks_frame(self.trees)
-
-    def _write(self, folder: Path) -> dict[str, Any]:
-        settings = self.settings
-        record = provenance.save_inputs(self.stock, folder) | {
-            "seed": settings.pop("seed"),
-            "settings": settings,
-        }
-        write_csv(self.summary(), folder / "summary.csv")
-        write_csv(self.trajectory(), folder / "trajectory.csv")
-        if len(at_age := self.numbers_at_age()):
-            write_csv(at_age, folder / "numbers_at_age.csv")
-        if isinstance(self.stock, Surveyed):
-            write_csv(self.checks(), folder / "checks.csv")
-        methods = {}
-        for method, tree in self.trees.items():
-            path = _free_path(folder, method)
-            provenance.save_tree(tree, path)
-            facts = {key: tree.attrs[key] for key in ("label", "kind", "attempted", "failed")}
-            methods[method] = {"file": path.name, **facts, "notes": notes_of(tree)}
-            methods[method]["settings"] = settings_used([tree], self.options)
-        return record | {
-            "methods": methods,
-            "failures": self.failures,
-            "diagnostics": {method: diagnostics_of(tree) for method, tree in self.trees.items()},
-            "problems": self.problems,
-        }
-
-    @classmethod
-    def _restore(cls, saved: Saved) -> Self:
-        try:
-            files = {method: str(entry["file"]) for method, entry in saved.record["methods"].items()}
-            failures = {method: str(reason) for method, reason in saved.record["failures"].items()}
-        except (KeyError, TypeError, AttributeError) as error:
-            raise damaged(saved.path, "the list of methods in run.json cannot be read") from error
-        options = provenance.restore_options(saved)
-        trees = {method: provenance.load_tree(saved, name) for method, name in files.items()}
-        return cls(provenance.restore_stock(saved), trees, options, failures, _as_saved=True)
-
-
-def _free_path(folder: Path, method: str) -> Path:
-    stem = method if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,59}", method) else slug(method)
-    while (folder / f"{stem}.nc").exists():
-        stem += "_"
-    return folder / f"{stem}.nc"
 
 
 def _attributed(remarks: Mapping[str, list[str]]) -> list[str]:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from bayes_whales.errors import AssessmentWarning, InputError
 from bayes_whales.results import staging
@@ -57,6 +57,38 @@ class Saved:
         return (
             name in self.record["files"] and path.is_file() and _checksum(path) == self.record["files"][name]
         )
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What an opened result keeps of its folder, so that saving it again loses nothing."""
+
+    record: dict[str, Any]
+    files: dict[str, bytes]  # all but the report and the draws, which the result itself can write again
+    lost: list[str]  # the inputs that were no longer as they had been saved
+
+    @classmethod
+    def of(cls, saved: Saved) -> Self:
+        """Read it now, because the folder may be gone by the time of saving."""
+        names = [
+            name
+            for name in saved.record["files"]
+            if not _within(name, (REPORT, FIGURES)) and ("/" in name or not name.endswith(".nc"))
+        ]
+        files = {name: (saved.path / name).read_bytes() for name in names if saved.holds(name)}
+        return cls(saved.record, files, [name for name in names if "/" in name and name not in files])
+
+    def complete(self, folder: Path, record: dict[str, Any]) -> dict[str, Any]:
+        """Add the files that a newly written folder lacks, and return its record with the keys that it lacks.
+
+        The date and the versions stay those with which the numbers were made.
+        """
+        written = [path.name for path in folder.iterdir()]
+        for name, content in self.files.items():
+            if not _within(name, written):
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+        return {key: value for key, value in self.record.items() if key != "format_version"} | record
 
 
 def damaged(folder: Path, cause: str) -> InputError:

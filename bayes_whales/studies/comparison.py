@@ -20,7 +20,7 @@ from bayes_whales.studies.executor import run_tasks
 if TYPE_CHECKING:
     from xarray import DataTree
 
-    from bayes_whales.methods.adjusted.hindsight.vintages import Past
+    from bayes_whales.studies.hindsight.track_record import Peels
 
 # How a method says that it cannot answer: PyMC and nutpie raise RuntimeError when sampling breaks down.
 _NO_ANSWER = (InputError, ArithmeticError, LinAlgError, RuntimeError)
@@ -39,7 +39,7 @@ def compare_methods(
     methods: Sequence[str],
     options: Options,
     scheduler: str | None = None,
-    past: Past | None = None,
+    peels: Peels | None = None,
     scored: bool = True,
 ) -> Comparison:
     """Run each method; on a Dask cluster, each as one task.
@@ -47,7 +47,7 @@ def compare_methods(
     A method that cannot answer does not stop the others. The run is refused if none can, or if one finds a
     fault at a named place in the inputs.
 
-    A `-hind` method widens the result of its base, by the stock's `past` if that is at hand. If `scored`, it
+    A `-hind` method widens the result of its base, by the stock's `peels` if they are given. If `scored`, it
     comes with the record of past intervals.
     """
     methods = list(dict.fromkeys(methods))
@@ -65,7 +65,7 @@ def compare_methods(
     outcomes = _run_all(stock, bases, options, scheduler)
     if widened:
         with single_threaded_blas():
-            outcomes |= _widen_all(stock, widened, outcomes, options, past, scored)
+            outcomes |= _widen_all(stock, widened, outcomes, options, peels, scored)
 
     trees, errors = {}, {}
     for method in methods:
@@ -96,23 +96,12 @@ def _run_all(stock: Stock, methods: Sequence[str], options: Options, scheduler: 
 
 
 def _widen_all(
-    stock: Stock, methods: Sequence[str], bases: Outcomes, options: Options, past: Past | None, scored: bool
+    stock: Stock, methods: Sequence[str], bases: Outcomes, options: Options, peels: Peels | None, scored: bool
 ) -> Outcomes:
-    """All from one set of peels."""
-    from bayes_whales.methods.adjusted.hindsight.extra_error import LAST_PEEL
-    from bayes_whales.methods.adjusted.hindsight.method import widen
-    from bayes_whales.methods.adjusted.hindsight.vintages import look_back
-    from bayes_whales.studies.hindsight.track_record import DEPTH, track_record
+    """Widen the result of each method's base, all from one set of peels."""
+    from bayes_whales.studies.hindsight.track_record import widener
 
-    past = past or look_back(stock, DEPTH if scored else LAST_PEEL, options)[0]
-    evidence = track_record(past, options) if scored else {}
-
-    def widened(base: DataTree) -> DataTree:
-        tree = widen(base, past, options)
-        for name, group in evidence.items():
-            tree[name] = group
-        return tree
-
+    widened = widener(stock, options, peels, scored)
     found = {method: bases[method.removesuffix(HINDSIGHT)] for method in methods}
     return {
         method: base if isinstance(base, Exception) else _attempt(partial(widened, base))

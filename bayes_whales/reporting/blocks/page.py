@@ -16,7 +16,7 @@ import jinja2
 import matplotlib.figure
 from matplotlib.axes import Axes
 
-from bayes_whales.methods.running.forking import side_by_side
+from bayes_whales.methods.running.workers import side_by_side
 from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.blocks.pictures import Key, Panel, sheet
 from bayes_whales.reporting.blocks.tables import Cell, Table

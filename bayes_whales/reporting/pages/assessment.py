@@ -8,7 +8,7 @@ from functools import partial
 
 from bayes_whales.errors import AssessmentWarning
 from bayes_whales.methods.catalogue import METHODS
-from bayes_whales.methods.running.forking import side_by_side
+from bayes_whales.methods.running.workers import side_by_side
 from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.blocks.page import (
     Block,

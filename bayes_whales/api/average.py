@@ -1,44 +1,55 @@
-"""The questions that follow an assessment: other priors, other models, and future catches."""
+"""Several models of the same data, weighed by their evidence and averaged."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from bayes_whales.api.arguments import ResultsLike, as_results, following
-from bayes_whales.api.assessment import Settings, warn_of
-from bayes_whales.api.results import Results
-from bayes_whales.api.study_results import ModelAverage, Sensitivity
+from bayes_whales.api.assessment import Results, Settings, warn_of
+from bayes_whales.api.result import Study
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.settings.model_file import Overrides
 from bayes_whales.methods.running.progress import Progress
 from bayes_whales.results import provenance
 from bayes_whales.studies import evidence
-from bayes_whales.studies.sensitivity import reweight
+from bayes_whales.studies.record import table_of
+
+if TYPE_CHECKING:
+    from bayes_whales.reporting.blocks.page import Page
 
 
-def sensitivity(
-    results: ResultsLike,
-    overrides: Overrides,
-    *,
-    seed: int | None = None,
-    draws: int | None = None,
-    prob: float | None = None,
-    jobs: int | None = None,
-) -> Sensitivity:
-    """Reweight saved posteriors to other priors, without refitting.
+class ModelAverage(Study):
+    """Several models of the same data, weighed. `tree["posterior"]` holds draws from their average."""
 
-    `overrides` is as for `load`, and may change distributions under `priors` and `premodel`. Weights that
-    cannot be trusted raise an `AssessmentWarning`, and are listed in the `problems` of what is returned.
-    """
-    found = as_results(results)
-    options = following(found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs})
-    stock, trees = reweight(found.stock, found.trees, overrides, options)
-    reweighted = Sensitivity(stock, trees, options)
-    warn_of(reweighted.problems)
-    return reweighted
+    kind = "average"
+
+    def models(self) -> pd.DataFrame:
+        """A row per model: its evidence and its probability, each with a Monte Carlo standard error."""
+        return table_of(self.tree, "models")
+
+    def bayes_factors(self) -> pd.DataFrame:
+        """Columns model, against, bayes_factor, se, log_bayes_factor and log_se."""
+        return evidence.bayes_factors(self.tree)
+
+    def summary(self) -> pd.DataFrame:
+        """As `Results.summary`, with `average` and the names of the models in the column `method`."""
+        return evidence.summary(self.tree)
+
+    def page(self) -> Page:
+        from bayes_whales.reporting.pages.average import average_page
+
+        return average_page(self.tree)
+
+    def _files(self) -> dict[str, pd.DataFrame]:
+        return {
+            "summary.csv": self.summary(),
+            "models.csv": self.models(),
+            "bayes_factors.csv": self.bayes_factors(),
+        }
 
 
 def average(
