@@ -12,13 +12,13 @@ from xarray import DataTree
 
 from bayes_whales.api.arguments import inputs_of
 from bayes_whales.api.assessment import Settings, StockLike, as_options, as_stock, several, warn_of
-from bayes_whales.api.study import Study
+from bayes_whales.api.result import Study
 from bayes_whales.errors import InputError
 from bayes_whales.methods.unused import warn_of_unused
 from bayes_whales.models.protocol import Stock
 from bayes_whales.studies import retrospective
 from bayes_whales.studies.checks import checklist
-from bayes_whales.studies.hindsight import scoring, without_index
+from bayes_whales.studies.hindsight import past_assessments
 from bayes_whales.studies.record import table_node, table_of
 
 if TYPE_CHECKING:
@@ -32,11 +32,11 @@ class Retrospective(Study):
 
     def hindsight(self) -> pd.DataFrame:
         """Columns method, quantity, peels, held and interval_score: how each method's past intervals did."""
-        return scoring.tally(self.record())
+        return past_assessments.tally(self.record())
 
     def record(self) -> pd.DataFrame:
         """A row for each of those intervals, beside today's estimate of the same year."""
-        return scoring.record_of(self.tree)
+        return past_assessments.record_of(self.tree)
 
     def trajectory(self) -> pd.DataFrame:
         """Columns peel, quantity, year, estimate, lower and upper. Peel 0 has all the data."""
@@ -44,11 +44,11 @@ class Retrospective(Study):
 
     def revisions(self) -> pd.DataFrame:
         """Each peel's estimate for its last year, beside that from all the data."""
-        return retrospective.revisions(self.tree)
+        return past_assessments.revisions(self.tree)
 
     def mohns_rho(self) -> pd.DataFrame:
         """Columns quantity, rho and peels."""
-        return retrospective.mohns_rho(self.tree)
+        return past_assessments.mohns_rho(self.tree)
 
     def predictions(self) -> pd.DataFrame:
         """A row per peel and observation left out of it."""
@@ -56,11 +56,11 @@ class Retrospective(Study):
 
     def skill(self, by_peel: bool = False) -> pd.DataFrame:
         """By index: the bias and RMSE of log predictions, and their error relative to a naive forecast."""
-        return retrospective.skill(self.tree, ["peel", "index"] if by_peel else ["index"])
+        return past_assessments.skill(self.tree, ["peel", "index"] if by_peel else ["index"])
 
     def without_index(self) -> pd.DataFrame:
         """The series with each index left out in turn. Empty for a stock with only one."""
-        return without_index.series_without(self.tree)
+        return retrospective.series_without(self.tree)
 
     def checks(self) -> pd.DataFrame:
         """Columns method, check, subject, value and verdict. Empty for an older folder."""

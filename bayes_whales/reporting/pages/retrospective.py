@@ -14,10 +14,9 @@ from bayes_whales.reporting.blocks.ramp import ramp
 from bayes_whales.reporting.figures.record import record_figure
 from bayes_whales.reporting.words import retro_tables
 from bayes_whales.reporting.words.retro_tables import rho_table, skill_table
-from bayes_whales.studies.hindsight.scoring import record_of
-from bayes_whales.studies.hindsight.without_index import series_without
+from bayes_whales.studies.hindsight.past_assessments import mohns_rho, record_of
 from bayes_whales.studies.record import facts_of, table_of
-from bayes_whales.studies.retrospective import mohns_rho
+from bayes_whales.studies.retrospective import series_without
 
 _YEARS_BEFORE = 15  # shown before the end of the deepest peel
 

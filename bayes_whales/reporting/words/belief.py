@@ -12,7 +12,7 @@ from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.words import answer
 from bayes_whales.results.assessment import Assessment
 from bayes_whales.studies.hindsight.track_record import QUICK, has_record
-from bayes_whales.studies.hindsight.verdict import Record, is_widened, record_in
+from bayes_whales.studies.hindsight.verdict import TrackRecord, is_widened, record_in
 
 _COVERAGE = "`coverage` can show how often each method's interval holds the truth, on simulated data."
 
@@ -54,7 +54,7 @@ def _of_an_edit(results: Assessment) -> Belief:
     )
 
 
-def _by_the_record(results: Assessment, record: Record) -> Belief:
+def _by_the_record(results: Assessment, record: TrackRecord) -> Belief:
     lead, best, widened = results[results.lead], record.best, QUICK + HINDSIGHT
     name, reasons, doubt = answer.mention(results, results.lead), _evidence(results, record), False
     if is_widened(lead) == (best == widened):
@@ -74,7 +74,7 @@ def _by_the_record(results: Assessment, record: Record) -> Belief:
     return Belief(title, reasons, "caution" if doubt else "note")
 
 
-def _evidence(results: Assessment, record: Record) -> list[str]:
+def _evidence(results: Assessment, record: TrackRecord) -> list[str]:
     labels = {series.name.removesuffix("_by_year"): series.label for series in results.stock.series}
     names = {QUICK: "the delta method's interval", QUICK + HINDSIGHT: "the hindsight interval"}
     best = record.best

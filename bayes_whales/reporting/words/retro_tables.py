@@ -10,7 +10,7 @@ from bayes_whales.reporting.blocks import formats
 from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.reporting.words.study_tables import chance, fixed, signed
 from bayes_whales.studies import retrospective
-from bayes_whales.studies.hindsight import scoring, without_index
+from bayes_whales.studies.hindsight import past_assessments
 from bayes_whales.studies.record import facts_of
 
 LOWER_LIMIT = (
@@ -20,7 +20,7 @@ LOWER_LIMIT = (
 
 
 def terminal_tables(tree: DataTree) -> list[Table]:
-    record = record_table(scoring.record_of(tree), series_labels(tree), facts_of(tree)["prob"])
+    record = record_table(past_assessments.record_of(tree), series_labels(tree), facts_of(tree)["prob"])
     return [record, rho_table(tree), skill_table(tree), without_index_table(tree)]
 
 
@@ -29,7 +29,7 @@ def series_labels(tree: DataTree) -> dict[str, str]:
 
 
 def record_table(record: pd.DataFrame, labels: Mapping[str, str], prob: float) -> Table:
-    totals = scoring.tally(record)
+    totals = past_assessments.tally(record)
     rows = [
         [
             formats.sentence_case(label),
@@ -48,7 +48,7 @@ def record_table(record: pd.DataFrame, labels: Mapping[str, str], prob: float) -
 
 
 def without_index_table(tree: DataTree) -> Table:
-    facts, labels, series = facts_of(tree), series_labels(tree), without_index.series_without(tree)
+    facts, labels, series = facts_of(tree), series_labels(tree), retrospective.series_without(tree)
     year = facts.get("last_year")
     changes = series[series["year"] == year].set_index(["index", "quantity"])["relative_difference"]
     names = [name for name in labels if name in set(series["quantity"])]
@@ -62,10 +62,10 @@ def without_index_table(tree: DataTree) -> Table:
 
 
 def rho_table(tree: DataTree) -> Table:
-    facts, revisions = facts_of(tree), retrospective.revisions(tree)
+    facts, revisions = facts_of(tree), past_assessments.revisions(tree)
     peels = range(1, len(facts["last_years"]) + 1)
     rows = []
-    for name, rho, _ in retrospective.mohns_rho(tree).itertuples(index=False):
+    for name, rho, _ in past_assessments.mohns_rho(tree).itertuples(index=False):
         by_peel = revisions[revisions["quantity"] == name].set_index("peel")["relative_difference"]
         label = formats.sentence_case(facts["series"][name]["label"])
         rows.append([label, fixed(rho, "+z.3f"), *(signed(by_peel.get(peel, math.nan)) for peel in peels)])
@@ -77,7 +77,7 @@ def rho_table(tree: DataTree) -> Table:
 
 def skill_table(tree: DataTree, by_peel: bool = False) -> Table:
     facts = facts_of(tree)
-    frame = retrospective.skill(tree, ["peel", "index"] if by_peel else ["index"])
+    frame = past_assessments.skill(tree, ["peel", "index"] if by_peel else ["index"])
     next_year = frame["mase_one_year"]
     columns = {
         "Data to": [facts["last_years"][peel - 1] for peel in frame["peel"]] if by_peel else [],

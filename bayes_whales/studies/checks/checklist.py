@@ -19,8 +19,8 @@ from bayes_whales.models.protocol import (
 )
 from bayes_whales.studies.checks import misses, patterns
 from bayes_whales.studies.checks.residuals import fitted_params, standardised_residuals
+from bayes_whales.studies.hindsight.past_assessments import mohns_rho, skill
 from bayes_whales.studies.record import table_node, table_of
-from bayes_whales.studies.retrospective import mohns_rho, skill
 
 GROUP = "checks"
 COLUMNS = ["method", "check", "subject", "value", "verdict"]

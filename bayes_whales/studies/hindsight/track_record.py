@@ -4,17 +4,17 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_whales.methods.adjusted.hindsight.extra_error import LAST_PEEL
-from bayes_whales.methods.adjusted.hindsight.method import widen
-from bayes_whales.methods.adjusted.hindsight.vintages import (
+from bayes_whales.methods.adjusted.hindsight.method import estimates_in, widen
+from bayes_whales.methods.adjusted.hindsight.peels import (
     FEWEST_SURVEY_YEARS,
     NO_FIT,
-    Past,
-    Vintage,
-    anchors,
+    FittedPeel,
+    Peels,
     look_back,
     survey_years,
 )
@@ -22,8 +22,13 @@ from bayes_whales.methods.catalogue import HINDSIGHT, run_method, suitable_metho
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.protocol import Stock, Weighable
-from bayes_whales.studies.hindsight import peel_tables, scoring
-from bayes_whales.studies.record import band, table_node
+from bayes_whales.studies.hindsight.past_assessments import (
+    RECORD,
+    SERIES_COLUMNS,
+    PastAssessment,
+    assess_peels,
+)
+from bayes_whales.studies.record import band
 
 QUICK = "delta"
 SCORED_PEELS = 12
@@ -51,18 +56,18 @@ def with_hindsight(stock: Stock, methods: Sequence[str], options: Options) -> li
     return list(dict.fromkeys([*methods, base, base + HINDSIGHT]))
 
 
-type Peels = Past
-
-
 def widener(
     stock: Stock, options: Options, peels: Peels | None = None, scored: bool = True
 ) -> Callable[[xr.DataTree], xr.DataTree]:
-    """Fit the stock's peels once, and return the function that adds hindsight to any result for it."""
-    past = peels or look_back(stock, DEPTH if scored else LAST_PEEL, options)[0]
-    evidence = track_record(past, options) if scored else {}
+    """Fit the stock's peels once, and return the function that adds hindsight to any result for it.
+
+    If `scored`, each result comes with the track record.
+    """
+    peels = peels or look_back(stock, DEPTH if scored else LAST_PEEL, options)[0]
+    estimates, evidence = estimates_in(peels), track_record(stock, peels, options) if scored else {}
 
     def widened(base: xr.DataTree) -> xr.DataTree:
-        tree = widen(base, past, options)
+        tree = widen(stock, base, estimates, options)
         for name, group in evidence.items():
             tree[name] = group
         return tree
@@ -70,57 +75,66 @@ def widener(
     return widened
 
 
-def track_record(past: Past, options: Options) -> dict[str, xr.Dataset]:
-    """Groups for a result: `record`, and the `trajectories` and `predictions` of the latest peels."""
-    today = past[0]
-    assert isinstance(today, Vintage)
-    if not today.fit:
+def track_record(stock: Stock, peels: Peels, options: Options) -> dict[str, xr.Dataset]:
+    """Make the group `record` for a result, and the `trajectories` and `predictions` of the latest peels."""
+    if peels[0].estimate.failed:
         return {}
-    quick = replace(options, draws=_DRAWS, detail=True, progress=None)
-    rows, paths, predicted, failed = [], [_estimates(today, 0)], [], []
-    scored = past[1 : SCORED_PEELS + 1]
-    with options.task("hindsight: assessing earlier years", len(scored)) as advance:
-        for number, each in enumerate(scored, start=1):
-            advance(1)
-            if isinstance(each, Vintage) and survey_years(each.stock) < FEWEST_SURVEY_YEARS:
-                continue
-            if not (isinstance(each, Vintage) and each.fit and each.peel):
-                failed.append(each.last_year)
-                continue
-            if number <= RHO_PEELS:
-                paths.append(_estimates(each, number).query("year <= @each.last_year"))
-                predicted.append(peel_tables.predictions(each.peel, number, each.fit.params, options.prob))
-            try:
-                rows += _intervals(past, number, quick) if each.fit.log_se else []
-            except NO_FIT:
-                failed.append(each.last_year)
+    failed = []
 
-    record = table_node(scoring.scored(pd.DataFrame(rows, columns=scoring.COLUMNS), options.prob))
-    stands_in = int(isinstance(today.stock, Weighable))
-    facts = {"prob": options.prob, "failed_peels": json.dumps(failed), "stands_in": stands_in}
-    return {scoring.GROUP: record.assign_attrs(facts), **peel_tables.peel_groups(pd.concat(paths), predicted)}
+    def assess(number: int) -> PastAssessment | None:
+        peel = peels[number]
+        if number and peel.is_short:
+            return None
+        if peel.estimate.failed:
+            failed.append(peel.last_year)
+            return None
+        assert isinstance(peel, FittedPeel) and peel.fit
+        try:
+            limits = _limits(peels[number:], options) if number and peel.estimate.log_se else {}
+        except NO_FIT:
+            failed.append(peel.last_year)
+            limits = {}
+        rows = [
+            (
+                method,
+                name.removesuffix("_by_year"),
+                year,
+                value,
+                *limits.get((method, name, year), (np.nan, np.nan)),
+            )
+            for method in (QUICK, QUICK + HINDSIGHT)
+            for name, values in peel.estimate.series.items()
+            for year, value in values.items()
+            if not np.isnan(value)
+        ]
+        return PastAssessment(
+            pd.DataFrame(rows, columns=SERIES_COLUMNS), peel.fit.params if number <= RHO_PEELS else None
+        )
 
-
-def _intervals(past: Past, number: int, options: Options) -> list[tuple[object, ...]]:
-    """Rows of the record, for one peel as it would have been assessed at the time."""
-    today, then = past[0], past[number]
-    assert isinstance(today, Vintage) and isinstance(then, Vintage)
-    tree, year = run_method(then.stock, QUICK, options), then.last_year
-    rows: list[tuple[object, ...]] = []
-    for method, found in ((QUICK, tree), (QUICK + HINDSIGHT, widen(tree, past[number:], options))):
-        for name, draws in draws_of(found, [series.name for series in anchors(then.stock)]).items():
-            estimate, now = then.estimate(name, year), today.estimate(name, year)
-            _, lower, upper = band(draws[:, then.column(year)], options.prob)
-            rows.append((method, name.removesuffix("_by_year"), number, year, estimate, lower, upper, now))
-    return rows
-
-
-def _estimates(vintage: Vintage, number: int) -> pd.DataFrame:
-    """The anchors' point estimates in every year."""
-    assert vintage.fit
-    series = {
-        each.name.removesuffix("_by_year"): vintage.fit.outputs[each.name][0]
-        for each in anchors(vintage.stock)
+    groups = assess_peels(peels, SCORED_PEELS, assess, QUICK, options)
+    paths = groups["trajectories"].drop_vars(["lower", "upper"])
+    facts = {
+        "prob": options.prob,
+        "failed_peels": json.dumps(failed),
+        "stands_in": int(isinstance(stock, Weighable)),
     }
-    wide = pd.DataFrame({"peel": number, "year": vintage.stock.coords["year"], **series})
-    return wide.melt(["peel", "year"], var_name="quantity", value_name="estimate").dropna()
+    return groups | {
+        "trajectories": paths.isel(row=paths["peel"] <= RHO_PEELS),
+        RECORD: groups[RECORD].assign_attrs(facts),
+    }
+
+
+def _limits(peels: Peels, options: Options) -> dict[tuple[str, str, int], tuple[float, float]]:
+    """Give the intervals of the first peel for its last year, by method and series, as they were then."""
+    then, options = peels[0], replace(options, draws=_DRAWS, detail=True, progress=None)
+    assert isinstance(then, FittedPeel)
+    tree, column = (
+        run_method(then.stock, QUICK, options),
+        list(then.stock.coords["year"]).index(then.last_year),
+    )
+    trees = {QUICK: tree, QUICK + HINDSIGHT: widen(then.stock, tree, estimates_in(peels), options)}
+    return {
+        (method, name, then.last_year): tuple(band(draws[:, column], options.prob)[1:])
+        for method, found in trees.items()
+        for name, draws in draws_of(found, then.estimate.series).items()
+    }

@@ -10,7 +10,7 @@ from xarray import DataTree
 from bayes_whales.methods.catalogue import HINDSIGHT, method_info
 from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.tree import diagnostics_of, problems_of
-from bayes_whales.studies.hindsight import scoring
+from bayes_whales.studies.hindsight import past_assessments
 from bayes_whales.studies.hindsight.track_record import FEWEST_SCORED
 
 SHORTFALL = (
@@ -20,10 +20,10 @@ _KINDS = ("posterior", "confidence", "mca", "point", "prior")
 
 
 @dataclass(frozen=True)
-class Record:
+class TrackRecord:
     """Past intervals of the stock's size and harvest, by one or more methods."""
 
-    rows: pd.DataFrame  # as from `scoring.past_intervals`
+    rows: pd.DataFrame  # as from `past_assessments.past_intervals`
     prob: float
     failed_peels: tuple[int, ...] = ()  # their last years
     stands_in: bool = False  # for the posterior, which is then the one to quote
@@ -37,8 +37,8 @@ class Record:
         return self.peels >= FEWEST_SCORED
 
     def held(self, method: str) -> pd.DataFrame:
-        """The method's rows of `scoring.tally`."""
-        return scoring.tally(self.rows[self.rows["method"] == method])
+        """The method's rows of `past_assessments.tally`."""
+        return past_assessments.tally(self.rows[self.rows["method"] == method])
 
     def is_poor(self, method: str) -> bool:
         return self.rows.loc[self.rows["method"] == method, "held"].mean() < self.prob - SHORTFALL - 1e-9
@@ -50,13 +50,13 @@ class Record:
         return min(map(str, scores.index), key=lambda method: (self.is_poor(method), scores[method]))
 
 
-def record_in(trees: Mapping[str, DataTree]) -> Record | None:
+def record_in(trees: Mapping[str, DataTree]) -> TrackRecord | None:
     """That which came with a hindsight interval. It is of the model, so one serves for all."""
-    tree = next((tree for tree in trees.values() if scoring.GROUP in tree.children), None)
-    if tree is None or (rows := scoring.record_of(tree)).empty:
+    tree = next((tree for tree in trees.values() if past_assessments.RECORD in tree.children), None)
+    if tree is None or (rows := past_assessments.record_of(tree)).empty:
         return None
-    facts = tree[scoring.GROUP].attrs
-    return Record(
+    facts = tree[past_assessments.RECORD].attrs
+    return TrackRecord(
         rows, float(facts["prob"]), tuple(json.loads(facts["failed_peels"])), bool(facts["stands_in"])
     )
 

@@ -4,7 +4,6 @@ import pytest
 
 import bayes_whales as bw
 from bayes_whales.methods.adjusted.hindsight.method import changed_choices
-from bayes_whales.methods.adjusted.hindsight.vintages import Vintage
 from bayes_whales.methods.catalogue import method_info
 from bayes_whales.methods.tree import diagnostics_of, draws_of, notes_of, params_of
 from tests.fish_stocks import Survey, made_up
@@ -99,7 +98,9 @@ def test_a_short_record_is_said_to_rest_on_the_prior(file):
 
 def test_a_choice_that_changes_between_peels_is_named(file):
     stocks = [bw.load(file), bw.load(file, {"adapt.estimated_ages": [2, 4]}).peel(2).stock]
-    (note,) = changed_choices([Vintage(stock, bw.Options()) for stock in stocks])
+    (note,) = changed_choices(
+        [(year, each.choices()) for year, each in zip((2012, 2010), stocks, strict=True)]
+    )
     assert "adapt.estimated_ages" in note and "2010" in note
 
 

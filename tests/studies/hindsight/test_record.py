@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 import bayes_whales as bw
 from bayes_whales.cli.app import app
 from bayes_whales.models.fish.stock import FishStock
-from bayes_whales.studies.hindsight.scoring import interval_score
+from bayes_whales.studies.hindsight.past_assessments import interval_score
 from tests.fish_stocks import Survey, made_up
 
 YEARS, AGES = range(2001, 2012), range(1, 7)

@@ -7,7 +7,7 @@ import bayes_whales as bw
 from bayes_whales.methods.edits import Edits
 from bayes_whales.reporting.words.belief import belief
 from bayes_whales.studies.hindsight.track_record import with_hindsight
-from bayes_whales.studies.hindsight.verdict import Record, record_in
+from bayes_whales.studies.hindsight.verdict import TrackRecord, record_in
 from tests.fish_stocks import real_model_file, shipped
 
 METHODS, SIZES = ["bootstrap", "delta", "delta-hind"], {"draws": 100, "jobs": 1}
@@ -67,7 +67,10 @@ def test_a_method_that_saw_an_edit_leads_whatever_its_record_or_problems(right):
 def test_a_low_score_does_not_excuse_an_interval_that_seldom_held(held, best):
     rows = [("delta", peel, peel < held, 0.5) for peel in range(12)]
     rows += [("delta-hind", peel, True, 0.8) for peel in range(12)]
-    assert Record(pd.DataFrame(rows, columns=["method", "peel", "held", "interval_score"]), 0.9).best == best
+    assert (
+        TrackRecord(pd.DataFrame(rows, columns=["method", "peel", "held", "interval_score"]), 0.9).best
+        == best
+    )
 
 
 def test_only_a_stock_with_a_long_record_gains_hindsight_by_default(right):

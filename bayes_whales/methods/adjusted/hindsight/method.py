@@ -1,6 +1,8 @@
 """The methods that end in `-hind`."""
 
 import warnings
+from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,8 @@ from xarray import DataTree
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.wording import counted, spans
-from bayes_whales.methods.adjusted.hindsight.extra_error import LAST_PEEL, ExtraError, learn, teachers
-from bayes_whales.methods.adjusted.hindsight.vintages import Past, Vintage, anchors, look_back
+from bayes_whales.methods.adjusted.hindsight.extra_error import FIRST_PEEL, LAST_PEEL, ExtraError, learn
+from bayes_whales.methods.adjusted.hindsight.peels import Estimate, Peels, judged_series, look_back
 from bayes_whales.methods.adjusted.hindsight.widening import Anchors, Widening
 from bayes_whales.methods.catalogue import HINDSIGHT, run_method
 from bayes_whales.methods.options import Options
@@ -21,26 +23,46 @@ SHORT_RECORD = 3  # revisions; fewer weigh less than one independent observation
 
 
 def hindsight(stock: Stock, base: str, options: Options) -> DataTree:
-    """The draws of `base`, widened by the extra error that the stock's revisions suggest."""
-    return widen(run_method(stock, base, options), look_back(stock, LAST_PEEL, options)[0], options)
+    """Widen the draws of `base` by the extra error that the stock's revisions suggest."""
+    estimates = estimates_in(look_back(stock, LAST_PEEL, options)[0])
+    return widen(stock, run_method(stock, base, options), estimates, options)
 
 
-def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
-    """A result for `past[0]`, widened in the light of the vintages before it."""
-    today, base = past[0], str(tree.attrs["method"])
-    assert isinstance(today, Vintage)
-    stock, params = today.stock, params_of(today.stock, tree)
+def estimates_in(peels: Peels) -> list[Estimate]:
+    """Fit the first of the peels, and those of the rest from which it can learn."""
+    earlier = takewhile(lambda peel: not peel.is_short, peels[1 : LAST_PEEL + 1])
+    return [peel.estimate for peel in (peels[0], *earlier)]
+
+
+def past_estimates(stock: Stock, options: Options) -> list[Estimate]:
+    """Fit the stock's earlier years, newest first, as far back as hindsight looks."""
+    return estimates_in(look_back(stock, LAST_PEEL, options)[0])[1:]
+
+
+def estimate_of(stock: Stock, tree: DataTree) -> Estimate:
+    """Keep what later assessments can learn from a result that has its series. Nothing is fitted."""
+    draws = draws_of(tree, [each.name for each in judged_series(stock)])
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of years that have no value
+        errors = {name: np.nanstd(np.log(each), axis=0, keepdims=True) for name, each in draws.items()}
+    return Estimate.of(stock, _point_estimates(tree), errors)
+
+
+def widen(stock: Stock, tree: DataTree, estimates: Sequence[Estimate], options: Options) -> DataTree:
+    """Add hindsight to a result. `estimates` are today's and then the earlier ones, newest first."""
+    today, base, params = estimates[0], str(tree.attrs["method"]), params_of(stock, tree)
     # A year with no catch has no harvest rate to widen.
-    names = [each.name for each in anchors(stock) if today.estimate(each.name, today.last_year) != 0]
-    last = Anchors(stock, names, today.column(today.last_year))
-    widening = Widening(last, params, today.fit.params if today.fit else params, options)
+    names = [each.name for each in judged_series(stock) if today.at(each.name, today.last_year) != 0]
+    last = Anchors(stock, names, list(stock.coords["year"]).index(today.last_year))
+    widening = Widening(last, params, today.estimated or params, options)
     if not widening.possible:
         cause = f"the draws of {base} do not vary in {today.last_year}, so they show no way to widen them"
         raise InputError(f"{cause}. Raise --draws, or widen another method", stock.source.label)
 
-    peels, failed = teachers(past)
+    past = estimates[FIRST_PEEL : LAST_PEEL + 1]
+    failed = [each.last_year for each in past if each.failed]
+    choices = [(each.last_year, each.choices) for each in (today, *(x for x in past if not x.failed))]
     own = dict(zip(last.names, widening.logs.std(axis=0).tolist(), strict=True))
-    errors = {name: learn(today, peels, name, own[name]) for name in own}
+    errors = {name: learn(stock, estimates, name, own[name]) for name in own}
     wider, outputs, stuck = widening.add(list(errors.values()), draws_of(tree))
 
     problems = problems_of(tree)
@@ -49,10 +71,10 @@ def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
             f"The model cannot take the extra error in {stuck:.0%} of the draws, so the interval is narrower "
             "than the record asks. Widen another method, or lower hindsight.extra_sd."
         )
-    notes = [*notes_of(tree), _lesson(stock, errors), *changed_choices([today, *peels])]
+    notes = [*notes_of(tree), _what_was_added(stock, errors), *changed_choices(choices)]
     if failed:
         notes.append(
-            f"The peels that end in {spans(sorted(failed))} could not be fitted, and teach it nothing."
+            f"The peels that end in {spans(sorted(failed))} could not be fitted, and give no revision."
         )
     learnt = {name: _facts(errors[name], own[name], options.prob) for name in errors}
     widened = make_tree(
@@ -60,7 +82,7 @@ def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
         base + HINDSIGHT,
         wider,
         outputs,
-        point=_estimates(tree),
+        point=_point_estimates(tree),
         failed=tree.attrs["failed"],
         failed_inputs=draws_of(tree, group="failed") if "failed" in tree.children else None,
         diagnostics=diagnostics_of(tree) | {"base": base, "extra_error": learnt, "failed_peels": len(failed)},
@@ -70,12 +92,11 @@ def widen(tree: DataTree, past: Past, options: Options) -> DataTree:
     return stamp(widened, options)
 
 
-def changed_choices(past: Past) -> list[str]:
-    """A note for each automatic choice that some peel makes otherwise than `past[0]`."""
-    made = [(each, each.stock.choices()) for each in past if isinstance(each, Vintage)]
+def changed_choices(choices: Sequence[tuple[int, Mapping[str, str]]]) -> list[str]:
+    """Note each automatic choice that some peel makes otherwise than the first. Each has its last year."""
     notes = []
-    for key, ours in made[0][1].items() if made else ():
-        if years := sorted(each.last_year for each, theirs in made[1:] if theirs.get(key) != ours):
+    for key, ours in choices[0][1].items():
+        if years := sorted(year for year, theirs in choices[1:] if theirs.get(key) != ours):
             notes.append(
                 f"The model's own choice of {key} is {ours} today, but differs with data to {spans(years)}, "
                 "which is part of those revisions. The model file can fix it."
@@ -83,8 +104,8 @@ def changed_choices(past: Past) -> list[str]:
     return notes
 
 
-def _estimates(tree: DataTree) -> Values:
-    """The base method's, unmoved: a retrospective pattern is evidence of error, not a known bias."""
+def _point_estimates(tree: DataTree) -> Values:
+    """Give the base method's estimates. A retrospective pattern is no known bias, so they do not move."""
     if tree.attrs["kind"] == "confidence" and "point_estimate" in tree.children:
         return draws_of(tree, group="point_estimate")
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of columns that are all NaN
@@ -107,7 +128,7 @@ def _facts(error: ExtraError, own_sd: float, prob: float) -> dict[str, Any]:
     }
 
 
-def _lesson(stock: Stock, errors: dict[str, ExtraError]) -> str:
+def _what_was_added(stock: Stock, errors: dict[str, ExtraError]) -> str:
     labels = {each.name: each.label for each in stock.series}
     sizes = " and ".join(f"{error.typical:.2f} ({labels[name]})" for name, error in errors.items())
     first = next(iter(errors.values()))
