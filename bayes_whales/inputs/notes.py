@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from bayes_whales.errors import InputError
 
-type Check = Literal["surplus", "biology", "totals", "errors", "plus-group"]
+type Check = Literal["surplus", "biology", "totals", "errors", "plus-group", "sam-options"]
 
 
 class Doubt(str):
@@ -24,10 +24,10 @@ class Objection(Doubt):
         return objection
 
 
-def raise_objections(notes: Iterable[str], accepted: Collection[Check]) -> None:
-    """Refuse the first objection that the model file has not accepted."""
+def raise_objections(notes: Iterable[str], accepted: Collection[Check], waived: Collection[str] = ()) -> None:
+    """Refuse the first objection that the model file has not accepted, and that is not `waived` anyway."""
     for note in notes:
-        if isinstance(note, Objection) and note.check not in accepted:
+        if isinstance(note, Objection) and note.check not in (*accepted, *waived):
             error, words = note.error, ", ".join(f'"{word}"' for word in (*accepted, note.check))
             waiver = f". To go on as it is read, with a warning, set data.accept = [{words}]"
             raise InputError(error.cause + waiver * bool(note.check), error.file, error.place)

@@ -71,6 +71,8 @@ def numbers_in(data):
             for field in fields(data)
             if field.name not in ("notes", "warnings")
         }
+    if isinstance(data, dict):
+        return {name: numbers_in(item) for name, item in data.items()}
     if isinstance(data, tuple):
         return [numbers_in(item) for item in data]
     return np.where(np.isnan(data), None, data).tolist() if isinstance(data, np.ndarray) else data

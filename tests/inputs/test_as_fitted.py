@@ -95,10 +95,10 @@ def test_a_new_folder_outlives_any_change_to_the_readers(tmp_path, monkeypatch):
     file.save(tmp_path)
     assert reading.read_fish(ModelFile.restore(tmp_path)).data.warnings == ()
 
-    def differently(file, settings):
+    def differently(file, settings, remarks):
         return replace(today(file, settings), catch_numbers=2 * fitted.catch_numbers)
 
-    def refusing(file, settings):
+    def refusing(file, settings, remarks):
         raise bw.InputError("a new rule")
 
     for reader, warning in (

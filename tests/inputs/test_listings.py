@@ -1,9 +1,12 @@
 """The roles of the files in a listing, and real stocks as they stand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from bayes_whales.inputs.fish.biology import LANDINGS
 from bayes_whales.inputs.fish.reading import read_fish
 from bayes_whales.inputs.settings.model_file import ModelFile, SourceFile, shipped_stocks
 from tests.inputs.files import numbers_in, refusal
@@ -55,7 +58,12 @@ def listed(names, sign, settings=None):
 def test_any_one_sign_gives_a_listed_file_its_role(names, sign):
     data = listed(names, sign, {} if "nm" in names else {"data.natural_mortality": M})
     right = read({"data.f_before_spawning": 0.67, "data.m_before_spawning": 0.5})
-    assert numbers_in(data) == numbers_in(right)
+    assert numbers_in(replace(data, **dict.fromkeys(LANDINGS))) == numbers_in(right)
+    if "ln" in names:
+        assert_allclose(data.landed_fraction, LANDED / CATCH)
+        assert_allclose([data.landing_weights, data.discard_weights], [TABLES["lw"][2], TABLES["dw"][2]])
+    else:
+        assert data.landed_fraction is None
 
 
 @pytest.mark.parametrize("sign", ["title", "code", "name"])

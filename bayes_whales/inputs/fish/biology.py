@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_whales.arrays import Array, Integers, Mask
 from bayes_whales.errors import InputError
+from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix
 from bayes_whales.inputs.notes import Doubt, Objection
 from bayes_whales.inputs.settings.model_file import ModelFile
@@ -30,6 +31,11 @@ BIOLOGY = {
     "natural_mortality": Kind("natural mortality", most=10),
     "f_before_spawning": Kind("proportion of F before spawning", most=1, default=0.0),
     "m_before_spawning": Kind("proportion of M before spawning", most=1, default=0.0),
+}
+LANDINGS = {
+    "landed_fraction": Kind("landed fraction", most=1),
+    "landing_weights": Kind("weight of the landings"),
+    "discard_weights": Kind("weight of the discards"),
 }
 
 
@@ -64,10 +70,54 @@ def matched(matrix: Matrix, catches: Matrix, years: Integers) -> Matrix:
     return replace(matrix, rows=years, columns=ages, values=matrix.values[cells], places=matrix.places[cells])
 
 
-def last_year(matrix: Matrix, last_catch: int) -> int:
-    """The year whose row serves for the one after the last catch."""
-    following = matrix.values[matrix.rows == last_catch + 1] if len(matrix.rows) else matrix.values
-    return last_catch + 1 if following.size and (following >= 0).all() else last_catch
+def cells_of(matrix: Matrix, years: Integers, ages: Integers, carried: bool = False) -> Array:
+    """Give a table's values for these years and ages, with NaN where it has none.
+
+    If `carried`, its last age serves for any older.
+    """
+    ages = np.minimum(ages, matrix.columns[-1]) if carried else ages
+    rows = np.isin(years, matrix.rows) | (len(matrix.rows) == 0)
+    columns, values = np.isin(ages, matrix.columns), np.full((len(years), len(ages)), np.nan)
+    own = np.ix_(np.searchsorted(matrix.rows, years[rows]), np.searchsorted(matrix.columns, ages[columns]))
+    values[np.ix_(rows, columns)] = matrix.values[own]
+    return values
+
+
+def with_next_year(matrix: Matrix, catches: Matrix, partly: bool) -> tuple[Matrix, Mask]:
+    """Match a table to the catches, with a row for the year after them. Mark its cells that are not given.
+
+    Those repeat the last year's. A row with gaps counts as given only if it may be used `partly`.
+    """
+    years, ages = catches.rows, catches.columns
+    table = matched(matrix, catches, np.append(years, years[-1]))
+    given = cells_of(matrix, years[-1:] + 1, ages, carried=True)[0] >= 0
+    if not (partly or given.all()) or not given.any():
+        return table, np.ones_like(given)
+    following = matched(matrix, catches, np.append(years, years[-1] + 1))
+    own = np.vstack([np.ones((len(years), len(ages)), dtype=bool), given])
+    values, places = (
+        np.where(own, following.values, table.values),
+        np.where(own, following.places, table.places),
+    )
+    return replace(following, values=values, places=places), ~given
+
+
+def future_values(matrix: Matrix, kind: Kind, catches: Matrix, past: Array) -> Array:
+    """Give the rows after the last catch, with NaN for each cell that is missing or holds a placeholder.
+
+    A zero is a placeholder where the `past` years, as they are used, have none at that age.
+    """
+    last = catches.rows[-1]
+    years = np.arange(last + 1, min(matrix.rows.max(initial=last), last + limits.YEARS) + 1)
+    values = cells_of(matrix, years, catches.columns, carried=True)
+    for row, column in np.argwhere(values > kind.most)[:1]:
+        cause = (
+            f"the {kind.label} in {years[row]} at age {catches.columns[column]} is {values[row, column]:g}"
+        )
+        raise InputError(f"{cause}, above {kind.most:g}", matrix.file)
+    unlikely = (past > 0).all(axis=0) & ((kind.most > 1) | ~(values > 0).any(axis=1, keepdims=True))
+    values[(values < 0) | ((values == 0) & unlikely)] = np.nan
+    return values[: np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=-1) + 1]
 
 
 def in_range(table: Matrix, kind: Kind, needed: Mask, dated: bool) -> Matrix:
@@ -95,6 +145,15 @@ def placeholders(role: str, table: Matrix, maturity: Array | None) -> Mask:
         # Fish of age 0 may be unborn at the start of the year, and the immature are often not weighed.
         zero &= ~((maturity == 0) & ((table.columns == 0) | (zero & (maturity == 0)).all(axis=0)))
     return zero | ~(values >= 0)
+
+
+def kept_zeros(role: str, table: Matrix, zeros: Mask) -> list[str]:
+    """Warn of the zeros that look like placeholders, where the files are taken at their word."""
+    if not zeros.any():
+        return []
+    where = f"age {spans(table.columns[zeros.any(axis=0)])} in {spans(table.rows[zeros.any(axis=1)])}"
+    text = f"{table.file}: the {BIOLOGY[role].label} is 0 in {counted(int(zeros.sum()), 'cell')} ({where})"
+    return [Doubt(f"{text}, and is used so. To fill placeholders, set data.as_given = false.")]
 
 
 def filled(role: str, table: Matrix, gaps: Mask, needed: Mask, notes: list[str]) -> Matrix:

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_whales.arrays import Mask
+from bayes_whales.arrays import Integers, Mask
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix
+from bayes_whales.inputs.fish.biology import cells_of
 from bayes_whales.inputs.fish.scrutiny.plus_groups import find_lump
 from bayes_whales.inputs.fish.settings import FishSettings
 from bayes_whales.inputs.notes import Doubt, Objection
@@ -29,13 +30,51 @@ def with_every_year(matrix: Matrix) -> Matrix:
     return replace(matrix, rows=years, values=values, places=places)
 
 
-def in_chosen_years(file: ModelFile, catches: Matrix, chosen: tuple[int, int] | None) -> Matrix:
-    first, last = chosen or (catches.rows[0], catches.rows[-1])
-    if not catches.rows[0] <= first <= last <= catches.rows[-1]:
+def relabelled(matrix: Matrix, years: Integers, ages: Integers) -> Matrix:
+    """Cut or widen a table to these years and ages. A cell that it lacks is missing."""
+    rows = np.searchsorted(matrix.rows, years).clip(max=len(matrix.values) - 1)
+    columns = np.searchsorted(matrix.columns, ages).clip(max=len(matrix.columns) - 1)
+    places = matrix.places[np.ix_(rows, columns)]
+    return replace(matrix, rows=years, columns=ages, values=cells_of(matrix, years, ages), places=places)
+
+
+def from_recruitment_age(
+    file: ModelFile, settings: FishSettings, catches: Matrix, notes: list[str]
+) -> Matrix:
+    """Start the table at the model's first age. Only a model that can lack catches may start younger."""
+    first, ages = settings.recruitment_age, catches.columns
+    if first is None or first == ages[0]:
+        return catches
+    if first > ages[-1] or (first < ages[0] and settings.is_vpa):
+        raise file.error("recruitment_age", f"is not among the ages of the catch, {spans(ages)}")
+    if (catches.values[:, ages < first] > 0).any():
+        notes.append(f"{catches.file} is not used at age {spans(ages[ages < first])} (recruitment_age).")
+    return relabelled(catches, catches.rows, np.arange(first, ages[-1] + 1))
+
+
+def in_chosen_years(file: ModelFile, settings: FishSettings, catches: Matrix) -> Matrix:
+    """Keep the years of `data.years`. Only a model that can lack catches may start before them."""
+    first, last = settings.data.years or (catches.rows[0], catches.rows[-1])
+    too_early = first < catches.rows[0] and (settings.is_vpa or not settings.data.as_given)
+    if too_early or not max(first, catches.rows[0]) <= last <= catches.rows[-1]:
         raise file.error("data.years", f"must be a first and a last year within {spans(catches.rows)}")
     limits.check_size(last - first + 1, limits.YEARS, "years", catches.file)
-    kept = (catches.rows >= first) & (catches.rows <= last)
-    return replace(catches, rows=catches.rows[kept], values=catches.values[kept], places=catches.places[kept])
+    return relabelled(catches, np.arange(first, last + 1), catches.columns)
+
+
+def closed_years(file: ModelFile, settings: FishSettings, catches: Matrix) -> Mask:
+    """Mark the years that the model file declares closed, by name or by taking its zeros as meant."""
+    section, values = settings.data, catches.values
+    closed = np.isin(catches.rows, section.closed_years)
+    if section.years is None and (unknown := set(section.closed_years) - set(catches.rows)):
+        cause = f"{spans(unknown)} is not among the years of the catch, {spans(catches.rows)}"
+        raise file.error("data.closed_years", cause)
+    if (fished := closed & (values > 0).any(axis=1)).any():
+        cause = f"{catches.file} has catches in {spans(catches.rows[fished])}; a closed year must have none"
+        raise file.error("data.closed_years", cause)
+    if section.missing_catch == "zero":
+        closed |= (values == 0).any(axis=1) & ~(values > 0).any(axis=1)
+    return closed
 
 
 def plus_group_age(
@@ -60,6 +99,9 @@ def plus_group_age(
     found = f"the catches end with a plus group at age {age} in {spans(catches.rows[rows])}"
     if last <= age:
         return last, vacant
+    if settings.data.as_given and not settings.is_vpa:
+        notes.append(Doubt(f"{whole.file}: it seems that {found}. If so, set plus_group_age = {age}."))
+        return last, np.zeros_like(vacant)
     if stated is None and settings.plus_group and "plus-group" not in settings.data.accept:
         notes.append(
             Doubt(
@@ -75,10 +117,10 @@ def plus_group_age(
 
 
 def without_gaps(
-    catches: Matrix, vacant: Mask, settings: FishSettings, notes: list[str]
+    catches: Matrix, vacant: Mask, closed: Mask, settings: FishSettings, notes: list[str]
 ) -> tuple[Matrix, Mask]:
     """The catches with zeros where they are missing, and which cells those are."""
-    values, years, file = catches.values, catches.rows, catches.file
+    values, years, file = np.where(closed[:, None], 0.0, catches.values), catches.rows, catches.file
     absent, as_zero = ~(values >= 0) & ~vacant, settings.data.missing_catch == "zero"
     unknown, empty = ~(values >= 0).any(axis=1), ~(values > 0).any(axis=1)
     if empty.all() and not unknown.any():
@@ -89,16 +131,17 @@ def without_gaps(
         if absent.any():
             count = counted(int(absent.sum()), "missing catch value")
             notes.append(f"{file} has {count}, in {spans(years[absent.any(axis=1)])}.")
-        if (closed := empty & ~unknown).any():
-            when = spans(years[closed])
-            notes.append(
-                Doubt(f"{file}: the zeros of {when} count as missing, so F there is not held at zero.")
-            )
+        if (zeros := empty & ~unknown & ~closed).any():
+            text = f"{file}: the zeros of {spans(years[zeros])} count as missing, so F there is not held at"
+            remedy = f"set data.closed_years = {years[zeros | closed].tolist()}"
+            notes.append(Doubt(f"{text} zero. If the fishery was closed, {remedy}."))
+        if closed.any():
+            notes.append(f"The fishery is taken as closed in {spans(years[closed])}.")
         return replace(catches, values=np.where(values > 0, values, 0.0)), absent
 
     # At either end, a row of zeros is as likely to be waiting for its data.
     amid = np.maximum.accumulate(~empty) & np.maximum.accumulate(~empty[::-1])[::-1]
-    for doubtful in (unknown, empty & ~(as_zero | (amid & ~absent.any(axis=1)))):
+    for doubtful in (unknown, empty & ~(closed | (amid & ~absent.any(axis=1)))):
         if doubtful.any():
             raise _no_data(catches, doubtful, empty, doubtful is unknown)
     if absent.any() and not as_zero:
@@ -109,10 +152,10 @@ def without_gaps(
     if absent.any():
         count = counted(int(absent.sum()), "missing catch value")
         notes.append(f"{file}: {count} taken as zero, in {spans(years[absent.any(axis=1)])}.")
-    if empty.any() and not as_zero:
+    if (zeros := empty & ~closed).any():
         notes.append(
             Doubt(
-                f"{file} has only zeros in {spans(years[empty])}, so the fishery is taken as closed. To "
+                f"{file} has only zeros in {spans(years[zeros])}, so the fishery is taken as closed. To "
                 'confirm it, set data.missing_catch = "zero"; if the data are lacking, a VPA cannot be used.'
             )
         )

@@ -31,14 +31,17 @@ _HEADINGS = {  # simplified, of a role's column among others: its own, and then 
     "maturity": ("maturity mature proportionmature propmature propmat pmat matprop mat maa mo", "ogive"),
     "f_before_spawning": ("fbeforespawning fprop propf pf harvestspwn fspwn", ""),
     "m_before_spawning": ("mbeforespawning mprop propm pm mspwn", ""),
+    "landed_fraction": ("landedfraction landingfraction landfrac fractionlanded lf", "fraction"),
+    "landing_weights": ("landingweights landingweight landingsweight landingswt lw", _ANY_WEIGHT),
+    "discard_weights": ("discardweights discardweight discardsweight discardswt dw", _ANY_WEIGHT),
 }
-_MAY_LACK_AGES = ("natural_mortality", "f_before_spawning", "m_before_spawning")
+_MAY_LACK_AGES = ("natural_mortality", "f_before_spawning", "m_before_spawning", "landed_fraction")
 
 
 def try_headed_column(source: SourceFile, spec: DataFile, role: str, percent: bool) -> Matrix | None:
     """The role's own column, in a table with a row per year and age, or per age alone."""
     named = "value" in spec.columns
-    own, shared = (set(text.split()) for text in _HEADINGS[role])
+    own, shared = (set(text.split()) for text in _HEADINGS.get(role, ("", "")))
     others = {name for texts in _HEADINGS.values() for text in texts for name in text.split()} - own - shared
 
     def rest(heading: str) -> Column | None:

@@ -13,7 +13,7 @@ from bayes_whales.inputs.files.tables import Column, try_table, unread_columns
 from bayes_whales.inputs.fish.columns import from_long, question_other_catches, try_headed_column
 from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.fish.index_tables import try_index_table
-from bayes_whales.inputs.lowestoft.contents import Contents
+from bayes_whales.inputs.lowestoft.contents import ROLES, Contents
 from bayes_whales.inputs.lowestoft.index_file import find_first_fleet, read_index_file
 from bayes_whales.inputs.lowestoft.lines import Line, read_lines
 from bayes_whales.inputs.lowestoft.table_file import find_header, read_table_file
@@ -98,7 +98,7 @@ def _question_role(lines: Sequence[Line], role: str) -> list[str]:
     contents = Contents.of("", lines)
     if role == "catch_numbers" and contents.part() == "discards":
         return [Doubt(f"{lines[0].file} says that it holds discards.")]
-    if contents.titled in (None, "other", role) or {contents.titled, role} in _ALIKE:
+    if role not in ROLES or contents.titled in (None, "other", role) or {contents.titled, role} in _ALIKE:
         return []
     cause = f"is read as {role}, but its title is {quoted(lines[0].text)}"
     if contents.coded == contents.titled and contents.code != 2:

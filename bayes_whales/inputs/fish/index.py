@@ -19,9 +19,12 @@ class FishIndex:
     start: float  # of the season, as a fraction of the year
     end: float
     values: Array  # year, column; NaN where missing
-    kind: str  # "by-age", or with one column, "numbers" or "biomass"
+    kind: str  # "by-age", or with one column, "numbers", "biomass" or "fishable"
     missing: int = 0  # how many of the values
     mature: bool = False  # it counts mature fish only; with the kind "biomass", it measures SSB
+    at_spawning: bool = False  # it measures the SSB of spawning time, whatever its season
+    plus: bool = False  # its last column holds all older fish too
+    weights: Array | None = None  # of the values in the likelihood; NaN where none is given
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_whales.inputs.fish.data import FishData, FishIndex, read_fish_data
+from bayes_whales.inputs.fish.official import apply_sam_config
 from bayes_whales.inputs.fish.settings import FishSettings
 from bayes_whales.inputs.settings.as_fitted import as_fitted
 from bayes_whales.inputs.settings.model_file import ModelFile
@@ -49,7 +50,7 @@ class FishInputs:
         settled = {
             "indices": indices | {name: {"use": False} for name in self.data.copies},
             "plus_group_age": self.data.ages[-1] if self.settings.plus_group else None,
-            "data.missing_catch": "zero",
+            "data.missing_catch": "zero" if self.settings.is_vpa else section.missing_catch,
             "data.accept": sorted({*section.accept, "biology", "totals"}),
         }
         return read_fish(self.file.with_overrides(changes | settled))
@@ -57,10 +58,14 @@ class FishInputs:
 
 def read_fish(file: ModelFile) -> FishInputs:
     """Read a fish model file, and refuse data on which its model cannot run."""
+    remarks = apply_sam_config(file)
     settings = file.validate(FishSettings)
     check_prior_names(file, settings.priors, optional=PRIORS)
-    keys = ("model", "data", "format", "indices", "plus_group", "plus_group_age")
-    data = as_fitted(file, partial(read_fish_data, settings=settings), keys, (FishData, FishIndex))
+    keys: tuple[str, ...] = ("model", "data", "format", "indices", "plus_group", "plus_group_age")
+    keys += tuple(key for key in ["recruitment_age"] if key in file.table)  # saved results know no such key
+    data = as_fitted(
+        file, partial(read_fish_data, settings=settings, remarks=remarks), keys, (FishData, FishIndex)
+    )
     inputs = FishInputs(file, settings, data)
     _check_size(inputs)
     if settings.is_vpa:

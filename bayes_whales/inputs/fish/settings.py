@@ -32,6 +32,10 @@ def _form(given: Any) -> str:
     )
 
 
+YearsOrSpan = Annotated[
+    Annotated[int, Field(ge=1), Tag("number")] | Annotated[Span, Tag("list")],
+    Discriminator(lambda given: "list" if isinstance(given, list | tuple) else "number"),
+]
 AtAge = Annotated[
     Annotated[DataFile, Tag("name")]
     | Annotated[float, Tag("number")]
@@ -52,9 +56,16 @@ class FishFiles(Section):
     f_before_spawning: AtAge | None = None
     m_before_spawning: AtAge | None = None
     indices: tuple[DataFile, ...] | None = None
+    landed_fraction: AtAge | None = None
+    landing_weights: AtAge | None = None
+    discard_weights: AtAge | None = None
+    observation_weights: DataFile | None = None
+    sam_config: DataFile | None = None  # its keys lie under those of the model file
+    as_given: bool = False  # nothing is filled, gathered or left out on suspicion; true with a sam_config
     total_catch: DataFile | None = None  # in weight, by year; only to check the others against
     years: tuple[int, int] | None = None  # of the catches to use; other years are left out of every file
     missing_catch: Literal["refuse", "zero"] = "refuse"
+    closed_years: tuple[int, ...] = ()
     accept: tuple[Check, ...] = ()
 
     @field_validator("indices", mode="before")
@@ -70,8 +81,10 @@ class IndexSettings(Section):
     ages: Span | None = None
     years: Span | None = None
     mature: bool = False  # it counts mature fish only
-    measures: Literal["numbers", "biomass", "ssb"] | None = None
-    plus_group: bool | None = None  # its last age holds all older fish
+    measures: Literal["numbers", "biomass", "ssb", "fishable"] | None = None
+    at_spawning: bool = False  # it measures the SSB of spawning time, whatever its own season
+    # Its last age holds all older fish. That becomes an index of its own, unless it is kept "within".
+    plus_group: bool | Literal["within"] | None = None
 
 
 class Structure(Section):
@@ -157,9 +170,11 @@ class FishSettings(StockSettings):
     data: FishFiles
     plus_group: bool = True
     plus_group_age: int | None = None
+    recruitment_age: int | None = Field(default=None, ge=0)  # by default the first age of the catch
     fbar_ages: Span | None = None
     selectivity_years: int = Field(default=1, ge=1)
-    recruitment_years: int = Field(default=20, ge=1)
+    recruitment_years: YearsOrSpan = 20
+    biology_years: int | None = Field(default=None, ge=1)
     tac_includes_recruits: bool = True
     indices: dict[str, IndexSettings] = Field(default_factory=dict)
     adapt: AdaptSettings = AdaptSettings()

@@ -1,20 +1,20 @@
 """Which file, number or list stands for each kind of a fish stock's data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
+from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix
-from bayes_whales.inputs.fish.biology import BIOLOGY, matched
-from bayes_whales.inputs.fish.forms import read_totals, read_year_by_age
+from bayes_whales.inputs.fish.biology import BIOLOGY, LANDINGS
+from bayes_whales.inputs.fish.forms import read_indices, read_totals, read_year_by_age
+from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.fish.settings import FishSettings
 from bayes_whales.inputs.lowestoft.listing_file import read_listing
-from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.schema import DataFile
-from bayes_whales.inputs.wording import spans
 
 
 @dataclass(frozen=True)
@@ -24,21 +24,22 @@ class Sources:
     file: ModelFile
     files: dict[str, list[DataFile]]
     numbers: dict[str, float | tuple[float, ...]]
-    totals_are_listed: bool
+    listed: frozenset[str]  # the roles that only a listing gives
 
     @classmethod
     def of(cls, file: ModelFile, settings: FishSettings, notes: list[str]) -> "Sources":
         section, files, numbers = settings.data, {}, {}
-        for role in ("catch_numbers", *BIOLOGY, "indices", "total_catch"):
+        for role in ("catch_numbers", *BIOLOGY, *LANDINGS, "indices", "total_catch"):
             given = getattr(section, role)
             if isinstance(given, DataFile) or (given and role == "indices"):
                 specs = [given] if isinstance(given, DataFile) else given
                 files[role] = [spec.with_defaults(settings.format) for spec in specs]
-            elif given is not None and role in BIOLOGY:
+            elif given is not None and role in BIOLOGY | LANDINGS:
                 numbers[role] = given
+        stated = {*files, *numbers}
         if section.listing:
             listing, own = section.listing.with_defaults(settings.format), section.catch_numbers
-            found = read_listing(file, listing, {*files, *numbers}, own.file if own else None, notes)
+            found = read_listing(file, listing, stated, own.file if own else None, notes)
             for role, names in found.items():
                 files[role] = [listing.model_copy(update={"file": name}) for name in names]
             used = ", ".join(f"{role} = {' and '.join(names)}" for role, names in found.items())
@@ -49,16 +50,24 @@ class Sources:
                     unlisted = ", and the listing has no file that says it holds them" * bool(section.listing)
                     raise file.error(f"data.{role}", f"is required but missing{unlisted}")
                 numbers[role] = default
-        return cls(file, files, numbers, section.total_catch is None)
+        return cls(file, files, numbers, frozenset(files.keys() - stated))
 
     def tables(self, role: str, notes: list[str]) -> list[Matrix]:
-        percent = role in BIOLOGY and BIOLOGY[role].most == 1
+        percent = (kind := (BIOLOGY | LANDINGS).get(role)) is not None and kind.most == 1
         found = [
             read_year_by_age(self.file.read(spec.file), spec, role, percent, self.file.literal)
             for spec in self.files[role]
         ]
         notes += [note for matrix in found for note in matrix.notes]
         return found
+
+    def indices(self, notes: list[str]) -> list[StatedIndex]:
+        """Read every index, in the order of the files."""
+        found = [read_indices(self.file.read(spec.file), spec) for spec in self.files["indices"]]
+        stated = [index for indices, _ in found for index in indices]
+        notes += [note for _, remarks in found for note in remarks]
+        limits.check_size(len(stated), limits.INDICES, "indices", self.file.label)
+        return stated
 
     def totals(self, years: Integers, notes: list[str]) -> tuple[Array, str] | None:
         """The total catch of each year, NaN where it is not known, and the name of its file."""
@@ -67,7 +76,7 @@ class Sources:
                 read_totals(self.file.read(spec.file), spec) for spec in self.files.get("total_catch", ())
             ]
         except InputError as error:
-            if not self.totals_are_listed:
+            if "total_catch" not in self.listed:
                 raise
             notes.append(f"The catches are not checked against their totals ({error}).")
             return None
@@ -76,31 +85,3 @@ class Sources:
         first, *discards = ([part.get(year, np.nan) for year in years] for part in parts)
         name = self.file.read(self.files["total_catch"][0].file).name
         return first + np.fmax(np.reshape(discards, (-1, len(years))), 0).sum(axis=0), name
-
-
-def with_discards(landings: Matrix, discards: Matrix, notes: list[str]) -> tuple[Matrix, Array]:
-    """The whole catch in numbers, and the share of it that was discarded."""
-    if not np.isin(discards.columns, landings.columns).all():
-        cause = f"its ages are {spans(discards.columns)}, but those of {landings.file} are"
-        raise InputError(f"{cause} {spans(landings.columns)}", discards.file)
-    extra = np.full(landings.values.shape, np.nan)
-    _, ours, theirs = np.intersect1d(landings.rows, discards.rows, return_indices=True)
-    extra[np.ix_(ours, discards.columns - landings.columns[0])] = discards.values[theirs]
-    notes.append(Doubt(f"The catch is the sum of {landings.file} and the discards in {discards.file}."))
-    if (unknown := ~(extra >= 0).any(axis=1)).any():
-        notes.append(
-            Doubt(f"{discards.file} has no discards for {spans(landings.rows[unknown])}, taken as 0.")
-        )
-    extra = np.fmax(extra, 0)
-    total = np.where(landings.values >= 0, landings.values + extra, np.nan)
-    return replace(landings, values=total), np.divide(extra, total, out=np.zeros_like(extra), where=total > 0)
-
-
-def mean_weights(landed: Matrix, discarded: Matrix, share: Array) -> Matrix:
-    """Of the whole catch. Where the discards have no weight of their own, that of the landings serves."""
-    known = np.isin(landed.rows, discarded.rows) if len(discarded.rows) else np.ones(len(share), dtype=bool)
-    theirs = np.zeros(share.shape)
-    theirs[known] = matched(discarded, landed, landed.rows[known]).values
-    ours = np.where((share == 1) & (theirs > 0), theirs, landed.values)
-    mean = np.where(theirs > 0, ours + share * (theirs - ours), ours)
-    return replace(landed, values=np.where(ours > 0, mean, ours))

@@ -9,14 +9,13 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix
 from bayes_whales.inputs.files.numbers import frozen
-from bayes_whales.inputs.fish.forms import read_indices
+from bayes_whales.inputs.fish.biology import cells_of
 from bayes_whales.inputs.fish.index import FishIndex, StatedIndex
 from bayes_whales.inputs.fish.scrutiny.meanings import with_meaning, with_own_plus_group
 from bayes_whales.inputs.fish.scrutiny.twins import second_copies
 from bayes_whales.inputs.fish.settings import FishSettings, IndexSettings
 from bayes_whales.inputs.notes import Doubt, Objection
 from bayes_whales.inputs.settings.model_file import ModelFile
-from bayes_whales.inputs.settings.schema import DataFile
 from bayes_whales.inputs.wording import quoted, spans, suggest
 
 FEWEST_OBSERVATIONS = 3  # of a series, to estimate its catchability and its scatter
@@ -25,17 +24,23 @@ FEWEST_OBSERVATIONS = 3  # of a series, to estimate its catchability and its sca
 def read_surveys(
     file: ModelFile,
     settings: FishSettings,
-    specs: list[DataFile],
+    stated: dict[str, StatedIndex],
     catches: Matrix,
     weights: Matrix,
+    given_weights: dict[str, Matrix],
     notes: list[str],
 ) -> tuple[tuple[FishIndex, ...], tuple[str, ...]]:
-    """The indices, and the names of those left out as copies. The stock's `weights` have the model's ages."""
+    """Give the indices as they are fitted, and the names of those left out as copies.
+
+    The stock's `weights` have the model's ages. `given_weights` are those of the observations, by fleet.
+    """
     years, ages = range(catches.rows[0], catches.rows[-1] + 2), weights.columns
-    stated = _by_name(file, specs, years, notes)
+    as_given = settings.data.as_given
     choices = {name: settings.indices.get(name, IndexSettings()) for name in stated}
     stated = {name: index for name, index in stated.items() if choices[name].use}
-    insisted = [name for name in stated if "use" in choices[name].model_fields_set or file.literal]
+    insisted = [
+        name for name in stated if "use" in choices[name].model_fields_set or file.literal or as_given
+    ]
     copies = second_copies(stated, insisted, notes)
     stated = {name: index for name, index in stated.items() if name not in copies}
 
@@ -46,7 +51,8 @@ def read_surveys(
         if file.literal and index.kind and choice.measures is None and choice.plus_group is None:
             index = replace(index, plus=False)
         else:
-            index = with_own_plus_group(with_meaning(index, choice, notes), choice, ages[-1], notes)
+            index = with_meaning(index, choice, notes)
+            index = with_own_plus_group(index, choice, ages[-1], as_given, notes)
             notes += _surplus_ages(index, ages[-1] if gather else None)
         if index.plus and index.ages and index.kind != "by-age":
             index = replace(index, ages=range(index.ages.start, max(index.ages.stop, caught.stop)))
@@ -56,10 +62,19 @@ def read_surveys(
         own_plus = (
             part.ages[-1] if index.plus and part.kind == "by-age" and part.ages[-1] < ages[-1] else None
         )
-        part = replace(part, mature=index.mature or choice.mature)
+        part = replace(part, mature=index.mature or choice.mature, at_spawning=choice.at_spawning)
+        _check_meaning(file, settings, part)
         if usable := _usable_part(part, choice, ages, settings, gather, notes):
             usable = _in_numbers(usable, weights) if index.weighed else usable
-            indices += _split(usable, ages, notes) if usable.ages[-1] == own_plus else [usable]
+            if (table := given_weights.get(name)) is not None:
+                columns = usable.ages if usable.kind == "by-age" else table.columns
+                usable = replace(usable, weights=frozen(cells_of(table, usable.years, columns)))
+            if usable.ages[-1] != own_plus:
+                indices.append(usable)
+            elif choice.plus_group == "within" and not settings.is_vpa:
+                indices.append(replace(usable, plus=True))
+            else:
+                indices += _split(usable, ages, notes)
 
     _check_names(file, settings, [*choices, *(index.name for index in indices)], notes)
     # What was split from an index can be turned off by its own name.
@@ -70,18 +85,25 @@ def read_surveys(
     return tuple(indices), tuple(sorted(copies))
 
 
-def _by_name(
-    file: ModelFile, specs: list[DataFile], years: range, notes: list[str]
-) -> dict[str, StatedIndex]:
-    """An index with no value in the modelled years gives way to another of its name."""
-    found = [read_indices(file.read(spec.file), spec) for spec in specs]
-    stated = [index for indices, _ in found for index in indices]
-    notes += [note for _, remarks in found for note in remarks]
-    limits.check_size(len(stated), limits.INDICES, "indices", file.label)
+def _check_meaning(file: ModelFile, settings: FishSettings, index: FishIndex) -> None:
+    """Refuse an index that the model cannot predict."""
+    key = ("indices", index.name)
+    if index.at_spawning and not (index.kind == "biomass" and index.mature):
+        raise file.error((*key, "at_spawning"), 'is only for a sum over ages with measures = "ssb"')
+    if settings.is_vpa and (index.kind == "fishable" or index.at_spawning):
+        what, change = ("the SSB of spawning time", "at_spawning = false")
+        if index.kind == "fishable":
+            what, change = "the fishable biomass", 'measures = "biomass" and its .ages'
+        cause = f'only model = "catch-at-age" fits an index of {what}; set indices."{index.name}".{change}'
+        raise file.error(key, cause)
+
+
+def by_name(stated: list[StatedIndex], years: range | None, notes: list[str]) -> dict[str, StatedIndex]:
+    """Give each index a name of its own. One with no value in the modelled years gives way to a namesake."""
     inside: dict[str, StatedIndex] = {}
     outside: dict[str, StatedIndex] = {}
     for index in stated:
-        if not (index.values[np.isin(index.years, years)] > 0).any():
+        if years and not (index.values[np.isin(index.years, years)] > 0).any():
             outside[index.name] = index
             continue
         if index.name in inside:
@@ -140,7 +162,7 @@ def _usable_part(
     elif not by_age and settings.plus_group:
         own = np.unique(np.minimum(own, ages[-1]))
     kept, counts = np.isin(own, ages), np.isfinite(values).sum(axis=0)
-    enough = counts >= FEWEST_OBSERVATIONS
+    enough = counts >= (1 if settings.data.as_given and not settings.is_vpa else FEWEST_OBSERVATIONS)
     if not (kept & enough).any():
         notes.append(
             Doubt(f"The index {name} is left out: it has too few values in the years and ages assessed.")
@@ -169,8 +191,13 @@ def _in_numbers(index: FishIndex, weights: Matrix) -> FishIndex:
 def _split(index: FishIndex, ages: Integers, notes: list[str]) -> list[FishIndex]:
     """An index's own plus group becomes an index of the numbers at all those ages."""
     age, alone = int(index.ages[-1]), len(index.ages) == 1
-    parts = (index.values[:, :-1], index.values[:, -1:])
-    younger, older = (replace(index, values=frozen(x), missing=int(np.isnan(x).sum())) for x in parts)
+
+    def part(columns: slice) -> FishIndex:
+        values, weights = index.values[:, columns], index.weights
+        weights = None if weights is None else frozen(weights[:, columns])
+        return replace(index, values=frozen(values), missing=int(np.isnan(values).sum()), weights=weights)
+
+    younger, older = part(slice(-1)), part(slice(-1, None))
     older = replace(older, name=index.name + f" {age}+" * (not alone), ages=ages[ages >= age], kind="numbers")
     notes.append(f"Age {age}+ of {quoted(index.name)} is fitted as the sum of ages {spans(older.ages)}.")
     return [older] if alone else [replace(younger, ages=index.ages[:-1]), older]

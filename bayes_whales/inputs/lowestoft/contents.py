@@ -33,6 +33,7 @@ _TITLES = (  # the first that matches
     ("m_before_spawning", r"\b(m|natural mortality)\b.*\b(before|prior|spwn)|prop\w* (of )?m\b|\bmprop"),
     ("maturity", r"matur|matprop|ogive"),
     ("natural_mortality", r"natural mort|natmor"),
+    ("landed_fraction", r"land\w* ?frac|(fraction|proportion) (of \w+ )?landed"),
     ("other", r"fishing mortality|\bf (on|at)\b|fraction|stock (numbers|n)\b"),
     ("stock_weights", rf"{_WEIGHT} (at age )?in (the )?(stock|population)"),
     ("catch_weights", rf"{_WEIGHT} (at age )?(in|of) (the )?{_FISHED}|weca"),
@@ -44,7 +45,8 @@ _TITLES = (  # the first that matches
 _ENDINGS = {  # of the usual names
     **{f"{part}{end}": role for part in "cld" for end, role in zip("anw", OF_THE_CATCH, strict=True)},
     **dict(zip(("sw", "nm", "mo", "pf", "pm"), ROLES[3:], strict=True)),
-    **dict.fromkeys(("lf", "fo", "fn"), "other"),
+    "lf": "landed_fraction",
+    **dict.fromkeys(("fo", "fn"), "other"),
 }
 
 

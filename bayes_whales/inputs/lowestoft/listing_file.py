@@ -61,6 +61,7 @@ def read_listing(
             cause = f"lists several index files; name those to use, as in data.indices = [{names}]"
             raise indices[1].line.error(cause)
         found = _choose(tables, stated, numbers, notes) | {"indices": indices[:1]}
+        found |= _landings_and_discards(tables, found, stated)
     found = {role: chosen for role, chosen in found.items() if chosen and role not in stated}
     if not all(entry.name for entry in found.get("total_catch", ())):
         del found["total_catch"]
@@ -143,6 +144,31 @@ def _choose(
     if more_than_landings and [entry.part for entry in weights] == ["landings"]:
         notes.append(Doubt(f"The weights of the landings, {weights[0]}, serve for the whole catch."))
     return found
+
+
+def _landings_and_discards(
+    tables: list[_Entry], found: dict[str, list[_Entry]], stated: Collection[str]
+) -> dict[str, list[_Entry]]:
+    """Find the tables that tell which part of the catch was landed, and what each part weighed."""
+
+    def of(role: str, *parts: str) -> list[_Entry]:
+        entries = [e for e in tables if e.name and e.role == role and (not parts or e.part in parts)]
+        return [] if _differ(entries) else entries[:1]
+
+    summed = len(found.get("catch_numbers", ())) > 1
+    whole = any(entry.part in ("total", "catch") for entry in found.get("catch_numbers", ()))
+    # Beside a table that is coded as the whole catch, one with the plain code is the landings'.
+    beside_total = any(entry.part == "total" for entry in found.get("catch_weights", ()))
+    roles = {"landed_fraction": of("landed_fraction")}
+    if whole and "landed_fraction" not in stated and not roles["landed_fraction"]:
+        roles["landing_numbers"] = of("catch_numbers", "landings")
+        roles["discard_numbers"] = [] if roles["landing_numbers"] else of("catch_numbers", "discards")
+    if summed or "landed_fraction" in stated or any(roles.values()):
+        roles["landing_weights"] = of("catch_weights", "landings") or of("catch_weights", "") * (
+            summed or beside_total
+        )
+        roles["discard_weights"] = of("catch_weights", "discards")
+    return roles
 
 
 def _parts_of_the_catch(catches: list[_Entry]) -> list[str]:

@@ -17,6 +17,8 @@ from bayes_whales.inputs.files.numbers import frozen
 from bayes_whales.inputs.settings.model_file import ModelFile
 
 _REMARKS = ("notes", "warnings")
+# Marks a field on which no fit depends. Results that were saved without it take it from their files.
+NOT_FITTED = {"fitted": False}
 
 
 def as_fitted[Data](
@@ -41,7 +43,8 @@ def as_fitted[Data](
     else:
         before = _numbers(data)
         if not (differing := [name for name, value in _numbers(now).items() if value != before[name]]):
-            return data
+            lacking = _not_fitted(data) - (saved["fields"].keys() if saved else set())
+            return replace(data, **{name: getattr(now, name) for name in lacking})
         reasons = [warning.rstrip(".") for warning in now.warnings if warning not in data.warnings]
         change = f"would now be read differently ({'; '.join(reasons) or 'in ' + ', '.join(differing)})"
     warning = f"These results keep the data as they were fitted. Assess them again, as the files {change}."
@@ -49,7 +52,12 @@ def as_fitted[Data](
 
 
 def _numbers(data: Any) -> dict[str, Any]:
-    return {name: value for name, value in _encode(data)["fields"].items() if name not in _REMARKS}
+    others = {*_REMARKS, *_not_fitted(data)}
+    return {name: value for name, value in _encode(data)["fields"].items() if name not in others}
+
+
+def _not_fitted(data: Any) -> set[str]:
+    return {field.name for field in fields(data) if field.metadata == NOT_FITTED}
 
 
 def _encode(value: Any) -> Any:
@@ -60,6 +68,8 @@ def _encode(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         cells = [cell if cell == cell else None for cell in value.ravel().tolist()]
         return {"type": value.dtype.name, "shape": list(value.shape), "cells": cells}
+    if isinstance(value, dict):
+        return {"entries": {name: _encode(item) for name, item in value.items()}}
     if isinstance(value, tuple):
         return [_encode(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -73,6 +83,8 @@ def _decode(saved: Any, kinds: Sequence[type], file: ModelFile) -> Any:
             return tuple(map(decode, value))
         if not isinstance(value, dict):
             return value
+        if "entries" in value:
+            return {name: decode(item) for name, item in value["entries"].items()}
         if "cells" in value:
             return frozen(np.array(value["cells"], dtype=value["type"]).reshape(value["shape"]))
         return by_name[value["kind"]](**{name: decode(item) for name, item in value["fields"].items()})

@@ -17,6 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from bayes_whales.errors import AssessmentWarning, InputError
 from bayes_whales.inputs.files.source_file import SourceFile, locate, read_bytes
+from bayes_whales.inputs.settings.sam_folder import implied_model_file, is_sam_folder
 from bayes_whales.inputs.settings.shipped import copy_shipped, shipped_stocks
 from bayes_whales.inputs.settings.toml_text import (
     Key,
@@ -57,9 +58,7 @@ class ModelFile:
         # Both by the settings that gave them: see `as_fitted`.
         self.saved_data: dict[str, Any] = {}
         self.data_read: dict[str, Any] = {}
-        self.table = parse_toml(source.text(), self.label)
-        for key, value in self.overrides:
-            self._override(key, value)
+        self.imply({}, "")
 
     def __repr__(self) -> str:
         return f"ModelFile({self.label!r})"
@@ -70,6 +69,11 @@ class ModelFile:
         return self.source.name
 
     @property
+    def is_folder(self) -> bool:
+        """Tell whether this stands for a folder in SAM's layout, which has no model file."""
+        return self.label.endswith("/")
+
+    @property
     def model(self) -> str:
         """The `model` key."""
         if not isinstance(model := self.table.get("model"), str):
@@ -77,6 +81,13 @@ class ModelFile:
                 "model", 'must name the model at the top of the file, as in model = "production"'
             )
         return model
+
+    def imply(self, keys: dict[str, Any], origin: str) -> None:
+        """Take the keys that another file, `origin`, stands for. Our own and the overrides prevail."""
+        self._own, self._implied, self._origin = parse_toml(self.source.text(), self.label), keys, origin
+        self.table = _merged(deepcopy(keys), deepcopy(self._own))
+        for key, value in self.overrides:
+            self._override(key, value)
 
     def validate[Schema: BaseModel](self, schema: type[Schema]) -> Schema:
         """The settings, checked against a schema."""
@@ -94,7 +105,9 @@ class ModelFile:
             return InputError(cause, self.label)
         if any(path[: len(part)] == part[: len(path)] for part in (split_key(k) for k, _ in self.overrides)):
             return InputError(cause, self.label, f"{dotted} (as overridden)")
-        line = line_of(path, self.source.text())
+        if _holds(self._implied, path) and not _holds(self._own, path):
+            return InputError(cause, self._origin, f"read as {dotted}")
+        line = None if self.is_folder else line_of(path, self.source.text())
         return InputError(cause, self.label, f"line {line}, {dotted}" if line else dotted)
 
     def has(self, name: str) -> bool:
@@ -107,7 +120,8 @@ class ModelFile:
             path = self._locate(name)
             if path is None:
                 raise self.error(texts_in(self.table).get(name, ()), self._not_found(name))
-            self.files[name] = read_bytes(path, str(Path(self.label).parent / name))
+            beside = Path(self.label) if self.is_folder else Path(self.label).parent
+            self.files[name] = read_bytes(path, str(beside / name))
         return self.files[name]
 
     def with_overrides(self, overrides: Overrides) -> ModelFile:
@@ -135,6 +149,7 @@ class ModelFile:
         entries = []
         for name, source in [(self.label, self.source), *self.files.items()]:
             stored = re.sub(r"[^\w.-]", "_", PureWindowsPath(name).name, flags=re.ASCII)[-100:]
+            stored += ".toml" * name.endswith("/")
             while stored.casefold() in taken:
                 stored = f"{len(taken)}-{stored}"
             taken.add(stored.casefold())
@@ -205,9 +220,15 @@ class ModelFile:
 
 
 def read_model_file(stock: str | PathLike[str], overrides: Overrides = ()) -> ModelFile:
-    """Read the model file at a path, or the shipped one of that name."""
+    """Read the model file at a path, a folder in SAM's layout, or the shipped model file of that name."""
     name, shipped = str(stock), shipped_stocks()
     path = locate(Path(), name)
+    if path and path.is_dir():
+        try:
+            if is_sam_folder(path):
+                return ModelFile(implied_model_file(path), path.absolute()).with_overrides(overrides)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", error.filename or name) from None
     if (path is None or path.is_dir()) and name in shipped:
         path, label = shipped[name], shipped[name].name
     else:
@@ -225,13 +246,31 @@ def _model_file_at(path: Path | None, name: str) -> Path:
         raise InputError(f"is neither a file nor a shipped stock; {suggest(name, shipped_stocks())}", name)
     if path.suffix.casefold() in (".csv", ".tsv", ".xlsx", ".xls", ".dat"):
         raise InputError("is a data file; give the model file (.toml) that names it", name)
+    if path.suffix.casefold() == ".cfg":
+        raise InputError("is SAM's configuration; give the folder that holds it and its data", name)
     if not path.is_dir():
         return path
     inside = sorted(path.glob("*.toml"))
     if len(inside) != 1:
-        remedy = f"choose one of {listed(inside)}" if inside else "it holds no model file (.toml)"
+        remedy = (
+            f"choose one of {listed(inside)}" if inside else "it holds no model file (.toml), nor SAM's files"
+        )
         raise InputError(f"is a folder; {remedy}", name)
     return inside[0]
+
+
+def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(over)
+    for key, value in under.items():
+        both_tables = isinstance(value, dict) and isinstance(over.get(key), dict)
+        merged[key] = _merged(value, over[key]) if both_tables else over.get(key, value)
+    return merged
+
+
+def _holds(table: Any, key: Key) -> bool:
+    if not key or not isinstance(table, dict):
+        return True
+    return key[0] in table and _holds(table[key[0]], key[1:])
 
 
 def _plain(value: object, key: str) -> Any:

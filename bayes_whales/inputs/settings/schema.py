@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.inputs.settings.model_file import ModelFile
+from bayes_whales.inputs.settings.mse import MseSettings
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.inputs.settings.section import Section as Section
 from bayes_whales.inputs.wording import quoted, suggest
@@ -80,6 +81,7 @@ class StockSettings(Section):
     synthesis: Synthesis = Synthesis()
     hindsight: Hindsight = Hindsight()
     advice: AdviceSettings = AdviceSettings()
+    mse: MseSettings = MseSettings()
     format: Format = Format()
 
     @field_validator("notes", mode="before")

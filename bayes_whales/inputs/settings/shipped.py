@@ -1,6 +1,7 @@
 """The model files that come with the package."""
 
 import tomllib
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
@@ -29,15 +30,21 @@ def copy_shipped(name: str, folder: str | PathLike[str]) -> list[Path]:
     # Where the folder is all its own, that takes in a licence, and the files that a listing names.
     shared = any(path.suffix == ".toml" for path in beside)
     sources = [model_file, *(path for path in beside if path.name in named or not shared)]
+    return write_copies(folder, {source.name: source.read_bytes() for source in sources})
+
+
+def write_copies(folder: str | PathLike[str], contents: Mapping[str, bytes]) -> list[Path]:
+    """Write files by their names within a folder, unless that would change any. Returns their paths."""
     # Bytes alone are copied: the permissions of a read-only installation would stop the user editing.
-    contents = {Path(folder) / source.name: source.read_bytes() for source in sources}
+    copies = {Path(folder) / name: content for name, content in contents.items()}
     try:
-        changed = [path.name for path, new in contents.items() if path.exists() and path.read_bytes() != new]
-        if changed:
+        if changed := [
+            path.name for path, new in copies.items() if path.exists() and path.read_bytes() != new
+        ]:
             raise InputError(f"already holds {listed(changed)}; choose another folder", folder)
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        for path, content in contents.items():
+        for path, content in copies.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot be written as a folder: {error.strerror}", folder) from None
-    return list(contents)
+    return list(copies)

@@ -11,7 +11,12 @@ from bayes_whales.models.protocol import Array
 
 type Rows = list[tuple[str, str]]
 
-_KINDS = {"by-age": "numbers at ages", "numbers": "total numbers of ages", "biomass": "biomass of ages"}
+_KINDS = {
+    "by-age": "numbers at ages",
+    "numbers": "total numbers of ages",
+    "biomass": "biomass of ages",
+    "fishable": "fishable biomass of ages",
+}
 
 
 def _extent(values: Array) -> str:
@@ -46,6 +51,7 @@ def data_rows(fishery: Fishery, priors: Mapping[str, Prior]) -> Rows:
         ("Catch in numbers", f"{_extent(data.catch_numbers.sum(axis=1))} a year"),
         ("Zero catches", f"{np.count_nonzero(data.catch_numbers == 0)} of {data.catch_numbers.size:,} cells"),
         ("Stock weights", _extent(data.stock_weights)),
+        *([] if data.landed_fraction is None else [("Landed fraction", _extent(data.landed_fraction))]),
         ("Maturity", _extent(data.maturity)),
         ("Natural mortality", _extent(fishery.m) + (f"; Bayes and MCA scale it to {prior}" if prior else "")),
         ("Mean F", f"ages {fishery.age_span(fishery.fbar)}"),
@@ -59,9 +65,10 @@ def index_rows(fishery: Fishery) -> Rows:
     for index in fishery.data.indices:
         present = np.isfinite(index.values)
         season = _extent(np.array([index.start, index.end]))
-        ages = fishery.age_span(index.ages - fishery.ages[0])
+        when = "at spawning" if index.at_spawning else f"at {season} of the year"
+        ages = fishery.age_span(index.ages - fishery.ages[0]) + "+" * index.plus
         kind = "mature " * index.mature + _KINDS[index.kind]
-        text = f"{kind} {ages}; {spans(index.years[present.any(axis=1)])}; at {season} of the year"
+        text = f"{kind} {ages}; {spans(index.years[present.any(axis=1)])}; {when}"
         rows.append((index.name, f"{text}; {counted(present.sum(), 'value')}, {index.missing} missing"))
     return rows
 

@@ -25,12 +25,15 @@ def with_meaning(index: StatedIndex, choice: IndexSettings, notes: list[str]) ->
     """The index with its kind settled."""
     name, key = words(index.name), f'indices."{index.name}".measures'
     summed = index.kind != "by-age"
-    if measures := choice.measures:
-        index = replace(index, mature=measures == "ssb")
+    if measures := choice.measures or ("ssb" if choice.at_spawning else None):
+        index, kind = replace(index, mature=measures == "ssb"), measures.replace("ssb", "biomass")
         if summed:
-            return replace(index, kind="numbers" if measures == "numbers" else "biomass")
+            return replace(index, kind=kind)
         if measures != "numbers" and index.values.shape[1] == 1:  # its one age is a mere placeholder
-            return replace(index, kind="biomass", ages=None)
+            return replace(index, kind=kind, ages=None)
+        if measures == "fishable":
+            cause = f'{quoted(index.name)} is by age, so {key} cannot be "fishable", which is a sum over ages'
+            raise InputError(cause, index.file, index.place)
         return replace(index, weighed=measures != "numbers")
 
     start = f"The index {quoted(index.name)} is taken to measure"
@@ -66,12 +69,14 @@ def with_meaning(index: StatedIndex, choice: IndexSettings, notes: list[str]) ->
 
 
 def with_own_plus_group(
-    index: StatedIndex, choice: IndexSettings, oldest: int, notes: list[str]
+    index: StatedIndex, choice: IndexSettings, oldest: int, as_given: bool, notes: list[str]
 ) -> StatedIndex:
     """The index, knowing whether its last age holds all older fish. `oldest` is the model's last age."""
     if index.kind != "by-age" or index.ages is None or choice.plus_group is False:
         return replace(index, plus=False) if index.kind == "by-age" else index
     ages, key = index.ages, f'indices."{index.name}".plus_group'
+    if as_given and not index.labelled_lump:
+        return replace(index, plus=index.plus or bool(choice.plus_group))
     lump = index.labelled_lump or find_lump(index.values, abrupt_is_enough=False)
     if lump and ages[lump.position] < oldest:
         age, values = ages[lump.position], np.where(index.values > 0, index.values, 0.0)
