@@ -72,7 +72,7 @@ def coverage(
 
 
 def _parse_truth(texts: list[str]) -> Any:
-    """The name of a source, or values by name."""
+    """Read the name of a source, or values by name."""
     from bayes_whales.inputs.settings.toml_text import parse_override
     from bayes_whales.studies.coverage.truth import check_source
 

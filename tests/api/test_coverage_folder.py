@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.studies.coverage.journal import JOURNAL, open_journal
+from bayes_whales.studies.simulation.journal import JOURNAL, open_journal
 from tests.gaussian_stock import gaussian_stock
 
 SETTINGS = {"methods": "delta,ml", "trials": 6, "draws": 50, "jobs": 1, "report": False}
@@ -95,7 +95,7 @@ def test_other_data_are_refused(stock, stopped, tmp_path):
 
 def test_two_runs_cannot_share_a_folder(stock, stopped):
     (stopped / JOURNAL).unlink()
-    with open_journal(stopped, {}), pytest.raises(bw.InputError, match="another run is working"):
+    with open_journal(stopped, {}, dict), pytest.raises(bw.InputError, match="another run is working"):
         bw.coverage(stock, out=stopped, **SETTINGS)
 
 

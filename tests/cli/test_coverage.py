@@ -10,11 +10,15 @@ from pathlib import Path
 import pytest
 
 from bayes_whales.cli import main
-from bayes_whales.studies.coverage.journal import JOURNAL
+from bayes_whales.studies.simulation.journal import JOURNAL
 from tests.gaussian_stock import model_file
 
 ROOT = Path(__file__).parents[2]
-LAUNCH = "import tests.gaussian_stock; from bayes_whales.cli import main; main()"
+# A background job ignores Ctrl-C, and so would its children, unless they are told otherwise.
+LAUNCH = (
+    "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    "import tests.gaussian_stock; from bayes_whales.cli import main; main()"
+)
 TRIALS = 100
 PATIENCE = 300  # seconds: only a hang should exhaust it
 

@@ -14,7 +14,7 @@ from bayes_whales.models.protocol import Array
 from bayes_whales.reporting.blocks import style
 from bayes_whales.reporting.blocks.page import Figure, Key, Panel
 from bayes_whales.reporting.words.coverage import pattern_in_words
-from bayes_whales.studies.coverage.patterns import EXACT
+from bayes_whales.studies.coverage.scores import EXACT
 
 BAND = 0.95
 _LEVELS = np.arange(1, 100) / 100
@@ -22,7 +22,7 @@ _SHARES = {"coverage": "Interval held the truth", "below_median": "Median lay ab
 
 
 def overview(summary: pd.DataFrame, prob: float) -> Figure:
-    """Each method's two shares, against what chance allows an accurate one."""
+    """Draw each method's two shares, against what chance allows an accurate one."""
     methods, quantities = (list(summary[column].unique()) for column in ("method", "quantity"))
     trials = int(summary["trials"].max())
     height = 0.9 + len(quantities) * (0.1 + 0.085 * len(methods))
@@ -62,7 +62,7 @@ def overview(summary: pd.DataFrame, prob: float) -> Figure:
 def rank_figure(
     trials: pd.DataFrame, summary: pd.DataFrame, method: str, quantities: Sequence[str] | None
 ) -> Figure:
-    """Where the truth fell, in deciles and cumulatively, for each quantity that has a distribution."""
+    """Draw where the truth fell, in deciles and cumulatively, for each quantity that has a distribution."""
     patterns = summary[summary["method"] == method].set_index("quantity")["pattern"]
     ranked = trials[(trials["method"] == method) & (trials["failure"] == "")].dropna(subset="rank")
     panels = [
@@ -91,7 +91,7 @@ def _rank_panel(ranks: Array, method: str, title: str, verdict: str) -> Panel:
 
 @lru_cache(maxsize=32)
 def simultaneous_band(trials: int) -> tuple[Array, Array]:
-    """Within which the whole cumulative plot of uniform ranks stays, with probability `BAND`."""
+    """Give the band that holds the whole cumulative plot of uniform ranks with probability `BAND`."""
     pointwise = simulate_confidence_bands(trials, 1, _LEVELS, BAND, 1_000, np.random.default_rng(0))
     return get_pointwise_confidence_band(pointwise, trials, _LEVELS)
 

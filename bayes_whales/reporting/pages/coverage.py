@@ -18,7 +18,7 @@ from bayes_whales.reporting.words.coverage import (
     truth_in_words,
 )
 from bayes_whales.results.coverage import Coverage
-from bayes_whales.studies.coverage.patterns import EXACT, FALSE_ALARMS
+from bayes_whales.studies.coverage.scores import EXACT, FALSE_ALARMS
 
 _PATTERN_KEY = Table(
     ["Pattern", "The histogram", "Meaning"],
@@ -126,7 +126,7 @@ def _method(results: Coverage, method: str) -> Section:
 
 
 def _trouble(trials: pd.DataFrame) -> list[Block]:
-    """Failures and doubts, with reasons that differ only in their numbers counted together."""
+    """List failures and doubts, with reasons that differ only in their numbers counted together."""
     items = []
     for column, what in (
         ("failure", "failed, and left out of the figures"),

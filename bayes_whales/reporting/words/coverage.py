@@ -9,12 +9,12 @@ import pandas as pd
 from bayes_whales.reporting.blocks.formats import listed, share
 from bayes_whales.reporting.blocks.tables import Cell, Table
 from bayes_whales.results.coverage import Coverage
-from bayes_whales.studies.coverage.patterns import EXACT, FAULTS, FEWEST_TRIALS, NO_FAULT, PATTERNS, TOO_FEW
-from bayes_whales.studies.coverage.stress import stress_in_words
+from bayes_whales.studies.coverage.scores import EXACT, FAULTS, FEWEST_TRIALS, NO_FAULT, PATTERNS, TOO_FEW
+from bayes_whales.studies.simulation.stress import stress_in_words
 
 
 def truth_in_words(results: Coverage) -> str:
-    """What was true, to follow "The truth is"."""
+    """Say what was true, in words that follow "The truth is"."""
     settings = results.settings
     values = listed(f"{name} = {value}" for name, value in settings["truth_values"].items())
     truth = {
@@ -33,7 +33,7 @@ def truth_in_words(results: Coverage) -> str:
 
 
 def checks_sampler(results: Coverage, method: str) -> bool:
-    """Whether this is simulation-based calibration, in which a correct sampler's ranks must be uniform."""
+    """Tell whether this is simulation-based calibration, in which a correct sampler's ranks are uniform."""
     settings = results.settings
     from_own_prior = settings["truth"] == "prior" and settings["model"] == settings["truth_model"]
     return from_own_prior and not settings.get("stress") and method in ("prior", "sir", "nuts", "smc")
@@ -48,7 +48,7 @@ def findings(results: Coverage) -> dict[str, str]:
 
 
 def finding(results: Coverage, method: str) -> str:
-    """A few sentences on one method."""
+    """Give a few sentences on one method."""
     summary = results.summary()
     rows = summary[summary["method"] == method]
     names = {pattern: listed(group["quantity"]) for pattern, group in rows.groupby("pattern")}
@@ -72,7 +72,7 @@ def finding(results: Coverage, method: str) -> str:
 
 
 def _precision(rows: pd.DataFrame) -> str:
-    """No fault found is not proof that there is none, so say what was seen and how precisely."""
+    """Say what was seen and how precisely, since no fault found is not proof that there is none."""
     trials = f"{(rows['trials'] - rows['failed']).min():,} trials"
     if rows["coverage"].isna().all():
         return f" in {trials}"
@@ -86,7 +86,7 @@ def share_with_error(value: float, error: float) -> str:
 
 
 def headline_table(summary: pd.DataFrame, prob: float) -> Table:
-    """For a terminal."""
+    """Give each method's scores as a table for a terminal."""
     return Table(
         ["Method", "Quantity", "Failed", "Coverage", "Median above truth", "Verdict"],
         [

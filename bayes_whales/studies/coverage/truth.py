@@ -12,13 +12,25 @@ from bayes_whales.inputs.wording import quoted, suggest
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import generators
 from bayes_whales.models.protocol import (
+    Array,
     Quantity,
     Stock,
+    Stressable,
     Surveyed,
     Values,
     Weighable,
 )
 from bayes_whales.models.values import spread, take
+from bayes_whales.studies.simulation.stress import (
+    DRIFT_YEARS,
+    UNREPORTED_YEARS,
+    StressChoice,
+    catchability_factor,
+    mortality_factor,
+    read_stress,
+    reported_share,
+    require_ages,
+)
 
 type TruthChoice = Literal["fit", "operating-model", "prior"] | Mapping[str, ArrayLike] | None
 
@@ -27,15 +39,15 @@ PRIOR_BATCHES = (16, 256, 4_096, 65_536)  # most models admit a draw at once; so
 
 
 @dataclass(frozen=True)
-class Truth:
-    """One set of parameters for every trial, or None for a new draw from the prior in each."""
+class TrueParameters:
+    """The truth of an experiment. `params` serves every trial, or is None for a new prior draw in each."""
 
     source: str  # one of SOURCES, or "values"
     params: Values | None
     problems: tuple[str, ...] = ()
 
     def draw(self, world: Stock, rng: np.random.Generator) -> Values:
-        """The parameters of one trial."""
+        """Give the parameters of one trial."""
         if self.params is not None:
             return self.params
         assert isinstance(world, Weighable)
@@ -55,8 +67,8 @@ def check_source(name: str) -> str:
     return name
 
 
-def settle_truth(world: Stock, choice: TruthChoice, options: Options) -> Truth:
-    """By default the operating model behind the stock's data if there is one, and otherwise its fit."""
+def settle_truth(world: Stock, choice: TruthChoice, options: Options) -> TrueParameters:
+    """Find the truth: by default the operating model behind the data if there is one, or else the fit."""
     if isinstance(choice, Mapping):
         return _fitted(world, "values", _checked_values(world, choice), options)
     if choice is not None:
@@ -65,10 +77,10 @@ def settle_truth(world: Stock, choice: TruthChoice, options: Options) -> Truth:
         if not isinstance(world, Weighable) or not all(prior.proper for prior in world.priors.values()):
             cause = "the truth cannot be drawn from the prior, because not every parameter has a proper one"
             raise InputError(cause, world.source.label)
-        return Truth("prior", None)
+        return TrueParameters("prior", None)
     known = world.true_params() if choice != "fit" else None
     if known is not None:
-        return Truth("operating-model", known)
+        return TrueParameters("operating-model", known)
     if choice == "operating-model":
         cause = (
             "these data come from no operating model; take the truth from the fit, the prior or set values"
@@ -78,7 +90,7 @@ def settle_truth(world: Stock, choice: TruthChoice, options: Options) -> Truth:
 
 
 def shared_quantities(stock: Stock, world: Stock) -> tuple[Quantity, ...]:
-    """Those that both report, once it is known that one can be fitted to data simulated from the other."""
+    """List the quantities that both report, and refuse a world whose data the stock cannot be fitted to."""
     if _layout(stock) != _layout(world):
         raise InputError(
             f"its data cannot stand in for those of {stock.source.label}. The two model files may differ in "
@@ -94,13 +106,13 @@ def shared_quantities(stock: Stock, world: Stock) -> tuple[Quantity, ...]:
 
 def _layout(stock: Stock) -> object:
     shapes = {name: array.shape for name, array in stock.observed.items()}
-    return shapes, stock.surveys()[["year", "age"]].fillna(-1).values.tolist() if isinstance(
-        stock, Surveyed
-    ) else []
+    if not isinstance(stock, Surveyed):
+        return shapes, []
+    return shapes, stock.surveys()[["year", "age"]].fillna(-1).values.tolist()
 
 
-def _fitted(world: Stock, source: str, fixed: Values, options: Options) -> Truth:
-    """Values set by the user are held while the rest are fitted."""
+def _fitted(world: Stock, source: str, fixed: Values, options: Options) -> TrueParameters:
+    """Hold the values that the user has set, and fit the rest."""
     fit = world.fit(world.observed, generators(options.stream("fit"), [0]), fixed=fixed or None)
     params = _consistent(world, fit.params, fixed) if fixed and isinstance(world, Weighable) else fit.params
     if not np.isfinite(fit.objective[0]) or not np.isfinite([*world.evaluate(params).values()]).any():
@@ -108,7 +120,7 @@ def _fitted(world: Stock, source: str, fixed: Values, options: Options) -> Truth
         cause = f"there is no truth to simulate from: the model cannot be fitted{held}"
         raise InputError(cause, world.source.label)
     problem = "The fit that serves as the truth did not converge. Check the data, or set the truth's values."
-    return Truth(source, params, () if fit.converged[0] else (problem,))
+    return TrueParameters(source, params, () if fit.converged[0] else (problem,))
 
 
 def _consistent(world: Weighable, fitted: Values, fixed: Values) -> Values:
@@ -145,3 +157,48 @@ def _checked_values(world: Stock, values: Mapping[str, ArrayLike]) -> Values:
             wanted = "a number" if len(shape) == 1 else f"a number or a list of {shape[-1]}"
             raise InputError(f"the true {name} must be {wanted}, not {quoted(value)}", world.source.label)
     return fixed
+
+
+def settle_stress(world: Stock, choice: StressChoice) -> dict[str, float]:
+    """Give the size of each stress, once it is known that the world can bear it."""
+    sizes = read_stress(choice)
+    if "creep" in sizes and (not isinstance(world, Surveyed) or world.surveys()["absolute"].all()):
+        raise InputError("it has no relative index, whose catchability could creep", world.source.label)
+    require_ages(world, [name for name in sizes if name != "creep"])
+    return sizes
+
+
+def apply_stress(
+    world: Stock, sizes: Mapping[str, float], params: Values, data: Values
+) -> tuple[Values, Values]:
+    """Give the true quantities that change, and one data set as the stressed world would give it.
+
+    The reported catches stay as they are, and the truth and the surveys move.
+    """
+    assert isinstance(world, Surveyed)
+    surveys = world.surveys()
+    since = (surveys["year"] - surveys["year"].min()).where(~surveys["absolute"].astype(bool), 0)
+    factor = catchability_factor(sizes, since.to_numpy(float))
+    true: Values = {}
+    if sizes.keys() - {"creep"}:
+        assert isinstance(world, Stressable)
+        ago = np.arange(len(world.coords["catch_year"]))[::-1]
+        reported = reported_share(sizes, 1.0 * (ago < UNREPORTED_YEARS))
+        true, seen = world.under_stress(params, mortality_factor(sizes, DRIFT_YEARS - ago), 1 / reported)
+        factor = factor * seen
+    return true, _with_surveys_scaled(world, data, factor)
+
+
+def _with_surveys_scaled(world: Stock, data: Values, factor: Array) -> Values:
+    """Number the cells and see which `surveys` shows, since each model lays out its data in its own way."""
+    ends = np.cumsum([array.size for array in data.values()])
+
+    def laid_out(cells: Array) -> Values:
+        parts = zip(data.items(), np.split(cells, ends[:-1]), strict=True)
+        return {name: part.reshape(array.shape) for (name, array), part in parts}
+
+    numbered = world.with_data(laid_out(1.0 + np.arange(ends[-1])))
+    assert isinstance(numbered, Surveyed)
+    cells = np.concatenate([array.ravel() for array in data.values()])
+    cells[numbered.surveys()["observed"].to_numpy().round().astype(int) - 1] *= factor
+    return laid_out(cells)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayes_whales.studies.coverage.patterns import pattern_of_errors, pattern_of_ranks
+from bayes_whales.studies.coverage.scores import pattern_of_errors, pattern_of_ranks
 
 
 def ranks(mean, sd, trials=1_000):

@@ -8,7 +8,7 @@ import bayes_whales as bw
 from bayes_whales.methods.catalogue import run_method
 from bayes_whales.methods.tree import params_of
 from bayes_whales.models.values import count, take
-from bayes_whales.studies.coverage.patterns import FAULTS
+from bayes_whales.studies.coverage.scores import FAULTS
 
 SBC = {"methods": "sir", "truth": "prior", "trials": 60, "draws": 50, "proposals": 3_000, "jobs": 1}
 

@@ -5,7 +5,7 @@ import pytest
 
 import bayes_whales as bw
 from bayes_whales.models.fish.stress import stressed_history
-from bayes_whales.studies.coverage.stress import apply_stress, settle_stress
+from bayes_whales.studies.coverage.truth import apply_stress, settle_stress
 
 
 @pytest.fixture(scope="module")

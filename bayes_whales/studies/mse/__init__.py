@@ -1,0 +1,1 @@
+"""The closed loop: manage a simulated stock by a procedure for decades, and see what it costs."""

@@ -1,0 +1,1 @@
+"""What coverage experiments and closed loops share: their stresses, their journal and their running."""
