@@ -10,7 +10,7 @@ type Grid = tuple[str, Sequence[str], Iterable[Sequence[str]]]  # a caption, a h
 
 
 def view(title: str, doubts: Iterable[str], paragraphs: Iterable[str], tables: Iterable[Grid]) -> str:
-    """With almost no style of its own, so that it takes the notebook's, light or dark."""
+    """Write HTML with almost no style of its own, so that it takes the notebook's, light or dark."""
     parts = [f"<h4>{escape(title)}</h4>"]
     parts += [
         f'<p style="border-left: 4px solid #b2182b; padding-left: .6em">{escape(x)}</p>' for x in doubts
@@ -28,7 +28,7 @@ def _row(tag: str, cells: Sequence[str]) -> str:
 
 
 def hide_coverage_folder() -> None:
-    """Numba imports the package `coverage` if it can, and takes any folder of that name for it."""
+    """Keep Numba, which imports the package `coverage` if it can, from taking a folder so named for it."""
     if "numba" in sys.modules or "coverage" in sys.modules:
         return
     spec = find_spec("coverage")

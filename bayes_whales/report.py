@@ -20,8 +20,7 @@ from bayes_whales.reporting.blocks.page import (
     Table,
 )
 from bayes_whales.reporting.blocks.style import colour, label_values, label_years, line, plot, plots, theme
-from bayes_whales.results.files import write_csv
-from bayes_whales.results.folder import Location, check_destination, write_folder
+from bayes_whales.results.folder import Location, check_destination, write_csv, write_folder
 
 __all__ = [
     "Bullets",
@@ -51,7 +50,11 @@ _KIND = "analysis"
 
 
 def check_analysis_folder(out: Location) -> None:
-    """Raise `InputError` now, before a long run, if `save_analysis` would refuse this folder."""
+    """Raise `InputError` now, before a long run, if `save_analysis` would refuse a folder.
+
+    Args:
+        out: The folder in which the analysis is to be saved.
+    """
     check_destination(out, _KIND)
 
 
@@ -61,9 +64,16 @@ def save_analysis(
     published: Iterable[Sequence[object]],
     tables: Mapping[str, pd.DataFrame] | None = None,
 ) -> Path:
-    """Write a page, `published.csv` and any other tables, by file name, whole or not at all.
+    """Write a page, `published.csv` and any other tables, whole or not at all.
 
-    Each row of `published` is a paper's table, the quantity, the published value, and ours.
+    Args:
+        out: A folder that is new, empty, or holds an earlier analysis.
+        page: The report.
+        published: A row for each published figure: the paper's table, the quantity, its value, and ours.
+        tables: Other tables, by the name of their CSV file.
+
+    Returns:
+        The path of the folder.
     """
     comparison = pd.DataFrame(list(published), columns=["table", "quantity", "published", "ours"])
 

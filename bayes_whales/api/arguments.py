@@ -29,7 +29,7 @@ def as_results(results: ResultsLike) -> Results:
 
 
 def following(results: Results, settings: Settings) -> Options:
-    """The seed and the interval are those of the assessment, unless they are given."""
+    """Make the options of a study, whose seed and interval are the assessment's unless they are given."""
     inherited: dict[str, Any] = {
         name: getattr(results.options, name) for name in ("seed", "prob") if settings.get(name) is None
     }

@@ -28,8 +28,7 @@ from bayes_whales.reporting.words import answer
 from bayes_whales.reporting.words.belief import belief
 from bayes_whales.results import provenance
 from bayes_whales.results.assessment import Assessment
-from bayes_whales.results.files import slug
-from bayes_whales.results.folder import Location, Saved, damaged
+from bayes_whales.results.folder import Location, Saved, damaged, slug
 from bayes_whales.studies.checks.checklist import checked
 from bayes_whales.studies.comparison import compare_methods
 
@@ -171,9 +170,14 @@ def open_results(folder: Location) -> Results:
 
 
 def load(stock: str | os.PathLike[str], overrides: Mapping[str, object] | Sequence[str] = ()) -> Stock:
-    """A model with its data, from the path of a model file or the name of a shipped one.
+    """Read a model with its data.
 
-    `overrides` replaces keys of the file, as `{"priors.z": 2}` or as `["priors.z=2"]`.
+    Args:
+        stock: The path of a model file, or the name of a shipped one.
+        overrides: Keys of the file to replace, as `{"priors.z": 2}` or as `["priors.z=2"]`.
+
+    Returns:
+        The stock. Each assumption or doubt that can move the answer raises an `AssessmentWarning`.
     """
     loaded = load_stock(read_model_file(stock, overrides))
     warn_of(loaded.warnings)
@@ -181,9 +185,18 @@ def load(stock: str | os.PathLike[str], overrides: Mapping[str, object] | Sequen
 
 
 def assess(stock: StockLike, method: str | None = None, **settings: Unpack[Settings]) -> DataTree:
-    """Run one method, by default the model's best Bayesian one, and return its draws or replicates.
+    """Run one method on a stock.
 
-    The keywords are those of `Settings`. Each reason not to trust the result raises an `AssessmentWarning`.
+    Args:
+        stock: A stock, or a path or a name as for `load`.
+        method: The name of the method. By default it is the model's best Bayesian one.
+        **settings: Any of `seed`, `draws`, `proposals`, `prob`, `jobs`, `simulations`, `tune`,
+            `target_accept` and `symmetric`, as on the command line; `progress=True`, to show bars; and
+            `model`, an edited `stock.pymc_model()` for `nuts` or `smc` to sample.
+
+    Returns:
+        An ArviZ DataTree, with the draws or replicates in its group `posterior`. Each reason not to trust
+        them raises an `AssessmentWarning`.
     """
     options, stock = as_options(settings), as_stock(stock)
     if method is None:
@@ -201,10 +214,17 @@ def compare(
     scheduler: str | None = None,
     **settings: Unpack[Settings],
 ) -> Results:
-    """Run several methods, by default the model's own and hindsight. The keywords are as for `assess`.
+    """Run several methods on a stock.
 
-    With `scheduler`, the address of a Dask cluster, each method runs on a worker. A method that cannot
-    answer is listed in the results' `failures`, and does not stop the others.
+    Args:
+        stock: A stock, or a path or a name as for `load`.
+        methods: Their names, as a list or as text with commas. By default they are the model's own, with a
+            hindsight interval where the stock's record is long enough.
+        scheduler: The address of a Dask cluster, on which each method then runs as one task.
+        **settings: The keywords of `assess`.
+
+    Returns:
+        The results. A method that cannot answer is listed in their `failures`, and does not stop the others.
     """
     options = as_options(settings)
     methods = None if methods is None else several(methods)
@@ -216,7 +236,7 @@ def compare(
 def run_comparison(
     stock: Stock, methods: Sequence[str] | None, options: Options, scheduler: str | None = None
 ) -> Results:
-    """As `compare`, but it leaves the caller to tell of any problems."""
+    """Do as `compare` does, but leave the caller to tell of any problems."""
     methods = methods_to_compare(stock, options) if methods is None else methods
     warn_of_unused(methods, options)
     found = compare_methods(stock, methods, options, scheduler)
@@ -224,13 +244,13 @@ def run_comparison(
 
 
 def default_methods(stock: Stock) -> list[str]:
-    """The model's own choice, less any that this model file rules out."""
+    """List the model's own methods, less any that this model file rules out."""
     suitable = suitable_methods(stock)
     return [name for name in stock.default_methods if name in suitable] or ["ml"]
 
 
 def methods_to_compare(stock: Stock, options: Options) -> list[str]:
-    """The defaults, and a hindsight interval where the stock's record is long enough."""
+    """List the default methods, and a hindsight interval where the stock's record is long enough."""
     from bayes_whales.studies.hindsight.track_record import with_hindsight
 
     return with_hindsight(stock, default_methods(stock), options)
@@ -247,13 +267,13 @@ def as_options(settings: Mapping[str, Any]) -> Options:
 
 
 def several(given: Any) -> list[Any]:
-    """From text with commas, one number, or any sequence."""
+    """Make a list from text with commas, from one number, or from any sequence."""
     if isinstance(given, str):
         return [item.strip() for item in given.split(",")]
     return [given] if isinstance(given, Real) else list(given)
 
 
 def warn_of(problems: Iterable[str]) -> None:
-    """At the line that called the public function."""
+    """Raise a warning for each problem, at the line that called the public function."""
     for problem in problems:
         warnings.warn(problem, AssessmentWarning, stacklevel=3)

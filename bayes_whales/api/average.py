@@ -28,18 +28,35 @@ class ModelAverage(Study):
     kind = "average"
 
     def models(self) -> pd.DataFrame:
-        """A row per model: its evidence and its probability, each with a Monte Carlo standard error."""
+        """Tabulate each model's evidence and probability.
+
+        Returns:
+            A row per model, with a Monte Carlo standard error for each figure.
+        """
         return table_of(self.tree, "models")
 
     def bayes_factors(self) -> pd.DataFrame:
-        """Columns model, against, bayes_factor, se, log_bayes_factor and log_se."""
+        """Tabulate the Bayes factor of each model against each other.
+
+        Returns:
+            The columns model, against, bayes_factor, se, log_bayes_factor and log_se.
+        """
         return evidence.bayes_factors(self.tree)
 
     def summary(self) -> pd.DataFrame:
-        """As `Results.summary`, with `average` and the names of the models in the column `method`."""
+        """Tabulate the estimates under the average and under each model.
+
+        Returns:
+            The columns of `Results.summary`, with `average` or the name of a model as the `method`.
+        """
         return evidence.summary(self.tree)
 
     def page(self) -> Page:
+        """Build the report, to which sections can be added before it is written.
+
+        Returns:
+            A `bayes_whales.report.Page`.
+        """
         from bayes_whales.reporting.pages.average import average_page
 
         return average_page(self.tree)
@@ -65,10 +82,22 @@ def average(
     jobs: int | None = None,
     progress: bool | Progress = False,
 ) -> ModelAverage:
-    """Bayes factors between models of the same data, and their posteriors averaged.
+    """Find the Bayes factors between models of the same data, and average their posteriors.
 
-    `weights` are the prior odds of the models, by default even. With `count_excluded`, the draws that a model
-    excludes count against it. Evidence that was not saved is measured from `proposals` new draws.
+    Args:
+        results: The results of each model, or their folders; in a list, or by names of your choosing.
+        weights: The prior odds of the models. By default they are even.
+        method: Which posterior to use, where results hold several.
+        count_excluded: Whether the draws that a model excludes count against it.
+        seed: The seed. By default it is that of the first results.
+        draws: The number of draws from the average.
+        proposals: The number of new draws from which to measure evidence that was not saved.
+        prob: The mass of the intervals. By default it is that of the first results.
+        jobs: The number of cores to use. By default all are used.
+        progress: Whether to show bars on standard error.
+
+    Returns:
+        The evidence for each model, and draws from their average.
     """
     named = {name: as_results(one) for name, one in _named(results).items()}
     if len(named) < 2:
@@ -92,7 +121,7 @@ def average(
 
 
 def _named(results: Mapping[str, ResultsLike] | Sequence[ResultsLike]) -> Mapping[str, ResultsLike]:
-    """By the name of each folder or stock, numbered if those do not tell them apart."""
+    """Name each result after its folder or stock, with a number if those do not tell them apart."""
     if isinstance(results, Mapping):
         return results
     if isinstance(results, str | PathLike | Results):

@@ -24,7 +24,6 @@ from bayes_whales.notebook import Grid, view
 from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.results import provenance
-from bayes_whales.results.files import write_csv
 from bayes_whales.results.folder import (
     REPORT,
     Location,
@@ -32,6 +31,7 @@ from bayes_whales.results.folder import (
     Saved,
     check_destination,
     read_folder,
+    write_csv,
     write_folder,
 )
 from bayes_whales.studies.coverage.journal import open_journal

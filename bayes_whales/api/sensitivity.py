@@ -14,7 +14,11 @@ class Sensitivity(Results):
     """Results under other priors. They can be saved, projected and averaged like any others."""
 
     def before_and_after(self) -> pd.DataFrame:
-        """A row per method and quantity, with its median and interval under the old priors and the new."""
+        """Set the estimates under the old priors beside those under the new.
+
+        Returns:
+            A row per method and quantity, with its median and interval before and after.
+        """
         return before_and_after(self.stock, self.trees, self.prob)
 
     def _files(self) -> dict[str, pd.DataFrame]:
@@ -32,8 +36,17 @@ def sensitivity(
 ) -> Sensitivity:
     """Reweight saved posteriors to other priors, without refitting.
 
-    `overrides` is as for `load`, and may change distributions under `priors` and `premodel`. Weights that
-    cannot be trusted raise an `AssessmentWarning`, and are listed in the `problems` of what is returned.
+    Args:
+        results: What `compare` returned, or a result folder.
+        overrides: New distributions under `priors` or `premodel`, written as for `load`.
+        seed: The seed of the resampling. By default it is that of the results.
+        draws: The number of draws to keep. By default it is as many as were saved.
+        prob: The mass of the intervals. By default it is that of the results.
+        jobs: The number of cores to use. By default all are used.
+
+    Returns:
+        The results under the new priors. Weights that cannot be trusted raise an `AssessmentWarning`, and are
+        listed in its `problems`.
     """
     found = as_results(results)
     options = following(found, {"seed": seed, "draws": draws, "prob": prob, "jobs": jobs})

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bayes_whales.cli import advise, assessment, coverage, inputs, project, report, retro, studies
+from bayes_whales.cli import advise, assessment, coverage, inputs, project, retro, studies
 from bayes_whales.cli.common import BAD_INPUT
 from bayes_whales.errors import InputError
 from bayes_whales.methods.running.interrupts import safe_interrupts
@@ -33,7 +33,7 @@ app.command()(retro.retro)
 app.command()(studies.average)
 app.command()(inputs.check)
 app.command()(inputs.init)
-app.command()(report.report)
+app.command()(assessment.report)
 for _command in app.registered_commands:  # whole, where Typer would cut it to fit one line
     _command.short_help = (_command.callback.__doc__ or "").partition("\n")[0]
 
@@ -104,5 +104,5 @@ def _explain(error: Exception) -> str:
 
 
 def _notes(error: BaseException | None) -> list[str]:
-    """Those of an exception and of the ones that led to it, such as how to resume."""
+    """Gather the notes of an exception and of those that led to it, such as how to resume."""
     return [] if error is None else [*getattr(error, "__notes__", ()), *_notes(error.__context__)]

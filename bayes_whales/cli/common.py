@@ -5,6 +5,7 @@ Nothing here imports PyMC, Numba, pandas or matplotlib, so that `--help` and inp
 
 from __future__ import annotations
 
+import shlex
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,10 +16,11 @@ import typer
 
 from bayes_whales.cli.options import Flags
 from bayes_whales.errors import AssessmentWarning, InputError
+from bayes_whales.inputs.wording import counted
 from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.reporting.terminal import ProgressBars, print_table, say
-from bayes_whales.results.folder import REPORT, check_destination, read_folder
+from bayes_whales.results.folder import RECORD, REPORT, check_destination, read_folder
 
 if TYPE_CHECKING:
     from bayes_whales.api.result import Result
@@ -29,7 +31,7 @@ _SETTINGS = ("seed", "draws", "proposals", "prob", "jobs", "simulations", "tune"
 
 
 def settings(flags: Flags) -> dict[str, Any]:
-    """The keywords of a library call, checked, with progress bars unless they are to be quiet."""
+    """Check the flags and make them the keywords of a library call, with progress bars unless quiet."""
     from bayes_whales.methods.options import Options
 
     given = {name: getattr(flags, name) for name in _SETTINGS if getattr(flags, name) is not None}
@@ -40,7 +42,7 @@ def settings(flags: Flags) -> dict[str, Any]:
 
 
 def open_stock(stock: str, flags: Flags, kind: str, methods: Iterable[str] | None) -> tuple[Stock, Path]:
-    """The stock, and where its results will go. Each check comes before the imports that the next needs."""
+    """Load the stock and name its result folder. Each check comes before the imports that the next needs."""
     from bayes_whales.inputs.settings.model_file import read_model_file
     from bayes_whales.models.registry import build_stock, check_inputs
 
@@ -57,12 +59,16 @@ def open_stock(stock: str, flags: Flags, kind: str, methods: Iterable[str] | Non
     for method in methods or ():
         method_info(method)
     loaded = build_stock(file, inputs)
-    introduce(loaded, flags.quiet)
+    if loaded.notes and not flags.quiet:
+        changes = [word for each in flags.overrides or () for word in ("--set", each)]
+        notes, check = counted(len(set(loaded.notes)), "note"), shlex.join(["check", stock, *changes])
+        say(f"The inputs have {notes}, which can be read with: bayes-whales {check}", "dim")
+    warn_of_inputs(loaded)
     return loaded, out.expanduser()
 
 
 def beside(sources: Sequence[Path], flags: Flags, kind: str, named: str | None = None) -> Path:
-    """Where a study of saved assessments will go: never in a folder that it reads."""
+    """Name the folder for a study of saved assessments, which is never one that it reads."""
     settings(flags)
     for source in sources:
         read_folder(source, "assessment")
@@ -75,7 +81,12 @@ def beside(sources: Sequence[Path], flags: Flags, kind: str, named: str | None =
 
 
 def introduce(stock: Stock, quiet: bool) -> None:
+    """Print every note and warning on a stock's inputs."""
     print_notes(stock.notes, quiet)
+    warn_of_inputs(stock)
+
+
+def warn_of_inputs(stock: Stock) -> None:
     for text in stock.warnings:
         warnings.warn(text, AssessmentWarning, stacklevel=1)
 
@@ -88,7 +99,7 @@ def print_notes(notes: Iterable[str], quiet: bool) -> None:
 
 @contextmanager
 def problems_told_last() -> Iterator[None]:
-    """The API warns of each problem, at the line that called it. A command lists them all when it ends."""
+    """Silence the warning that the API raises for each problem, since a command lists them when it ends."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=AssessmentWarning, module=__package__)
         yield
@@ -105,10 +116,12 @@ def save_and_finish(found: Result, tables: Sequence[Table], out: Path, flags: Fl
     finish(out, found.problems, flags.quiet)
 
 
-def finish(folder: Path, problems: Sequence[str], quiet: bool) -> None:
-    """Say where the results are; and if they are not to be trusted, say why and exit with status 3."""
+def finish(folder: Path, problems: Sequence[str], quiet: bool, notes: Sequence[str] = ()) -> None:
+    """Say where the results and their unprinted `notes` are. If there are problems, list them and exit."""
     if not quiet:
-        say(f"Saved in {folder}." + (f" Open {folder / REPORT}" if (folder / REPORT).exists() else ""))
+        drawn = (folder / REPORT).exists()
+        where = f", with {counted(len(notes), 'note')} on the methods in {'the report' if drawn else RECORD}"
+        say(f"Saved in {folder}{where if notes else ''}." + (f" Open {folder / REPORT}" if drawn else ""))
     if problems:
         say("These results are not to be trusted as they stand:", "bold red")
         for problem in problems:

@@ -105,7 +105,7 @@ def takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
 
 
 def split_list(text: str | None, option: str = "--methods") -> list[str] | None:
-    """The distinct items of a list written with commas."""
+    """Give the distinct items of a list that is written with commas."""
     if text is None:
         return None
     items = list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))

@@ -17,13 +17,13 @@ SETTINGS = ("draws", "proposals", "simulations", "tune", "target_accept")
 
 
 def stamp(tree: DataTree, options: Options | None) -> DataTree:
-    """Record them in the tree. None is for draws that were made elsewhere, by settings unknown."""
+    """Record the seed and the settings in a tree. `options` is None for draws that were made elsewhere."""
     tree.attrs["settings"] = json.dumps(seed_and_settings(options), default=lambda number: number.item())
     return tree
 
 
 def settings_used(trees: Iterable[DataTree], options: Options) -> dict[str, Any]:
-    """The seed and each setting, or None unless every tree had the same. `options` serves old trees."""
+    """Give the seed and each setting, or None where the trees differ. `options` serves unstamped trees."""
     records = [json.loads(tree.attrs.get("settings", "null")) or seed_and_settings(options) for tree in trees]
     return {
         name: value if all(record.get(name) == value for record in records) else None

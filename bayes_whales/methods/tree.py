@@ -41,7 +41,7 @@ def make_tree(
     notes: Iterable[str] = (),
     groups: Mapping[str, xr.Dataset] | None = None,
 ) -> xr.DataTree:
-    """A result from draws of the parameters and what `evaluate` made of them, chain after chain.
+    """Build a result from draws of the parameters and what `evaluate` made of them, chain after chain.
 
     `point` holds parameters and outputs as a batch of one. Each problem gives a reason and a remedy.
     """
@@ -87,7 +87,7 @@ def dataset(stock: Stock, values: Values, sample: Mapping[str, int]) -> xr.Datas
 
 
 def draws_of(tree: xr.DataTree, names: Iterable[str] | None = None, group: str = "posterior") -> Values:
-    """Variables as a batch, chain after chain. A group without draws gives a batch of one."""
+    """Give a group's variables as a batch, chain after chain. A group without draws gives a batch of one."""
     variables = tree[group].variables
     batch = {}
     for name in map(str, tree[group].data_vars if names is None else names):
@@ -98,7 +98,7 @@ def draws_of(tree: xr.DataTree, names: Iterable[str] | None = None, group: str =
 
 
 def params_of(stock: Stock, tree: xr.DataTree) -> Values:
-    """The joint draws of the parameters, ready for `stock.evaluate` or a projection."""
+    """Give the joint draws of the parameters, ready for `stock.evaluate` or a projection."""
     require_own_dynamics(tree)
     group = "parameters" if "parameters" in tree.children else "posterior"
     names = json.loads(tree.attrs["parameters"]) if "parameters" in tree.attrs else stock.parameters
@@ -106,40 +106,40 @@ def params_of(stock: Stock, tree: xr.DataTree) -> Values:
 
 
 def problems_of(tree: xr.DataTree) -> list[str]:
-    """Why the result is not to be trusted, with remedies. Empty if there is no reason to doubt it."""
+    """List the reasons not to trust a result, with remedies. There may be none."""
     return json.loads(tree.attrs.get("problems", "[]"))
 
 
 def notes_of(tree: xr.DataTree) -> list[str]:
-    """What else a reader should know."""
+    """List the other remarks on a result that a reader should know of."""
     return json.loads(tree.attrs.get("notes", "[]"))
 
 
 def diagnostics_of(tree: xr.DataTree) -> dict[str, Any]:
-    """The method's own measures of how well it ran. One that could not be computed is None."""
+    """Give the method's own measures of how well it ran. One that could not be computed is None."""
     return json.loads(tree.attrs.get("diagnostics", "{}"))
 
 
 def rank_levels(draws: Array) -> Array:
-    """The probability at which each draw is the quantile of its own column, from 0 to 1. NaN stays NaN."""
+    """Find the probability at which each draw is the quantile of its column, from 0 to 1. NaN stays NaN."""
     ranks = np.argsort(np.argsort(draws, axis=0, kind="stable"), axis=0)
     known = ~np.isnan(draws)
     return np.where(known, ranks / np.maximum(known.sum(axis=0) - 1, 1), np.nan)
 
 
 def off_the_ends(levels: Array) -> Array:
-    """Levels from `rank_levels`, with 0 and 1 moved in by half a step."""
+    """Move the levels 0 and 1 of `rank_levels` in by half a step."""
     edge = 0.5 / (len(levels) + 1)
     return np.clip(levels, edge, 1 - edge)
 
 
 def normal_scores(levels: Array) -> Array:
-    """The normal quantiles at levels from `rank_levels`, with the two ends kept finite."""
+    """Find the normal quantiles at levels from `rank_levels`, with the two ends kept finite."""
     return ndtri(off_the_ends(levels))
 
 
 def remap(draws: Array, levels: Callable[[Array], Array]) -> Array:
-    """Draws in the same rank order, whose quantile at p is the old quantile at `levels(p)`.
+    """Make draws in the same rank order, whose quantile at p is the old quantile at `levels(p)`.
 
     This is how a method states adjusted intervals at every probability at once. Each column is remapped by
     itself; `levels` is given an array of the shape of `draws`, and must not decrease.
@@ -148,7 +148,7 @@ def remap(draws: Array, levels: Callable[[Array], Array]) -> Array:
 
 
 def _dims(stock: Stock, name: str, shape: tuple[int, ...]) -> Sequence[str]:
-    """The declared dimensions if they fit: data may share a name with an output of another shape."""
+    """Name the declared dimensions if they fit: data may share a name with an output of another shape."""
     is_series = any(series.name == name for series in stock.series)
     dims = stock.dims.get(name, ("year",) if is_series else ())
     if len(dims) == len(shape) and all(
@@ -161,7 +161,7 @@ def _dims(stock: Stock, name: str, shape: tuple[int, ...]) -> Sequence[str]:
 
 
 def _plain(value: Any) -> Any:
-    """As strict JSON can hold it."""
+    """Convert a value to what strict JSON can hold."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

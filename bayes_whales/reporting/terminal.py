@@ -35,7 +35,7 @@ _UNLIMITED = 10_000  # columns: a pipe or a file gets lines that are never wrapp
 
 
 def say(text: str = "", style: str = "") -> None:
-    """One message on standard error. `style` may name any of bold, dim, red and yellow."""
+    """Print one message on standard error. `style` may name any of bold, dim, red and yellow."""
     text = printable(text)
     if sys.stderr.isatty():
         wrap = textwrap.TextWrapper(
@@ -46,7 +46,7 @@ def say(text: str = "", style: str = "") -> None:
 
 
 def print_table(table: Table) -> None:
-    """On standard output. A cell's detail follows it, or goes below it where the terminal is narrow."""
+    """Print a table on standard output. A cell's detail goes below it where the terminal is narrow."""
     from rich.console import Console
     from rich.text import Text
 
@@ -113,7 +113,7 @@ class ProgressBars:
 
     @contextmanager
     def task(self, description: str, total: int | None) -> Iterator[Callable[[int], None]]:
-        """Yields a function to call with each number of steps done. A total of None means unknown."""
+        """Yield a function to call with each number of steps done. A total of None means unknown."""
         description = printable(description)
         live = self._bars.console.is_terminal or self._bars.console.is_jupyter
         task = self._bars.add_task(description, total=total)

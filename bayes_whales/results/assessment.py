@@ -21,7 +21,7 @@ from bayes_whales.studies.hindsight.verdict import lead_method
 
 
 class Assessment:
-    """All that a report reads. `Results` is its public front, which can also draw and save."""
+    """The numbers of an assessment, which are all that a report reads. `Results` is its public front."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class Assessment:
 
     @property
     def problems(self) -> list[str]:
-        """Reasons not to trust the results, with remedies. Empty if there are none."""
+        """The reasons not to trust the results, with remedies. The list is empty if there are none."""
         failed = [
             f"{method} gave no answer: {reason.rstrip('.')}." for method, reason in self.failures.items()
         ]
@@ -70,28 +70,46 @@ class Assessment:
 
     @property
     def notes(self) -> list[str]:
-        """What else the methods found that a reader should know."""
+        """The other findings of the methods that a reader should know of."""
         return _attributed({method: notes_of(tree) for method, tree in self.trees.items()})
 
     def summary(self) -> pd.DataFrame:
-        """Columns method, quantity, estimate, mean, lower and upper."""
+        """Tabulate each method's estimate of each quantity.
+
+        Returns:
+            The columns method, quantity, estimate, mean, lower and upper.
+        """
         return summaries.summary_frame(self.stock, self.trees, self.prob)
 
     def trajectory(self) -> pd.DataFrame:
-        """Columns method, quantity, year, estimate, lower and upper."""
+        """Tabulate each method's estimates by year.
+
+        Returns:
+            The columns method, quantity, year, estimate, lower and upper.
+        """
         return summaries.trajectory_frame(self.stock, self.trees, self.prob)
 
     def numbers_at_age(self) -> pd.DataFrame:
-        """Columns method, year, age, numbers and fishing_mortality. Empty unless the stock is of fish."""
+        """Tabulate each method's estimates by year and age.
+
+        Returns:
+            The columns method, year, age, numbers and fishing_mortality. There are no rows unless the stock
+            is of fish.
+        """
         return summaries.numbers_at_age_frame(self.trees, self.prob)
 
     def checks(self) -> pd.DataFrame:
-        """Columns method, check, subject, value and verdict. Empty unless the stock has surveys."""
+        """Tabulate the checks of fit.
+
+        Returns:
+            The columns method, check, subject, value and verdict. There are no rows unless the stock has
+            surveys.
+        """
         return checks_frame(self.trees)
 
 
 def _attributed(remarks: Mapping[str, list[str]]) -> list[str]:
-    """Each remark once, after the names of the methods that made it."""
+    """List each remark once, after the names of the methods that made it."""
     makers: dict[str, list[str]] = {}
     for method, texts in remarks.items():
         for text in texts:

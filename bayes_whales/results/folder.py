@@ -1,21 +1,28 @@
 """The result folder: its record in `run.json`, and which of the files in it are ours to replace."""
 
+from __future__ import annotations
+
 import hashlib
 import itertools
 import json
 import math
 import os
 import platform
+import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from bayes_whales.errors import AssessmentWarning, InputError
 from bayes_whales.results import staging
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT = 1
 PROGRAM = "bayes-whales"
@@ -23,6 +30,7 @@ RECORD, REPORT, FIGURES, INPUTS = "run.json", "report.html", "figures", "inputs"
 
 _PACKAGES = (PROGRAM, "pymc", "pytensor", "arviz", "nutpie", "numba", "numpy", "scipy", "xarray")
 _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", "lost+found")
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 type Location = str | os.PathLike[str]
 type Writer = Callable[[Path], Mapping[str, object] | None]
@@ -40,7 +48,7 @@ class Saved:
         return str(self.record["kind"])
 
     def verified(self, name: str) -> Path:
-        """The path of one of our files or subfolders, once it is known to be as it was saved."""
+        """Give the path of one of our files or subfolders, once it is known to be as it was saved."""
         members = [member for member in self.record["files"] if _within(member, [name])]
         if not members:
             raise damaged(self.path, f"{RECORD} does not list {name}")
@@ -52,7 +60,7 @@ class Saved:
         return self.path / name
 
     def holds(self, name: str) -> bool:
-        """Whether this is a file that we wrote, and that nobody has changed."""
+        """Say whether this is a file that we wrote, and that nobody has changed."""
         path = self.path / name
         return (
             name in self.record["files"] and path.is_file() and _checksum(path) == self.record["files"][name]
@@ -69,7 +77,7 @@ class Origin:
 
     @classmethod
     def of(cls, saved: Saved) -> Self:
-        """Read it now, because the folder may be gone by the time of saving."""
+        """Read a folder's files now, because it may be gone by the time of saving."""
         names = [
             name
             for name in saved.record["files"]
@@ -134,7 +142,7 @@ def _check_record(path: Path, record: Any) -> None:
 
 
 def check_destination(out: Location, kind: str) -> Saved | None:
-    """Refuse a place where results of this kind cannot be saved. Returns those that they would replace."""
+    """Refuse a place where results of this kind cannot be saved, and return any that they would replace."""
     path = Path(out).expanduser()
     try:
         nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
@@ -175,7 +183,7 @@ def write_folder(out: Location, kind: str, writer: Writer) -> Path:
 
 
 def update_folder(saved: Saved, writer: Writer, replacing: Sequence[str] = (REPORT, FIGURES)) -> Path:
-    """As `write_folder`, but keeps the record and every file outside `replacing`."""
+    """Do as `write_folder` does, but keep the record and every file outside `replacing`."""
     check_destination(saved.path, saved.kind)
     kept = {name: digest for name, digest in saved.record["files"].items() if not _within(name, replacing)}
     return _write(saved.path, {**saved.record, "files": kept}, writer)
@@ -214,8 +222,27 @@ def _set_aside(earlier: Saved, incoming: Mapping[str, str]) -> None:
         warnings.warn(message, AssessmentWarning, stacklevel=1)
 
 
+def slug(text: str) -> str:
+    """Make a name that is safe for a file or an anchor on any system."""
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^a-z0-9]+", "-", plain.lower()).strip("-")[:60] or "item"
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write a table, with an apostrophe before any text that a spreadsheet would run as a formula."""
+    text_columns = frame.select_dtypes(exclude=["number", "bool"]).columns
+    safe = frame.copy()
+    for column in text_columns:
+        safe[column] = frame[column].astype(object).map(_as_text)
+    safe.rename(columns=_as_text).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _as_text(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
 def versions() -> dict[str, str]:
-    """Of Python and of the packages on which the numbers depend."""
+    """Give the versions of Python and of the packages on which the numbers depend."""
     from importlib import metadata
 
     found = {"python": platform.python_version()}
@@ -235,7 +262,7 @@ def _checksum(path: Path) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """As strict JSON holds it: no arrays, no dates and no NaN."""
+    """Convert a value to what strict JSON can hold: no arrays, no dates and no NaN."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

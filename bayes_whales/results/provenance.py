@@ -20,7 +20,7 @@ _OBSERVED = f"{INPUTS}/as-fitted/observed.nc"  # beside the data that `ModelFile
 
 
 def save_inputs(stock: Stock, folder: Path) -> dict[str, Any]:
-    """Copy the model file and its data into a folder. Returns what `run.json` says of them."""
+    """Copy the model file and its data into a folder, and return what `run.json` says of them."""
     stock.source.save(folder)
     # A stock made by `with_data` no longer has the observations that its files hold.
     observed = {
@@ -40,7 +40,7 @@ def save_inputs(stock: Stock, folder: Path) -> dict[str, Any]:
 
 
 def restore_stock(saved: Saved) -> Stock:
-    """The stock as it was assessed, wherever its own files have gone."""
+    """Load the stock as it was assessed, wherever its own files have gone."""
     stock = load_stock(ModelFile.restore(saved.verified(INPUTS).parent))
     observed = {data.attrs["name"]: data.values for data in load_tree(saved, _OBSERVED).data_vars.values()}
     same = all(
@@ -50,7 +50,7 @@ def restore_stock(saved: Saved) -> Stock:
 
 
 def as_begun(stock: Stock, earlier: Saved | None) -> Stock:
-    """The stock with which to resume a run. If the first release began it, that is as it read the files."""
+    """Give the stock with which to resume a run. If the first release began it, it is read as it was then."""
     if earlier is None or stock.source.literal or not earlier.record.get("literal", True):
         return stock
     file = stock.source.with_overrides(())
@@ -63,7 +63,7 @@ def as_begun(stock: Stock, earlier: Saved | None) -> Stock:
 
 
 def options_record(options: Options) -> dict[str, Any]:
-    """The settings on which the numbers depend."""
+    """Give the seed and the settings on which the numbers depend, for `run.json`."""
     settings = seed_and_settings(options) | {"prob": options.prob, "symmetric": options.symmetric or None}
     return {"seed": settings.pop("seed"), "settings": settings}
 
@@ -94,7 +94,7 @@ def save_tree(tree: xr.DataTree, path: Path) -> None:
 
 
 def load_tree(saved: Saved, name: str) -> xr.DataTree:
-    """Read whole, so that no file stays open."""
+    """Read a netCDF file whole, so that it does not stay open."""
     path = saved.verified(name)
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
@@ -104,7 +104,7 @@ def load_tree(saved: Saved, name: str) -> xr.DataTree:
 
 
 def _storable(value: object) -> object:
-    """Samplers leave attributes that netCDF has no type for."""
+    """Turn an attribute that netCDF has no type for, as samplers leave them, into JSON."""
     if isinstance(value, str | int | float | np.number | np.ndarray) and not isinstance(value, bool):
         return value
     return json.dumps(value, default=str)

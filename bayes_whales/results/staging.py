@@ -27,7 +27,7 @@ _ABANDONED_AFTER = 3600  # seconds
 
 @contextmanager
 def stage(folder: Path) -> Iterator[Path]:
-    """An empty folder on the same file system, which is removed again unless it is committed."""
+    """Yield an empty folder on the same file system, which is removed again unless it is committed."""
     home = folder if folder.is_dir() else folder.parent
     home.mkdir(parents=True, exist_ok=True)
     for leftover in home.glob(f"{_STAGING}*"):
@@ -61,7 +61,7 @@ def commit(staged: Path, folder: Path, remove: Sequence[str], last: str) -> None
 
 
 def finish(folder: Path) -> None:
-    """Move committed files into place, if there are any. Safe to repeat."""
+    """Move committed files into place, if there are any. This is safe to repeat."""
     committed = folder / _COMMITTED
     if committed.is_symlink() or not committed.is_dir():
         return
@@ -90,10 +90,10 @@ def finish(folder: Path) -> None:
 
 
 def files_in(folder: Path) -> list[str]:
-    """Every file below a folder, by its relative name."""
+    """List every file below a folder, by its relative name."""
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
 def is_inside(folder: Path, name: str) -> bool:
-    """Whether a name from a record stays within the folder."""
+    """Say whether a name from a record stays within the folder."""
     return folder.resolve() in (folder / name).resolve().parents

@@ -32,7 +32,7 @@ class Candidate:
 
 
 def candidate(name: str, stock: Stock, trees: Mapping[str, xr.DataTree], method: str | None) -> Candidate:
-    """Of several posteriors, the one asked for, or else one that has measured the evidence."""
+    """Choose among a model's posteriors the one asked for, or else one that has measured the evidence."""
     if improper := [key for key, prior in stock.priors.items() if not prior.proper]:
         raise InputError(
             f"the prior of {', '.join(improper)} is improper. Its height is arbitrary, and so would the "
@@ -61,7 +61,11 @@ def candidate(name: str, stock: Stock, trees: Mapping[str, xr.DataTree], method:
 def average_models(
     candidates: Sequence[Candidate], weights: Sequence[float] | None, count_excluded: bool, options: Options
 ) -> xr.DataTree:
-    """Groups: `models`, with the evidence for each; `posterior`, their mixture; and each one's own draws."""
+    """Weigh the models, and mix their posteriors.
+
+    The tree has the groups `models`, with the evidence for each; `posterior`, their mixture; and a group of
+    each one's own draws.
+    """
     if any(one.name == AVERAGE for one in candidates):
         raise InputError(f"no model can be named {AVERAGE}, which names the result")
     prior = _prior_probabilities(weights, len(candidates))
@@ -108,7 +112,7 @@ def average_models(
 
 
 def bayes_factors(tree: xr.DataTree) -> pd.DataFrame:
-    """For each model against each other. The errors treat the two runs as independent."""
+    """Tabulate each model against each other. The errors treat the two runs as independent."""
     models = table_of(tree, "models")
     pairs = models.merge(models, how="cross", suffixes=("", "_against")).query("model != model_against")
     log_factor = pairs["log_evidence"] - pairs["log_evidence_against"]
@@ -127,14 +131,14 @@ def bayes_factors(tree: xr.DataTree) -> pd.DataFrame:
 
 
 def posteriors(tree: xr.DataTree) -> dict[str, Values]:
-    """The draws of the average and of each model, by name."""
+    """Give the draws of the average and of each model, by name."""
     names = table_of(tree, "models")["model"]
     groups = {AVERAGE: "posterior"} | {name: f"model_{number}" for number, name in enumerate(names)}
     return {name: draws_of(tree, group=group) for name, group in groups.items()}
 
 
 def summary(tree: xr.DataTree) -> pd.DataFrame:
-    """A row per model and quantity, after those of the average."""
+    """Tabulate each quantity under the average, and then under each model."""
     facts, rows = facts_of(tree), []
     for model, draws in posteriors(tree).items():
         for name in (quantity["name"] for quantity in facts["quantities"]):
@@ -151,7 +155,7 @@ def _prior_probabilities(weights: Sequence[float] | None, size: int) -> Array:
 
 
 def _require_same_data(candidates: Sequence[Candidate]) -> list[str]:
-    """Returns notes. A flat prior on a catchability cancels only between models that both have it."""
+    """Refuse models of different data, and return notes on flat priors, which cancel only if shared."""
     first, *others = candidates
     for other in others:
         pair = f"{first.name} and {other.name}"
@@ -190,7 +194,7 @@ def _relative_indices(stock: Stock) -> set[str]:
 
 
 def _weighing(one: Candidate, options: Options) -> xr.DataTree:
-    """A run that has weighed draws from these very priors: the saved one if it did, or else a new one."""
+    """Give a run that has weighed draws from these very priors: the saved one if it did, or a new one."""
     method = one.tree.attrs["method"]
     if method in _WEIGHING and "log_evidence" in diagnostics_of(one.tree):
         return one.tree
@@ -202,7 +206,7 @@ def _weighing(one: Candidate, options: Options) -> xr.DataTree:
 
 
 def _require_same_reach(one: Candidate, run: xr.DataTree) -> None:
-    """Of a trace sampled elsewhere. A potential that only cuts the posterior does not show in its density."""
+    """Refuse a trace from elsewhere that misses part of the posterior, since its density hides a cut."""
     names = [quantity.name for quantity in one.stock.quantities]
     ours = draws_of(run, names)
     for name, draws in draws_of(one.tree, names).items():
@@ -217,7 +221,7 @@ def _require_same_reach(one: Candidate, run: xr.DataTree) -> None:
 
 
 def _require_same_outputs(candidates: Sequence[Candidate], runs: Sequence[xr.DataTree]) -> None:
-    """Synthesis treats the stated distributions of outputs as evidence, so they must be the same too."""
+    """Refuse models with different stated distributions of outputs, which synthesis treats as evidence."""
     weighed = [[diagnostics_of(run).get(key) for key in ("weighed_outputs", "in_logs")] for run in runs]
     for one, outputs in zip(candidates, weighed, strict=True):
         if outputs != weighed[0]:
@@ -230,7 +234,7 @@ def _require_same_outputs(candidates: Sequence[Candidate], runs: Sequence[xr.Dat
 
 
 def _evidence(diagnostics: Mapping[str, float], count_excluded: bool) -> dict[str, float]:
-    """The saved evidence is the mean weight of all proposals, the excluded ones at zero."""
+    """Read the evidence, which is saved as the mean weight of all proposals with the excluded at zero."""
     log_evidence, variance = diagnostics["log_evidence"], diagnostics["log_evidence_se"] ** 2
     share = diagnostics["admitted"] / diagnostics["proposals"]
     if not count_excluded:

@@ -1,7 +1,9 @@
-"""A study is kept as one DataTree, which holds all that its tables and its report need."""
+"""What studies share: the one DataTree that holds all that a study's tables and report need, and the
+caveats of running a method's draws forwards.
+"""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,20 @@ from bayes_whales.models.protocol import Array
 
 BAND = ("estimate", "lower", "upper")
 
+MOST_UNDEFINED = 0.01  # of the draws, before the results are not to be trusted
+
+_OF_KIND = {
+    "point": "a point estimate carries no uncertainty about the stock, so its chances are overconfident",
+    "prior": "these draws ignore the data",
+    "confidence": "the chances are shares of replicates, not posterior probabilities",
+    "mca": "the chances are shares of replicates, not posterior probabilities",
+}
+
 
 def study_tree(
     nodes: Mapping[str, xr.Dataset], problems: Iterable[str], notes: Iterable[str], **facts: object
 ) -> xr.DataTree:
-    """`facts` are whatever JSON can hold."""
+    """Build the tree of a study from its groups. `facts` are whatever JSON can hold."""
     attrs = {
         "facts": json.dumps(facts),
         "problems": json.dumps(list(dict.fromkeys(problems))),
@@ -31,7 +42,7 @@ def facts_of(tree: xr.DataTree) -> dict[str, Any]:
 
 
 def table_node(frame: pd.DataFrame) -> xr.Dataset:
-    """A table as netCDF can hold it."""
+    """Turn a table into a group that netCDF can hold."""
     texts = frame.select_dtypes(exclude=["number", "bool"]).columns
     columns = {name: np.array(frame[name].tolist(), dtype=str if name in texts else None) for name in frame}
     return xr.Dataset({name: ("row", column) for name, column in columns.items()})
@@ -42,6 +53,26 @@ def table_of(tree: xr.DataTree, group: str) -> pd.DataFrame:
 
 
 def band(draws: Array, prob: float) -> Array:
-    """The median and the equal-tailed interval over the first axis, stacked in the order of `BAND`."""
+    """Stack the median and the equal-tailed interval over the first axis, in the order of `BAND`."""
     levels = np.array([0.5, (1 - prob) / 2, (1 + prob) / 2])
     return quantiles(draws, levels.reshape(3, *[1] * (draws.ndim - 1)))
+
+
+def caveats(trees: Mapping[str, xr.DataTree]) -> list[str]:
+    """List what to bear in mind when draws are run forwards, after the names of the methods concerned."""
+    methods: dict[str, list[str]] = {}
+    for method, tree in trees.items():
+        for text in _caveats(tree):
+            methods.setdefault(text, []).append(method)
+    return [f"{', '.join(names)}: {text}." for text, names in methods.items()]
+
+
+def _caveats(tree: xr.DataTree) -> Iterator[str]:
+    if tree.attrs["kind"] in _OF_KIND:
+        yield _OF_KIND[tree.attrs["kind"]]
+    if tree.attrs["method"].startswith("profile"):
+        yield "the draws follow the profile of one quantity, so they understate the other uncertainties"
+    elif tree.attrs["method"].endswith(("-bc", "-cal")):
+        yield "the draws are projected whole, without any adjustment made to one quantity at a time"
+    if failed := tree.attrs.get("failed"):
+        yield f"{failed:,} of its {tree.attrs['attempted']:,} fits failed, and have no future here"

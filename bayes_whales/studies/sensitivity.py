@@ -59,7 +59,7 @@ class _Change:
         return prior.logp(x) + (np.log(x) if self.in_logs else 0)
 
     def overreach(self) -> str | None:
-        """Draws cannot speak for values that the old distribution ruled out."""
+        """Say if the new distribution reaches values that the old ruled out, for which no draw can speak."""
         old, new = self.old, self.new
         if old is None:
             return None
@@ -82,7 +82,7 @@ class _Change:
 def reweight(
     stock: Stock, trees: Mapping[str, xr.DataTree], overrides: Overrides, options: Options
 ) -> tuple[Stock, dict[str, xr.DataTree]]:
-    """The stock under the new priors, and each Bayesian result resampled to them."""
+    """Give the stock under the new priors, and each Bayesian result resampled to them."""
     file = stock.source.with_overrides(overrides)
     _require_only_priors_changed(stock.source, file)
     changed = load_stock(file)
@@ -101,7 +101,7 @@ def reweight(
 
 
 def smoothed_weights(log_ratios: Array, r_eff: float = 1.0) -> tuple[Array, float]:
-    """Normalised weights, and the Pareto k of their tail: NaN for steps, which have no tail to fit."""
+    """Give normalised weights, and the Pareto k of their tail: NaN for steps, which have no tail to fit."""
     log_weights = np.round(log_ratios, 10)  # the ratio of two uniform priors is constant but for rounding
     usable = np.isfinite(log_weights)
     largest = np.sort(log_weights[usable])[-int(3 * np.sqrt(usable.sum())) :]
@@ -115,7 +115,7 @@ def smoothed_weights(log_ratios: Array, r_eff: float = 1.0) -> tuple[Array, floa
 
 
 def before_and_after(stock: Stock, trees: Mapping[str, xr.DataTree], prob: float) -> pd.DataFrame:
-    """A row per reweighted method and quantity."""
+    """Tabulate each reweighted method and quantity under the old priors and the new."""
     rows = []
     for method, tree in trees.items():
         if "original" in tree.children:
@@ -242,7 +242,7 @@ def _reweighted(
 
 
 def _relative_efficiency(tree: xr.DataTree, names: list[str]) -> float:
-    """Of a Markov chain, whose draws are not independent."""
+    """Give the effective share of a Markov chain's draws, or 1 for independent draws."""
     posterior = tree["posterior"].to_dataset()
     if posterior.sizes["chain"] == 1 and "sample_stats" not in tree.children:
         return 1.0
@@ -251,7 +251,7 @@ def _relative_efficiency(tree: xr.DataTree, names: list[str]) -> float:
 
 
 def _copies(stock: Stock, tree: xr.DataTree) -> np.ndarray:
-    """A number for each draw, shared by its copies: resampling repeats draws, and repeats add nothing."""
+    """Give each draw a number that its copies share: resampling repeats draws, and repeats add nothing."""
     names = json.loads(tree.attrs["parameters"]) if "parameters" in tree.attrs else stock.parameters
     draws = draws_of(tree, [name for name in names if name in tree["posterior"].data_vars])
     columns = [values.reshape(len(values), -1)[:, :1] for values in draws.values()]
@@ -259,7 +259,7 @@ def _copies(stock: Stock, tree: xr.DataTree) -> np.ndarray:
 
 
 def _take(group: xr.Dataset, rows: np.ndarray) -> xr.Dataset:
-    """Draws by their position over all chains, as one chain."""
+    """Take draws by their position over all chains, as one chain."""
     chain, draw = (xr.Variable("row", part) for part in np.divmod(rows, group.sizes["draw"]))
     picked = group.drop_vars(SAMPLE_DIMS).isel(chain=chain, draw=draw).rename(row="draw")
     return picked.assign_coords(draw=np.arange(len(rows))).expand_dims(chain=[0])

@@ -1,4 +1,4 @@
-"""Estimates and intervals from the result of any method."""
+"""Estimates and intervals from the result of any method, and the priors to set beside them."""
 
 import warnings
 from collections.abc import Mapping
@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 from xarray import DataTree
 
+from bayes_whales.errors import InputError
+from bayes_whales.methods.catalogue import run_method, suitable_methods
+from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import draws_of
-from bayes_whales.models.protocol import Array, Stock
+from bayes_whales.models.protocol import Array, Stock, Values, Weighable
 from bayes_whales.studies.record import band
 
 _HUGE = 1e150  # past this, a figure has all but overflowed
 
+_PRIOR_DRAWS = 4_000
+
 
 @dataclass(frozen=True)
 class Summary:
-    """Of one variable, in its shape. NaN where most draws are undefined, or the method has no interval."""
+    """The figures of one variable, in its shape. They are NaN where most draws, or the method, have none."""
 
     estimate: Array
     mean: Array
@@ -27,12 +32,12 @@ class Summary:
     undefined: Array  # the share of draws that are
 
     def at(self, index: Any) -> "Summary":
-        """Of some of the variable's cells."""
+        """Pick some of the variable's cells."""
         return Summary(*(values[index] for values in vars(self).values()))
 
 
 def summarise(tree: DataTree, name: str, prob: float) -> Summary:
-    """The estimate is the fit to the real data for frequentist methods, and otherwise the median."""
+    """Summarise a variable, whose estimate is the best fit for a frequentist method, or else the median."""
     draws = draws_of(tree, [name])[name].astype(float)
     undefined = np.isnan(draws).mean(axis=0)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of columns that are all NaN
@@ -48,22 +53,22 @@ def summarise(tree: DataTree, name: str, prob: float) -> Summary:
 
 
 def inner_mass(prob: float) -> float:
-    """Of the interval that a figure draws inside the reported one."""
+    """Give the mass of the interval that a figure draws inside the reported one."""
     return 0.5 if prob > 0.5 else prob / 2
 
 
 def has_best_fit(tree: DataTree) -> bool:
-    """Whether the method's estimate is a fit to the real data, rather than a median."""
+    """Say whether the method's estimate is a fit to the real data, rather than a median."""
     return tree.attrs["kind"] in ("confidence", "point") and "point_estimate" in tree.children
 
 
 def holding(trees: Mapping[str, DataTree], name: str) -> dict[str, DataTree]:
-    """The results that have draws of a variable."""
+    """Pick the results that have draws of a variable."""
     return {method: tree for method, tree in trees.items() if name in tree["posterior"].data_vars}
 
 
 def summary_frame(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> pd.DataFrame:
-    """A row per method and quantity."""
+    """Tabulate the estimates, with a row per method and quantity."""
     rows = []
     for method, tree in trees.items():
         for quantity in stock.quantities:
@@ -78,7 +83,7 @@ def summary_frame(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> p
 
 
 def trajectory_frame(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> pd.DataFrame:
-    """A row per method, series and year that has a value."""
+    """Tabulate the series, with a row per method, series and year that has a value."""
     rows: list[tuple[object, ...]] = []
     for method, tree in trees.items():
         for series in stock.series:
@@ -92,7 +97,7 @@ def trajectory_frame(stock: Stock, trees: Mapping[str, DataTree], prob: float) -
 
 
 def numbers_at_age_frame(trees: Mapping[str, DataTree], prob: float) -> pd.DataFrame:
-    """A row per method, year and age; none for a model that does not estimate them."""
+    """Tabulate numbers and F by method, year and age, if the model estimates them."""
     names = ["numbers", "fishing_mortality"]
     frames = []
     for method, tree in holding(holding(trees, names[0]), names[1]).items():
@@ -103,3 +108,17 @@ def numbers_at_age_frame(trees: Mapping[str, DataTree], prob: float) -> pd.DataF
     if not frames:
         return pd.DataFrame(columns=["method", "year", "age", *names])
     return pd.concat(frames).dropna(subset=names, how="all").reset_index(drop=True)
+
+
+def prior_draws(stock: Stock, trees: Mapping[str, DataTree], given: Options) -> tuple[Values, Values]:
+    """Draw from the priors as stated and as the model leaves them, alike each time for one seed."""
+    if not isinstance(stock, Weighable) or "prior" not in suitable_methods(stock):
+        return {}, {}
+    options = Options(given.seed, _PRIOR_DRAWS, jobs=given.jobs, detail=False)
+    inputs = stock.draw_inputs(5 * _PRIOR_DRAWS, np.random.default_rng(options.stream("stated priors")))
+    stated = {name: values for name, values in inputs.items() if name in stock.priors}
+    asked_for = [tree for tree in trees.values() if tree.attrs["kind"] == "prior"]
+    try:
+        return stated, draws_of(asked_for[0] if asked_for else run_method(stock, "prior", options))
+    except InputError:  # the model admits none of them, which a method that ignores priors can survive
+        return stated, {}

@@ -29,7 +29,7 @@ class Production:
 
 @dataclass(frozen=True)
 class Update:
-    """One parameter's densities, of its logarithm."""
+    """The prior and posterior densities of the logarithm of one parameter."""
 
     name: str
     member: str  # such as the index, if it has several values
@@ -54,7 +54,7 @@ def production(stock: HasProductionCurve, tree: xr.DataTree, prob: float) -> Pro
 
 
 def updates(stock: Stock, tree: xr.DataTree) -> list[Update]:
-    """For each value of each parameter with a prior. All must be positive."""
+    """Set prior beside posterior for each value of each parameter with a prior. All must be positive."""
     found = []
     for name, prior in stock.priors.items():
         if name not in tree["posterior"].data_vars:

@@ -10,7 +10,7 @@ import pytest
 import bayes_whales as bw
 from bayes_whales.cli import main
 from bayes_whales.reporting.blocks.page import Page
-from bayes_whales.reporting.sections.synthesis import synthesis_section
+from bayes_whales.reporting.sections.priors import synthesis_section
 
 
 def run(*arguments):

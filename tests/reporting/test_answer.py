@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.reporting.words import answer, disagreement
+from bayes_whales.reporting.words import answer
 from tests.herd import tree_of
 
 EVEN = np.linspace(950, 1050, 101)
@@ -25,7 +25,7 @@ def test_each_role_is_a_question_answered_by_the_posterior(herd):
 
 @pytest.mark.parametrize(("shift", "differs"), [(0, False), (99, False), (101, True)])
 def test_estimates_disagree_past_a_tenth(herd, shift, differs):
-    conclusion, differences = disagreement.verdict(beside_sir(herd, "bootstrap", EVEN, fit=1000 + shift))
+    conclusion, differences = answer.disagreement(beside_sir(herd, "bootstrap", EVEN, fit=1000 + shift))
     assert ("disagree" in conclusion) == differs
     assert (
         differences == ["The herd is 1,000 by Bayes (SIR), but 1,100 by the parametric bootstrap."] * differs
@@ -34,8 +34,8 @@ def test_estimates_disagree_past_a_tenth(herd, shift, differs):
 
 def test_only_the_cautious_limit_counts(herd):
     long_above, long_below = np.where(EVEN > 1030, 2000, EVEN), np.where(EVEN < 970, 500, EVEN)
-    assert disagreement.verdict(beside_sir(herd, "mca", long_above))[1] == []
-    assert disagreement.verdict(beside_sir(herd, "mca", long_below))[1] == [
+    assert answer.disagreement(beside_sir(herd, "mca", long_above))[1] == []
+    assert answer.disagreement(beside_sir(herd, "mca", long_below))[1] == [
         "The herd could be as low as 955 by Bayes (SIR), but 500 by MCA.",
         "The harvest rate could be as high as 10.5% by Bayes (SIR), but 20.0% by MCA.",
     ]
@@ -44,14 +44,14 @@ def test_only_the_cautious_limit_counts(herd):
 def test_many_rivals_are_summed_up_by_their_extremes(herd):
     fits = {"delta": 1300, "npb-bc": 1200, "bootstrap": 1400, "npb": 1000}
     trees = {method: tree_of(herd, method, EVEN, fit=fit) for method, fit in fits.items()}
-    assert disagreement.verdict(bw.Results(herd, trees | {"sir": tree_of(herd, "sir", EVEN)}))[1][0] == (
+    assert answer.disagreement(bw.Results(herd, trees | {"sir": tree_of(herd, "sir", EVEN)}))[1][0] == (
         "The herd is 1,000 by Bayes (SIR), but 3 other methods range from 1,200 by the bias-corrected "
         "residual bootstrap to 1,400 by the parametric bootstrap."
     )
 
 
 def test_the_prior_is_no_rival(herd):
-    assert disagreement.verdict(beside_sir(herd, "prior", 3 * EVEN)) == ("", [])
+    assert answer.disagreement(beside_sir(herd, "prior", 3 * EVEN)) == ("", [])
 
 
 def test_an_untrusted_method_does_not_lead_and_is_flagged_first(herd):

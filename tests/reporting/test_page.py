@@ -12,7 +12,7 @@ from bayes_whales import report
 from bayes_whales.methods.catalogue import METHODS
 from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.blocks import formats
-from bayes_whales.results.files import write_csv
+from bayes_whales.results.folder import write_csv
 
 AWKWARD = r"<script>alert(1)</script> _US$ \frac{ $ 鲸"
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayes_whales as bw
 from bayes_whales.reporting.blocks.page import Key
-from bayes_whales.reporting.figures import density_panel
+from bayes_whales.reporting.figures import densities
 from tests.herd import tree_of
 
 SIZES = np.random.default_rng(2).normal(1000, 20, 4000)
@@ -42,8 +42,8 @@ def test_saved_draws_are_drawn_on_their_own_grid(herd):
 
 @pytest.fixture
 def axes_of(monkeypatch):
-    monkeypatch.setattr(density_panel, "Panel", lambda ax, alt: ax)
-    return lambda *samples: density_panel.density_panel(
+    monkeypatch.setattr(densities, "Panel", lambda ax, alt: ax)
+    return lambda *samples: densities.density_panel(
         bw.Quantity("size", "Size"), {Key(str(n), "black"): draws for n, draws in enumerate(samples)}
     )
 

@@ -14,14 +14,14 @@ import numpy as np
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.wording import listed
-from bayes_whales.reporting.blocks import canvas, pictures, style
+from bayes_whales.reporting.blocks import pictures, style
 from bayes_whales.reporting.blocks.page import Block, Figure, figures_in
 
 _PAGE_INCHES = 10.1
 
 
 class ReportFigure(matplotlib.figure.Figure):
-    """Keeps the report's look wherever it is drawn, and shows in a notebook without pyplot."""
+    """A figure that keeps the report's look wherever it is drawn, and shows in a notebook without pyplot."""
 
     def draw(self, renderer: Any) -> None:
         with style.theme():
@@ -34,10 +34,10 @@ class ReportFigure(matplotlib.figure.Figure):
 
 
 def editable(name: str, panel: int | None, builders: Iterable[Callable[[], Iterable[Block]]]) -> Any:
-    """The first figure of that name among the blocks that the `builders` give, or one panel of it."""
+    """Draw the first figure of that name among the blocks that the `builders` give, or one panel of it."""
     names = []
     for build in builders:
-        with canvas.sketching({}) as made:
+        with style.sketching({}) as made:
             figures = figures_in(list(build()))
         names += [figure.name for figure in figures]
         matches = [
@@ -66,7 +66,7 @@ def _compose(wanted: Figure, panel: int | None, made: list[Any], build: Callable
     with style.theme():
         whole = ReportFigure((columns * width, rows * height + 0.4 * bool(wanted.key)), layout="constrained")
         places = dict(zip(parts, whole.subfigures(rows, columns, squeeze=False).flat, strict=False))
-        with canvas.sketching({number: places[each] for number, each in enumerate(made) if each in places}):
+        with style.sketching({number: places[each] for number, each in enumerate(made) if each in places}):
             build()
         for part in (each for each in parts if each not in made):  # ArviZ's, which makes its own figures
             ax = places[part].subplots()

@@ -15,7 +15,7 @@ UNDEFINED = "undefined"
 
 
 def number(value: float, digits: int = 3) -> str:
-    """That many significant digits, but every digit before the decimal point."""
+    """Write a number to that many significant digits, but with every digit before the decimal point."""
     if not math.isfinite(value):
         return UNDEFINED if math.isnan(value) else "∞" if value > 0 else "-∞"
     if value == 0:
@@ -27,7 +27,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def amount(value: float, quantity: Quantity, digits: int = 3) -> str:
-    """A value of a quantity, as a percentage if it is shown as one."""
+    """Write a value of a quantity, as a percentage if it is shown as one."""
     if abs(value) < quantity.negligible:
         value = 0.0
     if quantity.percent and math.isfinite(value):
@@ -36,7 +36,7 @@ def amount(value: float, quantity: Quantity, digits: int = 3) -> str:
 
 
 def rounded(value: float, quantity: Quantity, digits: int = 2) -> str:
-    """For prose, which should not suggest that a stock is known to the last animal."""
+    """Round a value for prose, which should not suggest that a stock is known to the last animal."""
     if quantity.percent or not 100 <= abs(value) < 1e12:
         return amount(value, quantity, digits)
     digits = max(digits, 3)
@@ -48,7 +48,7 @@ def rounded(value: float, quantity: Quantity, digits: int = 2) -> str:
 
 
 def share(fraction: float) -> str:
-    """A fraction as a percentage that is never rounded to all or none."""
+    """Write a fraction as a percentage that is never rounded to all or none."""
     if 0 < fraction < 0.001:
         return "<0.1%"
     if 0.999 < fraction < 1:
@@ -57,23 +57,23 @@ def share(fraction: float) -> str:
 
 
 def heading(quantity: Quantity) -> str:
-    """The label of a quantity, with its unit."""
+    """Write the label of a quantity, with its unit."""
     label = sentence_case(quantity.label)
     return f"{label} ({quantity.unit})" if quantity.unit else label
 
 
 def sentence_case(text: str) -> str:
-    """With a capital first letter, unless it starts with a symbol such as `z` or `p_ref`."""
+    """Give text a capital first letter, unless it starts with a symbol such as `z` or `p_ref`."""
     first = text.split(" ", 1)[0].rstrip(",:").replace("-", "")
     return text[0].upper() + text[1:] if first.isalpha() and first.isascii() and len(first) > 1 else text
 
 
 def listed(items: Iterable[str]) -> str:
-    """As in "a, b and c"."""
+    """Join items as in "a, b and c"."""
     *rest, last = [*items] or [""]
     return f"{', '.join(rest)} and {last}" if rest else last
 
 
 def printable(text: object) -> str:
-    """Without control characters, which a terminal would obey and a font cannot draw."""
+    """Replace control characters, which a terminal would obey and a font cannot draw, by spaces."""
     return "".join(" " if unicodedata.category(c) == "Cc" and c != "\n" else c for c in str(text))

@@ -20,8 +20,7 @@ from bayes_whales.methods.running.workers import side_by_side
 from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.blocks.pictures import Key, Panel, sheet
 from bayes_whales.reporting.blocks.tables import Cell, Table
-from bayes_whales.results.files import slug
-from bayes_whales.results.folder import FIGURES, REPORT, Saved, update_folder
+from bayes_whales.results.folder import FIGURES, REPORT, Saved, slug, update_folder
 
 __all__ = [
     "Block",
@@ -43,9 +42,14 @@ __all__ = [
 
 
 class Figure:
-    """A matplotlib drawing, or several `Panel`s that flow to the width of the screen, under one caption.
+    """A matplotlib drawing, or several panels that flow to the width of the screen, under one caption.
 
-    `name` names its file. A single drawing is described by `alt`, or failing that by the caption.
+    Args:
+        name: The name of its file in `figures/`.
+        drawing: A matplotlib figure or axes, or a list of `Panel`.
+        caption: The text below it.
+        alt: The words that stand for a single drawing. By default they are the caption.
+        key: The entries of its legend.
     """
 
     def __init__(
@@ -62,12 +66,24 @@ class Figure:
 
 @dataclass(frozen=True)
 class Bullets:
+    """A list with bullets, which is left out if it is empty.
+
+    Args:
+        items: The text of each bullet.
+    """
+
     items: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Callout:
-    """What a reader must not miss."""
+    """A box for what a reader must not miss, which is left out if it has no items.
+
+    Args:
+        title: Its heading.
+        items: Its sentences or paragraphs.
+        tone: "note", "caution" or "alarm", which sets its colour.
+    """
 
     title: str
     items: Sequence[str]
@@ -76,6 +92,14 @@ class Callout:
 
 @dataclass(frozen=True)
 class Card:
+    """One headline figure.
+
+    Args:
+        label: What the figure is.
+        value: The figure, as text.
+        detail: A quieter line below it, such as an interval.
+    """
+
     label: str
     value: str
     detail: str = ""
@@ -83,7 +107,11 @@ class Card:
 
 @dataclass(frozen=True)
 class Cards:
-    """A row of headline figures."""
+    """A row of headline figures.
+
+    Args:
+        cards: The figures, from left to right.
+    """
 
     cards: Sequence[Card]
 
@@ -105,7 +133,12 @@ class Listing:
 
 @dataclass(frozen=True)
 class Details:
-    """Blocks that stay folded until the reader asks for them, or prints the page."""
+    """Blocks that stay folded until the reader asks for them, or prints the page.
+
+    Args:
+        title: The line that unfolds them.
+        blocks: The blocks. A string is a paragraph.
+    """
 
     title: str
     blocks: Sequence["Block"]
@@ -113,7 +146,12 @@ class Details:
 
 @dataclass(frozen=True)
 class Section:
-    """Blocks under a heading. Sections nest, and an empty one is left out."""
+    """Blocks under a heading. Sections nest, and an empty one is left out.
+
+    Args:
+        title: The heading.
+        blocks: The blocks. A string is a paragraph, and None is passed over.
+    """
 
     title: str
     blocks: Sequence["Block"]
@@ -124,7 +162,15 @@ type Block = str | Bullets | Callout | Cards | Details | Figure | Listing | Ques
 
 @dataclass
 class Page:
-    """A report. `problems` and `simulated` are flagged before anything else."""
+    """A report, which becomes one self-contained HTML page.
+
+    Args:
+        title: Its heading.
+        sections: Its sections, to which more can be appended.
+        subtitle: A line below the heading.
+        problems: Reasons not to trust the results, which are flagged before anything else.
+        simulated: Whether to flag that the data are simulated.
+    """
 
     title: str
     sections: list[Section | None] = field(default_factory=list)
@@ -133,6 +179,11 @@ class Page:
     simulated: bool = False
 
     def html(self) -> str:
+        """Render the page.
+
+        Returns:
+            The text of an HTML file, with the figures inside it.
+        """
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("bayes_whales.reporting.blocks"),
             autoescape=True,
@@ -150,7 +201,15 @@ class Page:
         return environment.get_template("page.html").render(page=self, numbers=numbers, simulated=SIMULATED)
 
     def write(self, folder: str | PathLike[str], jobs: int | None = 1) -> Path:
-        """Write `report.html`, and each figure as a file, into a folder. Returns the page's path."""
+        """Write `report.html`, and each figure as a file in `figures/`.
+
+        Args:
+            folder: The folder, in which any files of those names are overwritten.
+            jobs: The number of cores to use. None is all.
+
+        Returns:
+            The path of `report.html`.
+        """
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         figures = figures_in(self.sections)
@@ -169,7 +228,11 @@ class Page:
         return folder / REPORT
 
     def replace_in(self, saved: Saved) -> None:
-        """Become the report of a result folder, whole or not at all."""
+        """Make this page the report of a result folder, whole or not at all.
+
+        Args:
+            saved: The folder, as `read_folder` opened it.
+        """
 
         def write(staged: Path) -> None:
             self.write(staged)
@@ -177,7 +240,7 @@ class Page:
         update_folder(saved, write)
 
     def _repr_html_(self) -> str:
-        """In a frame, so that its style leaves the notebook's alone."""
+        """Show the page in a frame, so that its style leaves the notebook's alone."""
         return (
             f'<iframe srcdoc="{escape(self.html())}" style="width: 100%; height: 45em; border: 0"></iframe>'
         )

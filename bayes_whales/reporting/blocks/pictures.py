@@ -1,7 +1,8 @@
-"""Matplotlib figures turned into small PNG files."""
+"""Matplotlib figures, our own and ArviZ's, turned into small PNG files."""
 
 import io
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -12,8 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 from PIL import Image
+from xarray import DataTree
 
-from bayes_whales.reporting.blocks import canvas, style
+from bayes_whales.reporting.blocks import style
 
 DPI = 192  # two pixels to the CSS pixel
 _PAGE_WIDTH = 10 * DPI
@@ -21,7 +23,14 @@ _PAGE_WIDTH = 10 * DPI
 
 @dataclass(frozen=True)
 class Key:
-    """An entry of a figure's legend."""
+    """An entry of a figure's legend.
+
+    Args:
+        label: Its text.
+        colour: The colour of its mark, as CSS and matplotlib both read it.
+        mark: "line", "area", "dot" or "ring".
+        dashes: The style of a line: "solid", "dashed", "dashdot" or "dotted".
+    """
 
     label: str
     colour: str
@@ -30,12 +39,25 @@ class Key:
 
     @classmethod
     def of(cls, method: str, label: str | None = None) -> Self:
-        """The line of a method."""
+        """Make the entry for a method's line.
+
+        Args:
+            method: The name of the method.
+            label: Its text. By default it is that name.
+
+        Returns:
+            The entry, in the method's colour and dashes.
+        """
         return cls(label or method, style.colour(method), "line", style.dashes(method))
 
 
 class Panel:
-    """One picture, drawn at once, and the words that stand for it for a reader who cannot see it."""
+    """One picture of a figure, which is rendered at once.
+
+    Args:
+        drawing: A matplotlib figure or axes.
+        alt: The words that stand for it, for a reader who cannot see it.
+    """
 
     def __init__(self, drawing: Figure | Axes, alt: str) -> None:
         figure = drawing.get_figure(root=True)
@@ -43,7 +65,7 @@ class Panel:
         self.alt = alt
         inches = figure.get_figwidth()
         self.size: style.Size = "third" if inches < 4 else "half" if inches < 6.5 else "full"
-        if canvas.is_sketch():
+        if style.is_sketch():
             self.figure = figure
             return
         image = render(figure)
@@ -52,7 +74,7 @@ class Panel:
 
 
 def sheet(panels: Sequence[Panel], key: Sequence[Key]) -> bytes:
-    """The panels and their legend as one picture, to be used away from the page."""
+    """Paste the panels and their legend into one PNG file, to be used away from the page."""
     if len(panels) == 1 and not key:
         return panels[0].png
     places, left, top, bottom = [], 0, 0, 0
@@ -78,7 +100,7 @@ def _legend(key: Sequence[Key], width: int) -> Image.Image:
 
 
 def add_legend(figure: Figure, key: Sequence[Key], place: Any) -> int:
-    """In as many columns as fit. Returns the number of rows."""
+    """Add a legend in as many columns as fit, and return the number of its rows."""
     labels = [style.safe_label(entry.label, 60, lines=1) for entry in key]
     columns = max(1, min(len(key), int(figure.get_figwidth() / (0.7 + 0.07 * max(map(len, labels))))))
     figure.legend([_handle(entry) for entry in key], labels, loc=place, ncols=columns)
@@ -114,7 +136,7 @@ def render(figure: Figure) -> Image.Image:
 
 
 def _encode(image: Image.Image) -> bytes:
-    """With a palette, which makes the file a third of the size."""
+    """Encode a PNG file with a palette, which makes it a third of the size."""
     indexed = image.quantize(256, Image.Quantize.FASTOCTREE)
     # The octree averages white with its neighbours, which would show as a grey box on the page.
     colours = indexed.getpalette() or []
@@ -125,3 +147,28 @@ def _encode(image: Image.Image) -> bytes:
     buffer = io.BytesIO()
     indexed.save(buffer, "PNG", dpi=(DPI, DPI))
     return buffer.getvalue()
+
+
+def arviz_panel(
+    plot: str,
+    tree: DataTree,
+    title: str,
+    alt: str,
+    finish: Callable[[Axes], None],
+    size: style.Size = "third",
+    **keywords: Any,
+) -> Panel:
+    """Draw one variable by the function of `arviz_plots` with this name. `finish` may then label the axes."""
+    import arviz_plots  # slow to import, and many reports do not need it
+    from matplotlib import pyplot
+
+    layout = {"figsize": style.SIZES[size], "layout": "constrained"}
+    with style.theme(), pyplot.ioff(), warnings.catch_warnings(action="ignore"):
+        drawn = getattr(arviz_plots, plot)(tree, backend="matplotlib", figure_kwargs=layout, **keywords)
+        figure = drawn.viz["figure"].item()
+        pyplot.close(figure)
+        ax = figure.axes[0]
+        ax.set_title("", loc="center")
+        ax.set_title(style.safe_label(title, int(12.5 * style.SIZES[size][0])), loc="left")
+        finish(ax)
+        return Panel(figure, alt)

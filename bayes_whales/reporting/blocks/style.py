@@ -1,23 +1,28 @@
-"""How figures look: one colour per method, three sizes, and labels that stay text."""
+"""How figures look: one colour per method, three sizes, and labels that stay text.
+
+A panel is drawn on a figure of its own, or, while `sketching`, on its place in one that a user will edit.
+"""
 
 import textwrap
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex, to_rgb
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayes_whales.models.protocol import Quantity
-from bayes_whales.reporting.blocks.canvas import new_figure
 from bayes_whales.reporting.blocks.formats import printable
 
 type Size = Literal["third", "half", "full"]
@@ -85,12 +90,19 @@ _RC: dict[Any, Any] = {
 
 
 def colour(method: str) -> str:
-    """The same in every figure of every report. An adjusted method is a darker shade of its base."""
+    """Give a method's colour, which is the same in every figure of every report.
+
+    Args:
+        method: The name of the method. An adjusted one is a darker shade of its base.
+
+    Returns:
+        The colour, as "#rrggbb".
+    """
     return _look(method)[0]
 
 
 def dashes(method: str) -> str:
-    """The line style of a method."""
+    """Give the line style of a method."""
     return _look(method)[1]
 
 
@@ -107,18 +119,25 @@ def _look(method: str) -> tuple[str, str]:
 
 
 def line(method: str) -> dict[str, Any]:
-    """Keywords for `Axes.plot`."""
+    """Give the look of a method's line.
+
+    Args:
+        method: The name of the method.
+
+    Returns:
+        The keywords `color` and `linestyle`, for `Axes.plot`.
+    """
     return {"color": colour(method), "linestyle": dashes(method)}
 
 
 def safe_label(text: object, width: int = 44, lines: int = 2) -> str:
-    """Text from a user's file, wrapped and cut to fit."""
+    """Wrap and cut text from a user's file to fit."""
     return textwrap.fill(printable(text), width, max_lines=lines, placeholder=" …")
 
 
 @contextmanager
 def theme() -> Iterator[None]:
-    """Figures made inside take the report's look; the user's own matplotlib settings are left as found."""
+    """Give the report's look to figures made inside the block, and leave your own settings as found."""
     with mpl.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
@@ -128,7 +147,18 @@ def theme() -> Iterator[None]:
 def plot(
     size: Size = "half", title: str = "", xlabel: str = "", ylabel: str = "", height: float | None = None
 ) -> Iterator[Axes]:
-    """One pair of axes, to be drawn on inside the block and then handed to `Panel` or `Figure`."""
+    """Make one pair of axes in the report's look.
+
+    Args:
+        size: Its share of the page's width: "third", "half" or "full".
+        title: Its title.
+        xlabel: The label of the x axis.
+        ylabel: The label of the y axis.
+        height: Its height in inches. By default that suits the size.
+
+    Yields:
+        The axes, to be drawn on inside the block and then handed to `Panel` or `Figure`.
+    """
     with theme():
         # The tight layout takes one pass, where the constrained one takes two.
         ax = new_figure((SIZES[size][0], height or SIZES[size][1]), TightLayoutEngine(pad=0.7)).subplots()
@@ -143,14 +173,31 @@ def plot(
 def plots(
     rows: int, columns: int, size: Size = "full", height: float | None = None, **keywords: Any
 ) -> Iterator[tuple[Figure, Any]]:
-    """A figure and its two-dimensional array of axes. The keywords are those of `Figure.subplots`."""
+    """Make a grid of axes in the report's look.
+
+    Args:
+        rows: The number of rows.
+        columns: The number of columns.
+        size: Its share of the page's width: "third", "half" or "full".
+        height: Its height in inches. By default that suits the size.
+        **keywords: Those of matplotlib's `Figure.subplots`.
+
+    Yields:
+        The figure, and its two-dimensional array of axes.
+    """
     with theme():
         figure = new_figure((SIZES[size][0], height or SIZES[size][1]), "constrained")
         yield figure, figure.subplots(rows, columns, squeeze=False, **keywords)
 
 
 def label_values(axis: Axis, quantity: Quantity | None = None, ticks: int = 5) -> None:
-    """A few round ticks, with thousands separators, or as percentages if the quantity is one."""
+    """Give an axis a few round ticks, with thousands separators.
+
+    Args:
+        axis: The axis, such as `ax.yaxis`.
+        quantity: What it shows. The ticks are percentages if the quantity is shown as one.
+        ticks: The most intervals between ticks.
+    """
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     if quantity is not None and quantity.percent:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{tick_label(100 * value)}%"))
@@ -159,13 +206,55 @@ def label_values(axis: Axis, quantity: Quantity | None = None, ticks: int = 5) -
 
 
 def label_years(axis: Axis, ticks: int = 6) -> None:
-    """Whole years or ages."""
+    """Give an axis ticks at whole years or ages.
+
+    Args:
+        axis: The axis, such as `ax.xaxis`.
+        ticks: The most intervals between ticks.
+    """
     axis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 2.5, 5, 10], min_n_ticks=1))
 
 
 def tick_label(value: float) -> str:
-    """As short as an exact label can be."""
+    """Write a tick's value as shortly as it can be written exactly."""
     for scale, suffix in ((1e9, "bn"), (1e6, "M")):
         if scale <= abs(value) < 1e12:
             return f"{value / scale:.6g}{suffix}"
     return f"{value:,.6g}"
+
+
+def ramp[Item](items: Sequence[Item]) -> dict[Item, str]:
+    """Give colours to things that come in an order, such as catches or peels."""
+    shades = mpl.colormaps["plasma"](np.linspace(0.08, 0.82, len(items)))
+    return dict(zip(items, map(to_hex, shades), strict=True))
+
+
+@dataclass
+class _Sketch:
+    places: Mapping[int, SubFigure]
+    made: list[Figure | SubFigure] = field(default_factory=list)
+
+
+_sketch: ContextVar[_Sketch | None] = ContextVar("sketch", default=None)
+
+
+@contextmanager
+def sketching(places: Mapping[int, SubFigure]) -> Iterator[list[Figure | SubFigure]]:
+    """Leave panels unrendered, send the n-th to `places[n]` if there is one, and yield their figures."""
+    sketch = _Sketch(places)
+    token = _sketch.set(sketch)
+    try:
+        yield sketch.made
+    finally:
+        _sketch.reset(token)
+
+
+def is_sketch() -> bool:
+    return _sketch.get() is not None
+
+
+def new_figure(inches: tuple[float, float], layout: Any) -> Any:
+    if (sketch := _sketch.get()) is None:
+        return Figure(inches, layout=layout)
+    sketch.made.append(sketch.places.get(len(sketch.made)) or Figure(inches, layout=layout))
+    return sketch.made[-1]

@@ -19,7 +19,13 @@ _NUMERIC = re.compile(r"[-+<>]?[\d.,e+-]+%?( ?[±(].*)?|undefined|")
 
 @dataclass(frozen=True)
 class Cell:
-    """A cell with a second, quieter line, and perhaps the colour of a method."""
+    """A cell of a table that is more than its text.
+
+    Args:
+        text: Its text.
+        detail: A second, quieter line.
+        colour: The colour of a mark before it, such as a method's.
+    """
 
     text: str
     detail: str = ""
@@ -28,7 +34,13 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text, numbers or `Cell`s. The first column names the row; the header may be empty."""
+    """A table whose first column names the rows. It is left out of a page if it has none.
+
+    Args:
+        header: The heading of each column, or nothing.
+        rows: Rows of text, numbers or `Cell`.
+        caption: The text that says what it shows.
+    """
 
     header: Sequence[object]
     rows: Sequence[Sequence[object]]
@@ -36,17 +48,27 @@ class Table:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, caption: str = "") -> Self:
-        """The columns of a data frame, without its index."""
+        """Make a table from a data frame.
+
+        Args:
+            frame: The data frame, whose index is left out.
+            caption: The text that says what it shows.
+
+        Returns:
+            The table.
+        """
         return cls(list(frame.columns), list(frame.itertuples(index=False)), caption)
 
     def header_cells(self) -> list[Cell]:
+        """Give the header as a list of `Cell`."""
         return [_cell(value) for value in self.header]
 
     def body_cells(self) -> list[list[Cell]]:
+        """Give each row as a list of `Cell`, with its numbers written out."""
         return [[_cell(value) for value in row] for row in self.rows]
 
     def numeric_columns(self) -> list[bool]:
-        """Which columns are to be aligned on the right."""
+        """Say of each column whether it holds numbers, which are aligned on the right."""
         columns = list(zip(*self.body_cells(), strict=True)) or [() for _ in self.header]
         return [
             position > 0 and all(_NUMERIC.fullmatch(cell.text) for cell in column)

@@ -24,19 +24,18 @@ from bayes_whales.reporting.blocks.page import (
 from bayes_whales.reporting.sections import record
 from bayes_whales.reporting.sections.ages import ages_section
 from bayes_whales.reporting.sections.checklist import checklist_section
-from bayes_whales.reporting.sections.diagnostics import diagnostics_section
-from bayes_whales.reporting.sections.estimates import estimates_section
-from bayes_whales.reporting.sections.inputs import inputs_section
+from bayes_whales.reporting.sections.diagnostics import diagnostics_section, inputs_section
+from bayes_whales.reporting.sections.estimates import estimates_section, profiles_section
+from bayes_whales.reporting.sections.fit import fit_section, process_section
 from bayes_whales.reporting.sections.kobe import kobe_section
-from bayes_whales.reporting.sections.power_scaling import power_scaling_section
-from bayes_whales.reporting.sections.process import process_section
-from bayes_whales.reporting.sections.profiles import profiles_section
-from bayes_whales.reporting.sections.sensitivity import sensitivity_section
+from bayes_whales.reporting.sections.priors import (
+    power_scaling_section,
+    sensitivity_section,
+    synthesis_section,
+)
 from bayes_whales.reporting.sections.surplus import priors_section, production_section
-from bayes_whales.reporting.sections.surveys import fit_section
-from bayes_whales.reporting.sections.synthesis import synthesis_section
 from bayes_whales.reporting.sections.trajectories import trajectories_section
-from bayes_whales.reporting.words import answer, disagreement
+from bayes_whales.reporting.words import answer
 from bayes_whales.reporting.words.belief import belief
 from bayes_whales.results.assessment import Assessment
 
@@ -76,7 +75,7 @@ def section_builders(results: Assessment) -> dict[str, Callable[[], Section | No
 
 
 def _drawn(title: str, draw: Callable[[], Section | None]) -> Section | None:
-    """A section that cannot be drawn says so, in its place and in a warning. It must not cost the fits."""
+    """Draw a section, or say in its place and in a warning why not. A failure must not cost the fits."""
     try:
         return draw()
     except Exception as error:
@@ -86,24 +85,24 @@ def _drawn(title: str, draw: Callable[[], Section | None]) -> Section | None:
 
 
 def _answer_section(results: Assessment) -> Section:
-    conclusion, differences = disagreement.verdict(results)
+    conclusion, differences = answer.disagreement(results)
     blocks: list[Block] = [
         Callout(said.title, [" ".join(said.reasons)], said.tone) if (said := belief(results)) else None,
-        Cards([_card(finding) for finding in answer.headlines(results)]),
+        Cards([_card(estimate) for estimate in answer.headlines(results)]),
         *(Question(*pair) for pair in answer.plain_answer(results)),
         answer.introduction(results),
         Callout("Assumptions that can move this answer", results.stock.warnings, "caution"),
     ]
     if conclusion:
         blocks.append(Callout(conclusion, differences, "caution") if differences else conclusion)
-        blocks.append(Details("When methods count as disagreeing", [disagreement.RULE]))
+        blocks.append(Details("When methods count as disagreeing", [answer.DISAGREEMENT_RULE]))
     if any(tree.attrs["kind"] == "mca" for tree in results.trees.values()):
         blocks.append(Callout("Reading MCA", [METHODS["mca"].caveat]))
     blocks.append(Bullets(answer.omissions(results)))
     return Section("The answer", blocks)
 
 
-def _card(finding: answer.Finding) -> Card:
-    quantity = finding.quantity
-    detail = finding.span() if finding.has_interval else "no interval"
-    return Card(formats.heading(quantity), finding.words(finding.estimate), detail)
+def _card(estimate: answer.Estimate) -> Card:
+    quantity = estimate.quantity
+    detail = estimate.span() if estimate.has_interval else "no interval"
+    return Card(formats.heading(quantity), estimate.words(estimate.value), detail)

@@ -5,8 +5,8 @@ from xarray import DataTree
 from bayes_whales.methods.tree import notes_of, problems_of
 from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.blocks.page import Bullets, Figure, Key, Page, Section
-from bayes_whales.reporting.blocks.ramp import ramp
-from bayes_whales.reporting.figures.overlays import SHADE, overlays
+from bayes_whales.reporting.blocks.style import ramp
+from bayes_whales.reporting.figures.densities import SHADE, overlays
 from bayes_whales.reporting.words.study_tables import average_table, models_table
 from bayes_whales.studies.evidence import posteriors
 from bayes_whales.studies.record import facts_of

@@ -1,7 +1,9 @@
-"""What each method is, how well it ran, and which of its fits failed."""
+"""How a run was made: what each method is, how well it ran, which fits failed, and what went in."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -18,13 +20,15 @@ from bayes_whales.reporting.blocks.page import (
     Bullets,
     Callout,
     Cell,
+    Details,
     Figure,
     Key,
+    Listing,
     Panel,
     Section,
     Table,
 )
-from bayes_whales.reporting.figures.arviz_panels import arviz_panel
+from bayes_whales.reporting.blocks.pictures import arviz_panel
 from bayes_whales.reporting.words import answer
 from bayes_whales.results.assessment import Assessment
 
@@ -105,7 +109,7 @@ def _measure(name: str, value: Any) -> str:
 
 
 def _failures_figure(stock: Stock, method: str, tree: xr.DataTree) -> Figure | None:
-    """Failures that gather at one end of an input bias the replicates that are left."""
+    """Draw the inputs of failed fits. Those that gather at one end bias the replicates that are left."""
     if "failed" not in tree.children:
         return None
     kept = draws_of(tree)
@@ -178,3 +182,21 @@ def _ranks(tree: xr.DataTree, quantity: Quantity, colours: list[str]) -> Panel:
     alt = f"The rank plot of {quantity.label}, chain by chain."
     looks: dict[str, Any] = {"color": colours, "visuals": {"ecdf_lines": {"width": 1.1}}}
     return arviz_panel("plot_rank", _only(tree, quantity), formats.heading(quantity), alt, label, **looks)
+
+
+def inputs_section(stock: Stock, used: Mapping[str, object] | None = None) -> Section:
+    source = stock.source
+    settings = [(key, "removed" if value is None else str(value)) for key, value in source.overrides]
+    run = {name: value for name, value in (used or {}).items() if value is not None}
+    checksums = [(PureWindowsPath(name).name, digest[:16]) for name, digest in source.checksums().items()]
+    return Section(
+        "Inputs",
+        [
+            Section("Assumptions and notes", [Bullets(stock.notes)]),
+            *(Section(heading, [Table([], rows)]) for heading, rows in stock.describe().items()),
+            Section("Overrides of the model file", [Table([], settings)]),
+            Section("Settings", [Table([], [(name, str(value)) for name, value in run.items()])]),
+            Details("The model file", [Listing(source.source.text())]),
+            Details("Checksums of the input files", [Table(["File", "SHA-256 (start)"], checksums)]),
+        ],
+    )

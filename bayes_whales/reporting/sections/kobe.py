@@ -75,7 +75,7 @@ def kobe_section(stock: Stock, trees: Mapping[str, DataTree], prob: float) -> Se
 
 
 def quadrant_shares(status: Status) -> dict[tuple[bool, bool], float]:
-    """Of all draws; those without a status are in no quadrant."""
+    """Give each quadrant's share of all draws. Those without a status are in no quadrant."""
     size, harvest = _points(status).T
     return {
         (large, heavy): np.count_nonzero(((size >= 1) == large) & ((harvest > 1) == heavy)) / len(status.size)
@@ -89,7 +89,7 @@ def _points(status: Status) -> Array:
 
 
 def _path(stock: Stock, tree: DataTree, prob: float) -> pd.DataFrame:
-    """Size and harvest by year; empty for a model that gives them for the last year alone."""
+    """Tabulate size and harvest by year, or nothing if the model gives them for the last year alone."""
     if not isinstance(stock, HasProductionCurve) or STATUS not in tree["posterior"].data_vars:
         return pd.DataFrame(np.empty((0, 2)))
     both = {name: summarise(tree, name, prob).estimate for name in (STATUS, HARVEST)}

@@ -9,6 +9,7 @@ from bayes_whales.methods.edits import edits_of, follows_the_stock
 from bayes_whales.models.protocol import BIOMASS, PROCESS_ERROR, HasProductionCurve
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Block, Details, Figure, Key, Panel, Section
+from bayes_whales.reporting.figures.densities import SHADE
 from bayes_whales.reporting.sections import trajectories
 from bayes_whales.reporting.words import answer
 from bayes_whales.results.assessment import Assessment
@@ -16,7 +17,7 @@ from bayes_whales.studies.surplus import Production, Update, production, updates
 
 _CATCH = Key("Catch", style.INK, "dot")
 _PRODUCED = Key("Production, as estimated", style.MUTED, "ring")
-_PRIOR = Key("Prior", "#dde1e6", "area")
+_PRIOR = Key("Prior", SHADE, "area")
 
 
 def production_section(results: Assessment) -> Section | None:

@@ -48,7 +48,7 @@ def trajectories_section(results: Assessment) -> Section | None:
 
 
 def _closed_band(series: Quantity, years: Array, by_method: Mapping[str, Summary]) -> str | None:
-    """Why some years seem to be known exactly."""
+    """Explain why some years seem to be known exactly."""
     closed = {
         method: years[each.upper - each.lower < CLOSED * each.estimate] for method, each in by_method.items()
     }
@@ -66,14 +66,14 @@ def _closed_band(series: Quantity, years: Array, by_method: Mapping[str, Summary
 
 
 def summaries(results: Assessment, name: str) -> dict[str, Summary]:
-    """Of one variable, by method. The prior would dwarf the rest, so it shows only when alone."""
+    """Summarise one variable by method. The prior would dwarf the rest, so it shows only when alone."""
     trees = holding(results.trees, name)
     informed = {method: tree for method, tree in trees.items() if tree.attrs["kind"] != "prior"}
     return {method: summarise(tree, name, results.prob) for method, tree in (informed or trees).items()}
 
 
 def labels(results: Assessment, dim: str) -> Array:
-    """Of a dimension. From the draws, which an earlier version may have saved on another grid."""
+    """Read a dimension's labels from the draws, which an earlier version may have saved on another grid."""
     groups = (tree["posterior"] for tree in results.trees.values())
     return next(np.asarray(group[dim]) for group in groups if dim in group.dims)
 
@@ -83,7 +83,7 @@ def method_key(results: Assessment, by_method: Mapping[str, Summary]) -> list[Ke
 
 
 def band_caption(results: Assessment, by_method: Mapping[str, Summary]) -> str:
-    """What `draw_bands` shows."""
+    """Say what `draw_bands` shows."""
     if all(np.isnan(summary.lower).all() for summary in by_method.values()):
         return "Lines are point estimates."
     whose = f", for {answer.mention(results, results.lead)} alone" if len(by_method) > MOST_BANDS else ""
@@ -91,7 +91,7 @@ def band_caption(results: Assessment, by_method: Mapping[str, Summary]) -> str:
 
 
 def draw_bands(ax: Axes, x: Array, by_method: Mapping[str, Summary], lead: str) -> None:
-    """A line for each method, the leading one on top, and as many bands as can be told apart."""
+    """Draw a line for each method, the leading one on top, and as many bands as can be told apart."""
     for method, summary in by_method.items():
         if len(by_method) <= MOST_BANDS or method == lead:
             colour = style.colour(method)
@@ -102,7 +102,7 @@ def draw_bands(ax: Axes, x: Array, by_method: Mapping[str, Summary], lead: str) 
 
 
 def draw_surveys(ax: Axes, surveys: pd.DataFrame) -> None:
-    """Rows of `with_limits`. Those whose error is estimated by the model have no bar."""
+    """Draw rows of `with_limits`. Those whose error is estimated by the model have no bar."""
     ax.vlines(surveys["year"], surveys["lower"], surveys["upper"], color=style.INK, linewidth=0.8, zorder=3)
     ax.plot(surveys["year"], surveys["observed"], "o", color=style.INK, markersize=3.2, zorder=3)
 
@@ -114,7 +114,7 @@ def with_limits(surveys: pd.DataFrame, prob: float) -> pd.DataFrame:
 
 
 def _absolute_surveys(results: Assessment) -> pd.DataFrame | None:
-    """Those that measure the first of the stock's series."""
+    """Pick the surveys that measure the first of the stock's series."""
     if not isinstance(results.stock, Surveyed):
         return None
     surveys = results.stock.surveys()
@@ -123,7 +123,7 @@ def _absolute_surveys(results: Assessment) -> pd.DataFrame | None:
 
 
 def _recent(years: Array, surveys: pd.DataFrame) -> int:
-    """Where a closer view starts: before every survey, but within the later half of the history."""
+    """Choose where a closer view starts: before every survey, but within the later half of the history."""
     return max(
         min(int(years[-1]) - RECENT_YEARS, int(surveys["year"].min()) - 2), int(years[len(years) // 2])
     )
@@ -174,7 +174,7 @@ def fit_scale(ax: Axes, by_method: Mapping[str, Summary], from_zero: bool = True
 
 
 def _is_given(by_method: Mapping[str, Summary]) -> bool:
-    """Whether a series is the same in every draw of every method, as a catch taken without error is."""
+    """Say whether a series is the same in every draw of every method, as a catch without error is."""
     first = next(iter(by_method.values())).estimate
     return not any(
         np.any(np.abs(values - first) > 1e-9 * np.abs(first))
