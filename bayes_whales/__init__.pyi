@@ -10,9 +10,9 @@ from .api.assessment import load as load
 from .api.assessment import open_results as open_results
 from .api.average import ModelAverage as ModelAverage
 from .api.average import average as average
+from .api.coverage import CoverageResults as CoverageResults
 from .api.coverage import coverage as coverage
-from .api.coverage_results import CoverageResults as CoverageResults
-from .api.coverage_results import open_coverage as open_coverage
+from .api.coverage import open_coverage as open_coverage
 from .api.projection import Projection as Projection
 from .api.projection import project as project
 from .api.result import redraw as redraw
@@ -25,6 +25,11 @@ from .errors import InputError as InputError
 from .methods.catalogue import suitable_methods as suitable_methods
 from .methods.options import Options as Options
 from .models.factory.stock import FactoryStock as FactoryStock
+from .models.operating import DataSoFar as DataSoFar
+from .models.operating import Observed as Observed
+from .models.operating import OperatingModel as OperatingModel
+from .models.operating import SurveyValue as SurveyValue
+from .models.operating import TrueYear as TrueYear
 from .models.protocol import Policy as Policy
 from .models.protocol import Quantity as Quantity
 from .models.protocol import Stock as Stock

@@ -34,8 +34,8 @@ from bayes_whales.results.folder import (
     write_csv,
     write_folder,
 )
-from bayes_whales.studies.coverage.journal import open_journal
 from bayes_whales.studies.record import facts_of
+from bayes_whales.studies.simulation.journal import open_journal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -326,7 +326,7 @@ class Resumable(Result):
                 folder, cls.kind, lambda _: {"finished": False, "settings": settings, **(begun or {})}
             )
 
-        with open_journal(folder, settings) as journal:
+        with open_journal(folder, settings, entry) as journal:
             try:
                 with closing(run(journal.outcomes)) as outcomes:
                     for outcome in outcomes:

@@ -21,6 +21,7 @@ KINDS = {
     "whale-advice": "Advice",
     "retrospective": "Retrospective",
     "average": "ModelAverage",
+    "coverage": "CoverageResults",
 }
 
 
