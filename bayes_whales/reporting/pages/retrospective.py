@@ -10,7 +10,7 @@ from bayes_whales.methods.tree import notes_of, problems_of
 from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Bullets, Details, Figure, Key, Page, Panel, Section
-from bayes_whales.reporting.blocks.ramp import ramp
+from bayes_whales.reporting.blocks.style import ramp
 from bayes_whales.reporting.figures.record import record_figure
 from bayes_whales.reporting.words import retro_tables
 from bayes_whales.reporting.words.retro_tables import rho_table, skill_table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -28,7 +29,7 @@ class Belief:
 
 
 def belief(results: Assessment) -> Belief | None:
-    """None where no method gives an interval from the data."""
+    """Say which interval to believe, or return None if no method gives one from the data."""
     lead = results[results.lead]
     if lead.attrs["kind"] in ("point", "prior"):
         return None
@@ -55,10 +56,18 @@ def _of_an_edit(results: Assessment) -> Belief:
 
 
 def _by_the_record(results: Assessment, record: TrackRecord) -> Belief:
-    lead, best, widened = results[results.lead], record.best, QUICK + HINDSIGHT
-    name, reasons, doubt = answer.mention(results, results.lead), _evidence(results, record), False
-    if is_widened(lead) == (best == widened):
-        title = "Believe the hindsight interval." if is_widened(lead) else f"Believe the interval of {name}."
+    lead, best = results[results.lead], record.best
+    name, reasons = answer.mention(results, results.lead), _evidence(results, record)
+    poor, doubt = record.shortfalls(best), False
+    if is_widened(lead) == (best == QUICK + HINDSIGHT):
+        interval = "the hindsight interval" if is_widened(lead) else f"the interval of {name}"
+        sound = [each for each in record.held(best)["quantity"] if each not in poor]
+        if not poor:
+            title = f"Believe {interval}."
+        elif sound:
+            title = f"Believe {interval} for {_named(results, sound)}, but not for {_named(results, poor)}."
+        else:
+            title = f"Expect even {interval} to be too narrow."
         if lead.attrs["method"] != best:
             reasons.append(f"The record of the delta method stands in for that of {name}.")
     elif is_widened(lead):
@@ -66,21 +75,24 @@ def _by_the_record(results: Assessment, record: TrackRecord) -> Belief:
     else:
         title, doubt = f"Expect the interval of {name} to be too narrow.", True
         reasons.append("It is quoted only because the hindsight interval has a problem with today's data.")
-    if record.is_poor(best):
-        doubt = True
-        reasons.append("Even the better of the two missed too often, so allow for a larger error still.")
-    if record.is_poor(QUICK) and (other := results.stock.steadier_model):
+    if poor:
+        reasons.append(f"Both missed {_named(results, poor)} too often, so allow for a larger error still.")
+    if record.shortfalls(QUICK) and (other := results.stock.steadier_model):
         reasons.append(f"This model's own record is poor: try --set model={other}, which is often steadier.")
-    return Belief(title, reasons, "caution" if doubt else "note")
+    return Belief(title, reasons, "caution" if doubt or poor else "note")
+
+
+def _named(results: Assessment, quantities: Iterable[str]) -> str:
+    labels = {series.name.removesuffix("_by_year"): series.label for series in results.stock.series}
+    return formats.listed([_within_a_sentence(labels[name]) for name in quantities])
 
 
 def _evidence(results: Assessment, record: TrackRecord) -> list[str]:
-    labels = {series.name.removesuffix("_by_year"): series.label for series in results.stock.series}
     names = {QUICK: "the delta method's interval", QUICK + HINDSIGHT: "the hindsight interval"}
     best = record.best
     other = next(method for method in names if method != best)
     ours, theirs = record.held(best), record.held(other)
-    subjects = [_within_a_sentence(labels[name]) for name in ours["quantity"]]
+    subjects = [_named(results, [name]) for name in ours["quantity"]]
     times = [f"of {subject} {_times(held)}" for subject, held in zip(subjects, ours["held"], strict=True)]
     sentences = [
         f"In {record.peels} past assessments, {names[best]} held today's estimate {formats.listed(times)}; "
@@ -94,7 +106,7 @@ def _evidence(results: Assessment, record: TrackRecord) -> list[str]:
 
 
 def _within_a_sentence(label: str) -> str:
-    """A symbol, such as the H of "H / HMSY", keeps its capital."""
+    """Lower the first letter, unless it is a symbol such as the H of "H / HMSY"."""
     return label[0].lower() + label[1:] if label[1:2].islower() else label
 
 

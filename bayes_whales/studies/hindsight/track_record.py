@@ -2,25 +2,24 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
-from bayes_whales.methods.adjusted.hindsight.extra_error import LAST_PEEL
+from bayes_whales.methods.adjusted.hindsight.extra_error import LAST_PEEL, learn
 from bayes_whales.methods.adjusted.hindsight.method import estimates_in, widen
 from bayes_whales.methods.adjusted.hindsight.peels import (
     FEWEST_SURVEY_YEARS,
-    NO_FIT,
+    Estimate,
     FittedPeel,
     Peels,
     look_back,
     survey_years,
 )
-from bayes_whales.methods.catalogue import HINDSIGHT, run_method, suitable_methods
+from bayes_whales.methods.catalogue import HINDSIGHT, suitable_methods
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.tree import draws_of
 from bayes_whales.models.protocol import Stock, Weighable
 from bayes_whales.studies.hindsight.past_assessments import (
     RECORD,
@@ -28,24 +27,22 @@ from bayes_whales.studies.hindsight.past_assessments import (
     PastAssessment,
     assess_peels,
 )
-from bayes_whales.studies.record import band
 
 QUICK = "delta"
 SCORED_PEELS = 12
 FEWEST_SCORED = 8  # the latest few peels flatter any interval, as their estimates have had no time to change
 DEPTH = SCORED_PEELS + LAST_PEEL  # the deepest scored peel has peels of its own
 RHO_PEELS = 5  # the convention for Mohn's rho
-_DRAWS = 400  # enough, as the delta method and the extra error both place their draws evenly
 
 
 def has_record(stock: Stock) -> bool:
-    """Whether the model knows its extra error, and the surveys are long enough to judge its intervals by."""
+    """Tell whether the model has a prior for its extra error, and surveys long enough to judge it by."""
     long_enough = survey_years(stock) >= FEWEST_SURVEY_YEARS + FEWEST_SCORED
     return bool(stock.extra_error) and long_enough and QUICK in suitable_methods(stock)
 
 
 def with_hindsight(stock: Stock, methods: Sequence[str], options: Options) -> list[str]:
-    """The default methods of a comparison, and then the two whose records can be compared.
+    """Add to the default methods of a comparison the two whose records can be compared.
 
     In a model with proper priors the quick fit is only a mode of the posterior. It stands in for that in the
     record, but is not the figure to quote.
@@ -89,52 +86,31 @@ def track_record(stock: Stock, peels: Peels, options: Options) -> dict[str, xr.D
             failed.append(peel.last_year)
             return None
         assert isinstance(peel, FittedPeel) and peel.fit
-        try:
-            limits = _limits(peels[number:], options) if number and peel.estimate.log_se else {}
-        except NO_FIT:
-            failed.append(peel.last_year)
-            limits = {}
-        rows = [
-            (
-                method,
-                name.removesuffix("_by_year"),
-                year,
-                value,
-                *limits.get((method, name, year), (np.nan, np.nan)),
-            )
-            for method in (QUICK, QUICK + HINDSIGHT)
-            for name, values in peel.estimate.series.items()
-            for year, value in values.items()
-            if not np.isnan(value)
-        ]
-        return PastAssessment(
-            pd.DataFrame(rows, columns=SERIES_COLUMNS), peel.fit.params if number <= RHO_PEELS else None
-        )
+        series = quick_series(stock, estimates_in(peels[number:]), options.prob)
+        return PastAssessment(series, peel.fit.params if number <= RHO_PEELS else None)
 
     groups = assess_peels(peels, SCORED_PEELS, assess, QUICK, options)
     paths = groups["trajectories"].drop_vars(["lower", "upper"])
-    facts = {
-        "prob": options.prob,
-        "failed_peels": json.dumps(failed),
-        "stands_in": int(isinstance(stock, Weighable)),
-    }
-    return groups | {
-        "trajectories": paths.isel(row=paths["peel"] <= RHO_PEELS),
-        RECORD: groups[RECORD].assign_attrs(facts),
-    }
-
-
-def _limits(peels: Peels, options: Options) -> dict[tuple[str, str, int], tuple[float, float]]:
-    """Give the intervals of the first peel for its last year, by method and series, as they were then."""
-    then, options = peels[0], replace(options, draws=_DRAWS, detail=True, progress=None)
-    assert isinstance(then, FittedPeel)
-    tree, column = (
-        run_method(then.stock, QUICK, options),
-        list(then.stock.coords["year"]).index(then.last_year),
+    groups["trajectories"] = paths.isel(row=paths["peel"] <= RHO_PEELS)
+    groups[RECORD].attrs.update(
+        prob=options.prob, failed_peels=json.dumps(failed), stands_in=int(isinstance(stock, Weighable))
     )
-    trees = {QUICK: tree, QUICK + HINDSIGHT: widen(then.stock, tree, estimates_in(peels), options)}
-    return {
-        (method, name, then.last_year): tuple(band(draws[:, column], options.prob)[1:])
-        for method, found in trees.items()
-        for name, draws in draws_of(found, then.estimate.series).items()
-    }
+    return groups
+
+
+def quick_series(stock: Stock, estimates: Sequence[Estimate], prob: float) -> pd.DataFrame:
+    """Tabulate the first estimate, with its last year's intervals by the delta method and with hindsight.
+
+    Both have closed forms on the log scale, so the record needs no draws.
+    """
+    then, level, rows = estimates[0], (1 + prob) / 2, []
+    for name, values in then.series.items():
+        se = then.log_se.get(name, np.nan)
+        wider = learn(stock, estimates, name, se).quantile(level, se) if np.isfinite(se) else np.nan
+        for method, reach in ((QUICK, se * ndtri(level)), (QUICK + HINDSIGHT, wider)):
+            for year, value in values.items():
+                factor = np.exp(reach) if year == then.last_year else np.nan
+                rows.append(
+                    (method, name.removesuffix("_by_year"), year, value, value / factor, value * factor)
+                )
+    return pd.DataFrame(rows, columns=SERIES_COLUMNS).dropna(subset="estimate")

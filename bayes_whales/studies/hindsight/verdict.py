@@ -13,9 +13,7 @@ from bayes_whales.methods.tree import diagnostics_of, problems_of
 from bayes_whales.studies.hindsight import past_assessments
 from bayes_whales.studies.hindsight.track_record import FEWEST_SCORED
 
-SHORTFALL = (
-    0.15  # by which the share that held may fall short of the promised one, as a dozen years can by chance
-)
+SHORTFALL = 0.15  # a dozen years can fall this far short of the promised share by chance
 _KINDS = ("posterior", "confidence", "mca", "point", "prior")
 
 
@@ -37,21 +35,29 @@ class TrackRecord:
         return self.peels >= FEWEST_SCORED
 
     def held(self, method: str) -> pd.DataFrame:
-        """The method's rows of `past_assessments.tally`."""
+        """Count the method's intervals that held, by quantity."""
         return past_assessments.tally(self.rows[self.rows["method"] == method])
 
-    def is_poor(self, method: str) -> bool:
-        return self.rows.loc[self.rows["method"] == method, "held"].mean() < self.prob - SHORTFALL - 1e-9
+    def shortfalls(self, method: str) -> dict[str, float]:
+        """Name the quantities whose intervals held too seldom, with the share that each lacks.
+
+        They are judged apart, because a good record for F is no reason to believe an interval for SSB.
+        """
+        shares = self.rows[self.rows["method"] == method].groupby("quantity", sort=False)["held"].mean()
+        lacking = self.prob - SHORTFALL - shares
+        return {str(name): share for name, share in lacking.items() if share > 1e-9}
 
     @property
     def best(self) -> str:
-        """The lowest interval score, among the methods that kept their promise if any did."""
+        """Name the method that fell least short of its promise, and among equals has the lowest score."""
         scores = self.rows.groupby("method", sort=False)["interval_score"].mean()
-        return min(map(str, scores.index), key=lambda method: (self.is_poor(method), scores[method]))
+        return min(
+            map(str, scores.index), key=lambda name: (sum(self.shortfalls(name).values()), scores[name])
+        )
 
 
 def record_in(trees: Mapping[str, DataTree]) -> TrackRecord | None:
-    """That which came with a hindsight interval. It is of the model, so one serves for all."""
+    """Find the record that came with a hindsight interval. It is of the model, so one serves for all."""
     tree = next((tree for tree in trees.values() if past_assessments.RECORD in tree.children), None)
     if tree is None or (rows := past_assessments.record_of(tree)).empty:
         return None
@@ -62,13 +68,16 @@ def record_in(trees: Mapping[str, DataTree]) -> TrackRecord | None:
 
 
 def is_widened(tree: DataTree) -> bool:
-    """By what it holds: a user may give any name to a tree."""
+    """Tell a hindsight interval by what it holds, since a user may give any name to a tree."""
     return "extra_error" in diagnostics_of(tree)
 
 
 def lead_method(trees: Mapping[str, DataTree]) -> str:
-    """One that saw the user's edits, if there were any; then a trusted one; then the one with the best
-    record, or one like it; and then a Bayesian one. Without a record, a hindsight interval is the safer."""
+    """Choose the method whose answer a report quotes.
+
+    First comes one that saw the user's edits, if there were any; then a trusted one; then the one with the
+    best record, or one like it; and then a Bayesian one. Without a record, a hindsight interval is the safer.
+    """
     record = record_in(trees)
     best = record.best if record and record.decisive else HINDSIGHT
     named = None if record and record.stands_in else best

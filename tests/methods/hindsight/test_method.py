@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.methods.adjusted.hindsight.method import changed_choices
+from bayes_whales.methods.adjusted.hindsight.method import changed_choices, estimate_of, past_estimates, widen
 from bayes_whales.methods.catalogue import method_info
 from bayes_whales.methods.tree import diagnostics_of, draws_of, notes_of, params_of
 from tests.fish_stocks import Survey, made_up
@@ -56,6 +56,54 @@ def test_the_wider_draws_are_histories_of_the_model_which_projections_inherit(fi
     )
     widths = np.log(first["upper"] / first["lower"])
     assert widths["bootstrap-hind"] > 1.8 * widths["bootstrap"]
+
+
+def levels_of_the_indices(stock, tree):
+    """The mean log prediction, by draw and series."""
+    surveys = stock.surveys()
+    logs = np.log(stock.evaluate(params_of(stock, tree), True)["fitted"][:, : len(surveys)])
+    by_series = pd.DataFrame(logs.T)[~surveys["absolute"]].groupby(
+        [surveys["index"], surveys["age"].fillna(-1)]
+    )
+    return by_series.mean().dropna().T
+
+
+@pytest.mark.parametrize(
+    ("model", "base"),
+    [("adapt", "delta"), ("xsa", "npb"), ("catch-at-age", "delta"), ("biomass", "delta"), ("whales", "sir")],
+)
+@pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
+def test_each_wider_draw_predicts_its_indices_at_the_level_that_it_did(file, tmp_path, model, base):
+    index = tmp_path / "simulated.csv"
+    index.write_text("index,year,estimate,cv\nsimulated,1991,10,0.1\nsimulated,1993,11,0.1\n")
+    others = {
+        "biomass": ("deep7", {"last_year": 1965}),
+        "whales": ("bowhead-schaefer", {"data.indices": str(index)}),
+    }
+    name, settings = others.get(model, (file, {"model": model, "catch_at_age.min_sd": 0.05}))
+    stock = bw.load(name, FIXED | settings)
+    own = bw.assess(stock, base, draws=100, jobs=1, **({"proposals": 5000} if base == "sir" else {}))
+    wide = widen(stock, own, [estimate_of(stock, own)], bw.Options(jobs=1))
+    size = stock.series[0].name
+    assert half_width(draws_of(wide)[size]).max() > half_width(draws_of(own)[size]).max()
+    shifts = (levels_of_the_indices(stock, wide) - levels_of_the_indices(stock, own)).to_numpy(copy=True)
+    if model == "catch-at-age":  # its two oldest ages share a catchability
+        np.testing.assert_array_equal(*params_of(stock, wide)["log_q"][:, -2:].T)
+        shifts[:, -2:] = shifts[:, -2:].mean(axis=1, keepdims=True)
+    np.testing.assert_allclose(shifts, 0, atol=1e-6)
+
+
+def test_estimates_kept_from_earlier_years_serve_as_well_as_fitting_the_peels(file, monkeypatch):
+    stock, options = bw.load(file), bw.Options(**SIZES)
+    stocks = [stock, *(stock.peel(years).stock for years in range(1, 7))]
+    trees = [bw.assess(each, "delta", **SIZES) for each in stocks]
+    refitted = diagnostics_of(bw.assess(stock, "delta-hind", **SIZES))["extra_error"]
+    assert [each.last_year for each in past_estimates(stock, options)] == list(range(2011, 2005, -1))
+
+    monkeypatch.delattr(type(stock), "fit")
+    kept = [estimate_of(each, tree) for each, tree in zip(stocks, trees, strict=True)]
+    for name, facts in diagnostics_of(widen(stock, trees[0], kept, options))["extra_error"].items():
+        assert facts == pytest.approx(refitted[name], rel=0.01)
 
 
 def test_inputs_that_mca_drew_are_left_alone(file):

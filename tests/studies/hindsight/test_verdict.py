@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -63,14 +64,48 @@ def test_a_method_that_saw_an_edit_leads_whatever_its_record_or_problems(right):
     assert "a term on ssb" in str(belief(results)) and "without them" in str(belief(results))
 
 
-@pytest.mark.parametrize(("held", "best"), [(9, "delta"), (8, "delta-hind")])
-def test_a_low_score_does_not_excuse_an_interval_that_seldom_held(held, best):
-    rows = [("delta", peel, peel < held, 0.5) for peel in range(12)]
-    rows += [("delta-hind", peel, True, 0.8) for peel in range(12)]
-    assert (
-        TrackRecord(pd.DataFrame(rows, columns=["method", "peel", "held", "interval_score"]), 0.9).best
-        == best
+def made_up_record(own, widened):
+    """Each argument is how often in 12 years SSB and mean F held. The wider interval scores worse."""
+    rows = [
+        (method, quantity, peel, peel < held, score)
+        for method, counts, score in (("delta", own, 0.5), ("delta-hind", widened, 0.8))
+        for quantity, held in zip(("ssb", "fbar"), counts, strict=True)
+        for peel in range(12)
+    ]
+    return TrackRecord(
+        pd.DataFrame(rows, columns=["method", "quantity", "peel", "held", "interval_score"]), 0.9
     )
+
+
+@pytest.mark.parametrize(
+    ("own", "widened", "best"),
+    [((9, 9), (12, 12), "delta"), ((8, 12), (12, 12), "delta-hind"), ((5, 12), (7, 12), "delta-hind")],
+)
+def test_a_low_score_does_not_excuse_an_interval_that_seldom_held(own, widened, best):
+    assert made_up_record(own, widened).best == best
+
+
+@pytest.mark.parametrize(
+    ("widened", "title"),
+    [
+        ((9, 12), "Believe the hindsight interval."),
+        ((7, 12), "Believe the hindsight interval for mean F, but not for spawning biomass."),
+        ((7, 8), "Expect even the hindsight interval to be too narrow."),
+    ],
+)
+def test_size_and_harvest_are_judged_apart(right, monkeypatch, widened, title):
+    for module in ("reporting.words.belief", "studies.hindsight.verdict"):
+        monkeypatch.setattr(f"bayes_whales.{module}.record_in", lambda _: made_up_record((4, 6), widened))
+    found = belief(bw.Results(right.stock, right.trees))
+    assert (found.title, found.tone) == (title, "note" if min(widened) > 8 else "caution")
+
+
+def test_the_record_holds_the_intervals_that_the_draws_would_have_given(right):
+    rows = record_in(right.trees).rows.query("peel == 3").set_index(["method", "quantity"])
+    then = bw.compare(right.stock.peel(3).stock, ["delta", "delta-hind"], draws=1000, jobs=1).trajectory()
+    drawn = then[then["year"] == rows["year"].iloc[0]].set_index(["method", "quantity"]).loc[rows.index]
+    widths = [np.log(each["upper"] / each["lower"]) for each in (rows, drawn)]
+    np.testing.assert_allclose(*widths, rtol=0.1)
 
 
 def test_only_a_stock_with_a_long_record_gains_hindsight_by_default(right):

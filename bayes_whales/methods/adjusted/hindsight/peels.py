@@ -52,7 +52,7 @@ class Estimate:
     @classmethod
     def of(cls, stock: Stock, point: Values, errors: Values, last_year: int | None = None) -> "Estimate":
         """Take the parameters and series in `point`, and the series' log SEs by year, each a batch of one."""
-        years, names = list(stock.coords["year"]), [each.name for each in judged_series(stock)]
+        years, names = np.asarray(stock.coords["year"]).tolist(), [each.name for each in judged_series(stock)]
         last_year = last_year or last_year_of(stock, point)
         return cls(
             last_year,
@@ -99,7 +99,7 @@ class FittedPeel:
 
     @cached_property
     def estimate(self) -> Estimate:
-        last_year = self.cut and int(self.cut.last_year)
+        last_year = int(self.cut.last_year) if self.cut else None
         if self.fit and (errors := self._log_errors(self.fit)) is not None:
             found = Estimate.of(self.stock, self.fit.point, errors, last_year)
             return replace(found, estimated=tuple(self.fit.params))

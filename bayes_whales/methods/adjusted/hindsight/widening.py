@@ -1,11 +1,13 @@
-"""Adding an error in the last year's size and harvest to draws of a model's parameters.
+"""Adding an error in the last year's size and harvest, the two anchors, to draws of a model's parameters.
 
-The draws themselves show how the parameters move when those two anchors do. Each draw is carried along that
+The draws themselves show how the parameters move when the anchors do. Each draw is carried along that
 regression by its own extra error, and run through the model again. So it remains one possible history, and
 years that the anchors say nothing about stay where they were.
 
 A model with only a size, such as a whale's, is tied to it along a narrow, curved ridge that no regression can
 follow. There the one parameter that most decides the size is solved for instead.
+
+Either way the catchabilities then follow, so that each draw predicts its indices at the level that it did.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -22,7 +24,7 @@ from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
 from bayes_whales.methods.scales import Link, scale_of
 from bayes_whales.models.protocol import Array, Mask, Stock, Values
-from bayes_whales.models.values import count, join, take
+from bayes_whales.models.values import count, join, spread, take
 
 _COLLINEAR = 0.03  # anchors that correlate beyond about 0.94 move as one
 _CLOSE = 1e-3  # to the wanted log size
@@ -39,32 +41,39 @@ class Anchors:
     column: int
 
     def logs(self, outputs: Values) -> Array:
-        """By draw and anchor."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log(np.column_stack([outputs[name][:, self.column] for name in self.names]))
+        """Give their logs, by draw and anchor."""
+        return _log(np.column_stack([outputs[name][:, self.column] for name in self.names]))
 
-    def levers(self, params: Values) -> list[str]:
-        """The parameters whose draws differ in a way that moves an anchor."""
+    def influences(self, params: Values) -> tuple[list[str], list[str]]:
+        """Name the parameters whose draws move an anchor, and those that move only the fitted surveys."""
         rows = {name: _most_unlike_the_first(draws) for name, draws in params.items()}
         first = take(params, [0])
         probes = [first, *(first | {name: params[name][[row]]} for name, row in rows.items())]
-        logs = self.logs(self.stock.evaluate(join(probes), True))
-        return [
-            name for name, row in zip(rows, logs[1:], strict=True) if not np.allclose(row, logs[0], 0, 1e-9)
-        ]
+        found = self.stock.evaluate(join(probes), True)
+        on_anchors, on_surveys = (
+            [
+                name
+                for name, row in zip(rows, logs[1:], strict=True)
+                if not np.allclose(row, logs[0], 0, 1e-9, True)
+            ]
+            for logs in (self.logs(found), _log(found["fitted"]))
+        )
+        return on_anchors, [name for name in on_surveys if name not in on_anchors]
 
 
 class Widening:
-    """Of one set of draws. Only `estimated` parameters move: inputs that a method drew keep their values."""
+    """One set of draws, ready to widen. Inputs that a method drew and did not estimate keep their values."""
 
     def __init__(
         self, anchors: Anchors, params: Values, estimated: Collection[str], options: Options
     ) -> None:
         self.anchors, self.params, self.options = anchors, params, replace(options, detail=True)
         self.before = evaluate(anchors.stock, params, self.options)
-        self.start, levers = anchors.logs(self.before), anchors.levers(params)
-        self.moved = [name for name in levers if name in estimated and np.any(params[name] % 1)]
-        held = {name: params[name][:1] for name in levers if name not in self.moved}
+        self.start, (levers, of_surveys) = anchors.logs(self.before), anchors.influences(params)
+        movable = {name for name in estimated if name in params and np.any(params[name] % 1)}
+        self.moved = [name for name in levers if name in movable]
+        self.of_surveys = [name for name in of_surveys if name in movable]
+        held = {name: params[name][:1] for name in levers if name not in movable}
         logs = anchors.logs(evaluate(anchors.stock, params | held, self.options)) if held else self.start
         self.known = np.isfinite(logs).all(axis=1)
         self.logs = logs[self.known]
@@ -74,14 +83,20 @@ class Widening:
         return bool(self.moved) and len(self.logs) > 2 and bool(np.all(self.logs.std(axis=0) > 1e-9))
 
     def add(self, errors: Sequence[ExtraError], outputs: Values) -> tuple[Values, Values, float]:
-        """The wider parameters; the method's own `outputs`, moved as the model's are; and the share of the
-        draws that the model could not carry even half of the way."""
+        """Add one extra error for each anchor.
+
+        Return the wider parameters; the method's own `outputs`, moved as the model's are; and the share of
+        the draws that the model could not carry even half of the way.
+        """
         levels = self._levels()
         extra = np.column_stack([each.quantile(level) for each, level in zip(errors, levels.T, strict=True)])
         scalars = [name for name in self.moved if self.params[name].ndim == 1 and self.params[name].min() > 0]
         with np.errstate(all="ignore"):
             single = len(errors) == 1 and scalars
             params, after, stuck = self._solve(scalars, extra[:, 0]) if single else self._regress(extra)
+            if catchabilities := self._catchabilities(after):
+                params |= catchabilities
+                after = evaluate(self.anchors.stock, params, self.options)
         carried = {
             name: _carry(scale_of(self.anchors.stock, name), outputs[name], self.before[name], after[name])
             for name in after
@@ -90,7 +105,7 @@ class Widening:
         return params, carried, float(np.mean(stuck[self.known]))
 
     def _solve(self, scalars: Sequence[str], extra: Array) -> tuple[Values, Values, Mask]:
-        """By the parameter to which the size is most sensitive; not by a share, which could pass one."""
+        """Move the parameter to which the size is most sensitive, but not a share, which could pass one."""
         scalars = [name for name in scalars if self.params[name].max() > 1] or scalars
         rows = np.arange(len(extra))
 
@@ -110,8 +125,33 @@ class Widening:
         params = self.params | {name: self.params[name] * np.exp(np.where(reached, found.x, 0))}
         return params, evaluate(self.anchors.stock, params, self.options), ~reached
 
+    def _catchabilities(self, after: Values) -> Values:
+        """Find those with which the moved draws, whose outputs are `after`, keep their mean log residuals."""
+        stock, found = self.anchors.stock, {}
+        misses = np.nan_to_num(_log(self.before["fitted"] / after["fitted"]), posinf=0, neginf=0)
+        for name in self.of_surveys:
+            link = self._link(name)
+            values = link.forwards(self.params[name])
+            cells = values.reshape(len(values), -1)
+            # Cells that are equal in every draw share a parameter, and those that never vary are held.
+            shared = np.unique(cells, axis=1, return_inverse=True)[1]
+            groups = np.eye(shared.max() + 1)[:, shared] * (np.ptp(cells, axis=0) > 0)
+            nudged = np.vstack([cells[0], cells[0] + groups]).reshape(-1, *values.shape[1:])
+            probes = spread(take(self.params, [0]) | {name: link.back(nudged)}, len(nudged))
+            fitted = _log(stock.evaluate(probes, True)["fitted"])
+            slopes = np.nan_to_num(fitted[1:] - fitted[0])
+            if np.allclose(slopes, slopes > 0.5):  # it multiplies its surveys, as a power does not
+                steps = misses @ np.linalg.pinv(slopes.round())
+                found[name] = link.back(values + (steps @ groups).reshape(values.shape))
+                misses = misses - steps @ slopes
+        return found
+
+    def _link(self, name: str) -> Link:
+        """Choose the scale on which a parameter moves, so that positive values stay so."""
+        return Link.fitting("linear" if name.startswith("log") else "log", self.params[name])
+
     def _regress(self, extra: Array) -> tuple[Values, Values, Mask]:
-        """Far from the fit the model is not linear, so a draw that overshoots takes a shorter step."""
+        """Move along the regression. It is not exact, so a draw that overshoots takes a shorter step."""
         sd = self.logs.std(axis=0)
         move = self._regression((self.logs - self.logs.mean(axis=0)) / sd)
         steps = extra / sd @ np.linalg.pinv(self._correlation(), _COLLINEAR, hermitian=True)
@@ -132,10 +172,10 @@ class Widening:
         return np.atleast_2d(np.corrcoef(self.logs.T))
 
     def _regression(self, scores: Array) -> Callable[[Array], Values]:
-        """Moves each draw by its own steps in the anchors' standard `scores`. Positive values stay so."""
+        """Make the function that moves each draw by its own steps in the anchors' standard `scores`."""
         lines = {}
         for name in self.moved:
-            link = Link.fitting("linear" if name.startswith("log") else "log", self.params[name])
+            link = self._link(name)
             values = link.forwards(self.params[name])
             centred = values[self.known] - values[self.known].mean(axis=0)
             lines[name] = link, values, np.nan_to_num(np.tensordot(scores.T, centred, 1) / len(scores))
@@ -148,7 +188,7 @@ class Widening:
         )
 
     def _levels(self) -> Array:
-        """Where each draw's extra errors lie in their distributions, correlated as its own errors are.
+        """Place each draw's extra errors in their distributions, correlated as its own errors are.
 
         They are spread evenly against the draw's own rank, so that they add almost no Monte Carlo noise.
         """
@@ -160,12 +200,17 @@ class Widening:
         return np.asarray(ndtr(normals @ root.T))
 
 
+def _log(values: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(values)
+
+
 def _most_unlike_the_first(draws: Array) -> int:
     return int(np.argmax(np.nansum(np.abs(draws - draws[0]).reshape(len(draws), -1), axis=1)))
 
 
 def _carry(scale: str, stated: Array, before: Array, after: Array) -> Array:
-    """A method may state other values than its draws give, such as linearised ones. That offset is kept."""
+    """Move what a method stated, which may be linearised, as the model's own output has moved."""
     if np.array_equal(stated, before, equal_nan=True):
         return after
     link = Link(scale, np.array(True))
