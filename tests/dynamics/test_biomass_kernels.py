@@ -71,14 +71,15 @@ def test_without_surveys_the_scores_are_the_process_errors():
 
 
 class Small:
-    """An index in every year but the first, and one absolute estimate."""
+    """An index in every year but the first, and one absolute estimate, at various times of year."""
 
     def __init__(self, catch_sd):
         self.sd, self.step = catch_sd, 2 if catch_sd else 1
         self.catch, self.size = np.linspace(10, 25, YEARS - 1), self.step * (YEARS - 1) + 1
         self.logs = np.log([60, 0.9, 0.85, 0.6, 0.7, 0.5, 0.45])
+        self.times = np.array([0.25, 0, 0.8, 1, 0.5, 0.1, 0])
         places = np.array([[3 * self.step, 0, -1, -1], *([t * self.step, 0, 5, 6] for t in range(1, YEARS))])
-        data = (np.zeros(self.size), self.logs, np.full(YEARS, 0.01), places)
+        data = (np.zeros(self.size), self.logs, np.full(YEARS, 0.01), places, self.times)
         self.problem = (self.catch, catch_sd, *data, np.zeros((7, 1, 4)), np.ones((7, 2)))
 
     def joint(self, theta, u, exact):
@@ -92,11 +93,12 @@ class Small:
         x, errors = u[:: self.step], u[1::2] if self.sd else np.zeros(0)
         catch = self.catch * (np.exp(self.sd * errors) if self.sd else 1)
         expected = np.r_[np.log(initial), next_state(x[:-1], catch / k, r, m)]
+        seen = np.interp(np.r_[3, 1:YEARS] + self.times, np.arange(YEARS), x)
         return -(
             norm.logpdf(x, expected, variance**0.5).sum()
             + norm.logpdf(errors).sum()
-            + norm.logpdf(self.logs[0], np.log(k) + x[3], 0.1)
-            + norm.logpdf(self.logs[1:], np.log(q * k) + x[1:], (0.01 + extra) ** 0.5).sum()
+            + norm.logpdf(self.logs[0], np.log(k) + seen[0], 0.1)
+            + norm.logpdf(self.logs[1:], np.log(q * k) + seen[1:], (0.01 + extra) ** 0.5).sum()
         )
 
 

@@ -19,7 +19,7 @@ _LOG_TWO_PI = math.log(2 * math.pi)
 
 
 class Problem(NamedTuple):
-    """One data set. A datum measures its year's x plus up to two entries of theta."""
+    """One data set. A datum measures x at its time of year, plus up to two entries of theta."""
 
     catch: Array
     catch_sd: float
@@ -27,6 +27,7 @@ class Problem(NamedTuple):
     logs: Array  # of the data
     variances: Array  # their known part
     places: NDArray[np.int64]  # datum: its state, then its K, q and extra variance in theta, or -1
+    times: Array  # datum: how far it lies on the straight line from its year's x to the next
     penalty: Array  # parameter, piece, power: cubics in the distance from `knots`, as in SciPy's PPoly
     knots: Array  # parameter: the first, and their spacing
 
@@ -41,7 +42,7 @@ def _penalty(theta: Array, i: int, penalty: Array, knots: Array) -> tuple[float,
 
 @inlined
 def _datum(theta: Array, natural: Array, i: int, places: NDArray[np.int64]) -> tuple[float, float]:
-    """What theta adds to its mean and to its variance."""
+    """Give what theta adds to a datum's mean and to its variance."""
     size, q, extra = places[i, 1], places[i, 2], places[i, 3]
     mean = (theta[size] if size >= 0 else 0.0) + (theta[q] if q >= 0 else 0.0)
     return mean, natural[extra] if extra >= 0 else 0.0
@@ -49,8 +50,8 @@ def _datum(theta: Array, natural: Array, i: int, places: NDArray[np.int64]) -> t
 
 @kernel
 def joint(theta: Array, u: Array, exact: bool, problem: tuple[Any, ...]) -> tuple[float, Array, Array]:
-    """Its value, its gradient in the states, and the band of its Hessian."""
-    catch, sd, centres, logs, variances, places, penalty, knots = problem
+    """Give the negative log density, its gradient in the states, and the band of its Hessian."""
+    catch, sd, centres, logs, variances, places, times, penalty, knots = problem
     natural, step = np.exp(theta), 2 if sd > 0 else 1
     gradient, band, v = np.zeros(len(u)), np.zeros((len(u), step + 1)), natural[PROCESS]
     error = u[0] - theta[INITIAL] - centres[0]
@@ -77,11 +78,15 @@ def joint(theta: Array, u: Array, exact: bool, problem: tuple[Any, ...]) -> tupl
             band[i + 1, 1] = -f_e / v
     for n in range(len(logs)):
         mean, extra = _datum(theta, natural, n, places)
-        i, variance = places[n, 0], variances[n] + extra
-        error = u[i] + mean - logs[n]
+        i, late, variance = places[n, 0], times[n], variances[n] + extra
+        j, early = i + step if late else i, 1 - late
+        error = early * u[i] + late * u[j] + mean - logs[n]
         twice += error**2 / variance + math.log(variance) + _LOG_TWO_PI
-        gradient[i] += error / variance
-        band[i, 0] += 1 / variance
+        gradient[i] += early * error / variance
+        gradient[j] += late * error / variance
+        band[i, 0] += early**2 / variance
+        band[i, step] += early * late / variance
+        band[j, 0] += late**2 / variance
     for p in range(len(theta)):
         twice += 2 * _penalty(theta, p, penalty, knots)[0]
     return twice / 2, gradient, band
@@ -89,8 +94,8 @@ def joint(theta: Array, u: Array, exact: bool, problem: tuple[Any, ...]) -> tupl
 
 @kernel
 def slopes(theta: Array, u: Array, inverse: Array, problem: tuple[Any, ...]) -> tuple[Array, Array, Array]:
-    """With t = trace(S H) / 2: d(f + t)/d theta, dt/du, and d2f/du d theta."""
-    catch, sd, centres, logs, variances, places, penalty, knots = problem
+    """Give d(f + t)/d theta, dt/du and d2f/du d theta, where t = trace(S H) / 2."""
+    catch, sd, centres, logs, variances, places, times, penalty, knots = problem
     natural, step = np.exp(theta), 2 if sd > 0 else 1
     by_theta, by_u, cross = np.zeros(len(theta)), np.zeros(len(u)), np.zeros((len(u), len(theta)))
     v, error = natural[PROCESS], u[0] - theta[INITIAL] - centres[0]
@@ -142,15 +147,21 @@ def slopes(theta: Array, u: Array, inverse: Array, problem: tuple[Any, ...]) -> 
             cross[j, p - 1] -= f_p / v
     for n in range(len(logs)):
         mean, extra = _datum(theta, natural, n, places)
-        i, variance = places[n, 0], variances[n] + extra
-        error = u[i] + mean - logs[n]
+        i, late, variance = places[n, 0], times[n], variances[n] + extra
+        j, early = i + step if late else i, 1 - late
+        error = early * u[i] + late * u[j] + mean - logs[n]
         for p in (places[n, 1], places[n, 2]):
             if p >= 0:
                 by_theta[p] += error / variance
-                cross[i, p] += 1 / variance
+                cross[i, p] += early / variance
+                cross[j, p] += late / variance
         if places[n, 3] >= 0:
-            by_theta[places[n, 3]] += extra / variance * (1 - (error**2 + inverse[i, 0]) / variance) / 2
-            cross[i, places[n, 3]] -= extra * error / variance**2
+            spread = inverse[i, 0]
+            if late:
+                spread = early**2 * spread + 2 * early * late * inverse[i, step] + late**2 * inverse[j, 0]
+            by_theta[places[n, 3]] += extra / variance * (1 - (error**2 + spread) / variance) / 2
+            cross[i, places[n, 3]] -= early * extra * error / variance**2
+            cross[j, places[n, 3]] -= late * extra * error / variance**2
     for p in range(len(theta)):
         by_theta[p] += _penalty(theta, p, penalty, knots)[1]
     return by_theta, by_u, cross

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_whales.arrays import Array, Integers
-from bayes_whales.inputs.biomass.settings import PARAMETERS, BiomassSettings
+from bayes_whales.inputs.biomass.settings import PARAMETERS, BiomassSettings, IndexUse
 from bayes_whales.inputs.series.data import Survey, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
@@ -49,8 +49,11 @@ def read_biomass(file: ModelFile) -> BiomassInputs:
     names = [index.name for index in data.indices]
     for name in settings.indices.keys() - names:
         raise file.error(("indices", name), f"there is no index {quoted(name)}; {suggest(name, names)}")
-    used = [i for i in data.indices if i.name not in settings.indices or settings.indices[i.name].use]
-    last = years[-1] + 1 if settings.last_year is None else settings.last_year
+    choices = {name: settings.indices.get(name, IndexUse()) for name in names}
+    used = [_timed(index, choices[index.name].time) for index in data.indices if choices[index.name].use]
+    last = settings.last_survey_year or settings.last_year or years[-1] + 1
+    if last > years[-1] + 1:
+        raise file.error("last_survey_year", f"can be at most {years[-1] + 1}, the year after the last catch")
     indices = tuple(filter(None, (_within(index, years[0], last) for index in used)))
     abundance = data.abundance and _within(data.abundance, years[0], last)
     if abundance and np.isnan(abundance.cv).any():
@@ -83,10 +86,14 @@ def _chosen_years(file: ModelFile, settings: BiomassSettings, years: Integers) -
     return kept
 
 
+def _timed(survey: Survey, time: float | None) -> Survey:
+    return survey if time is None else replace(survey, times=np.full(len(survey.years), time))
+
+
 def _within(survey: Survey, first: int, last: int) -> Survey | None:
     kept = (survey.years >= first) & (survey.years <= last)
     cut = replace(survey, years=survey.years[kept], estimate=survey.estimate[kept], cv=survey.cv[kept])
-    return cut if kept.any() else None
+    return replace(cut, times=None if survey.times is None else survey.times[kept]) if kept.any() else None
 
 
 def _groups(

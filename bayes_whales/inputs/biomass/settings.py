@@ -11,9 +11,10 @@ PARAMETERS = ("K", "r", "shape", "initial_depletion", "process_variance", "q", "
 
 
 class IndexUse(Section):
-    """Whether one index is fitted."""
+    """Whether one index is fitted, and when in the year it is taken."""
 
     use: bool = True
+    time: float | None = Field(default=None, ge=0, le=1)  # replaces any that its table gives
 
 
 class BiomassSettings(StockSettings):
@@ -23,6 +24,7 @@ class BiomassSettings(StockSettings):
     unit: str = ""  # of the catches
     first_year: int | None = None
     last_year: int | None = None
+    last_survey_year: int | None = None  # by default `last_year`, or the year after the last catch
     min_index_sd: float = Field(default=0.05, ge=0, le=2)
     missing_index_se: float = Field(default=0.3, ge=0, le=2)
     catch_cv: float = Field(default=0.0, ge=0, le=1)

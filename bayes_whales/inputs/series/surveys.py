@@ -27,6 +27,7 @@ class Survey:
     estimate: Array
     cv: Array  # NaN throughout an index that states no errors
     missing: int = 0  # rows that had no estimate, and are left out
+    times: Array | None = None  # as fractions of the year, if they are known
 
     @property
     def log_sd(self) -> Array:

@@ -26,20 +26,24 @@ def innovations(stock: BiomassSetup, params: Values) -> pd.DataFrame:
     if stock.catch_sd:
         ahead -= by_catch * middle[outputs.CATCH_ERROR][0]
 
-    beliefs = np.array([*stock.beliefs.values()]).reshape(-1, 3)
-    positions = np.r_[seen.positions, beliefs[:, 0]]
-    implied = np.r_[np.log(stock.data) - seen.log_scale(middle)[0], beliefs[:, 1]]
-    noise = np.r_[seen.variance(middle)[0], beliefs[:, 2]]
+    dated = np.array([*stock.depletion_priors.values()]).reshape(-1, 3)
+    positions = np.r_[seen.positions, dated[:, 0]]
+    implied = np.r_[np.log(stock.data) - seen.log_scale(middle)[0], dated[:, 1]]
+    noise = np.r_[seen.variance(middle)[0], dated[:, 2]]
+    times = np.r_[seen.times, np.zeros(len(dated))]
     residuals, process = np.empty(len(implied)), middle["process_variance"][0]
+    ahead, slope, by_catch = (np.append(each, 0) for each in (ahead, slope, by_catch))
     mean, variance = np.log(middle["initial_depletion"][0]), process
     for t in range(len(path)):
-        if t:
-            mean = ahead[t - 1] + slope[t - 1] * (mean - path[t - 1])
-            variance = slope[t - 1] ** 2 * variance + by_catch[t - 1] ** 2 + process
-        for i in np.flatnonzero(positions == t):
-            error, total = implied[i] - mean, variance + noise[i]
-            residuals[i] = error / np.sqrt(total)
-            mean, variance = mean + error * variance / total, variance * noise[i] / total
+        # The filter follows this year's state and the next together, since a survey lies between them.
+        pair, loading = np.array([mean, ahead[t] + slope[t] * (mean - path[t])]), np.array([1, slope[t]])
+        covariance = variance * np.outer(loading, loading) + np.diag([0, by_catch[t] ** 2 + process])
+        for i in sorted(np.flatnonzero(positions == t), key=times.__getitem__):
+            sees = np.array([1 - times[i], times[i]])
+            error, total = implied[i] - sees @ pair, sees @ covariance @ sees + noise[i]
+            residuals[i], gain = error / np.sqrt(total), covariance @ sees / total
+            pair, covariance = pair + gain * error, covariance - total * np.outer(gain, gain)
+        mean, variance = pair[1], covariance[1, 1]
     columns = {"index": seen.names, "year": seen.years, "age": np.nan}
     return pd.DataFrame(columns | {"residual": residuals[: len(seen.years)]})
 
@@ -83,7 +87,7 @@ def remedy(stock: BiomassSetup, check: str, index: str) -> str | None:
     if check == "scatter" and len(stock.seen.variance_names) < len(stock.inputs.indices):
         return "Give each index its own extra variance: --set shared_variance=false."
     if check == "runs" and len(set(stock.seen.names)) > 1:
-        return f"""See what the others say without it: --set 'indices={{"{index}"={{use=false}}}}'."""
+        return f"""See what the others say without it: --set 'indices."{index}".use=false'."""
     return None
 
 

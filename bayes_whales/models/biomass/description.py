@@ -39,7 +39,10 @@ def _data(stock: BiomassSetup) -> Rows:
     for name in dict.fromkeys(seen.names):
         years, sd = seen.years[seen.names == name], np.sqrt(np.log1p(seen.cv[seen.names == name] ** 2))
         errors = "no SEs" if np.isnan(sd).all() else f"log SEs of {np.nanmin(sd):.2g} to {np.nanmax(sd):.2g}"
-        rows.append((str(name), f"{counted(len(years), 'value')}, {years.min()}-{years.max()}, {errors}"))
+        ends = dict.fromkeys(f"{time:.2g}" for time in np.sort(seen.times[seen.names == name])[[0, -1]])
+        when = f"at {' to '.join(ends)} of the year" if ends.keys() != {"0"} else "at the start of the year"
+        text = f"{counted(len(years), 'value')}, {years.min()}-{years.max()}, {when}, {errors}"
+        rows.append((str(name), text))
     return rows
 
 
@@ -51,7 +54,7 @@ def _priors(stock: BiomassSetup) -> Rows:
     stated = stock.inputs.settings.priors
     return [
         (name, texts[name] + ("" if name in stated else " (the default)"))
-        for name in (*stock.inputs_named, *stock.beliefs)
+        for name in (*stock.inputs_named, *stock.depletion_priors)
     ]
 
 

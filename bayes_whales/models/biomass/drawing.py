@@ -37,7 +37,9 @@ def complete(stock: BiomassSetup, inputs: Values) -> tuple[Values, Mask]:
             np.log(params["initial_depletion"]) + errors[:, 0], catch, r, shape, errors[:, 1:]
         )
         admitted = (carried_over(states[:, :-1], catch, r[:, None], shape[:, None]) > CRASH).all(axis=1)
-    misfit = sum((states[:, at] - mean) ** 2 / variance for at, mean, variance in stock.beliefs.values())
+    misfit = sum(
+        (states[:, at] - mean) ** 2 / variance for at, mean, variance in stock.depletion_priors.values()
+    )
     admitted &= inputs[_LEVEL] <= np.exp(-misfit / 2)
     return take(params | {STATES: states}, admitted), admitted
 
@@ -45,7 +47,7 @@ def complete(stock: BiomassSetup, inputs: Values) -> tuple[Values, Mask]:
 def simulate(stock: BiomassSetup, params: Values, rngs: Generators, about: Array | None = None) -> Values:
     """Survey errors about the path that the draw holds, or `about` other values."""
     seen = stock.seen
-    logs = seen.log_scale(params) + params[STATES][:, seen.positions] if about is None else np.log(about)
+    logs = seen.log_scale(params) + seen.at(params[STATES]) if about is None else np.log(about)
     return seen.as_data(np.exp(logs + np.sqrt(seen.variance(params)) * _normal(rngs, len(seen.years))))
 
 
@@ -64,7 +66,7 @@ def bootstrap_inputs(
     sd[:: estimator.step] = np.sqrt(params["process_variance"])
     if stock.catch_sd:
         errors[1::2] = params[CATCH_ERROR]
-    for at, mean, variance in stock.beliefs.values():
+    for at, mean, variance in stock.depletion_priors.values():
         errors, sd = np.r_[errors, params[STATES][0, at] - mean], np.r_[sd, variance**0.5]
     centres = errors + sd * _normal(rngs, len(errors))
 
@@ -91,7 +93,7 @@ def mca_inputs(stock: BiomassSetup, best: Values, rngs: Generators) -> tuple[Val
     if stock.catch_sd:
         held[CATCH_ERROR] = _normal(rngs, len(stock.catch))
     variances = np.r_[
-        np.repeat(best["process_variance"], len(stock.years)), [b[2] for b in stock.beliefs.values()]
+        np.repeat(best["process_variance"], len(stock.years)), [b[2] for b in stock.depletion_priors.values()]
     ]
     return data, held | {CENTRES: np.sqrt(variances) * _normal(rngs, len(variances))}
 

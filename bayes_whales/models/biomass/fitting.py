@@ -146,19 +146,21 @@ class Estimator:
         if CATCH_ERROR in held:
             catch, sd = stock.true_catch(held)[0], 0.0
         step = 2 if sd else 1
-        beliefs = np.array([*stock.beliefs.values()]).reshape(-1, 3)
-        places = np.full((len(data) + len(beliefs), 4), -1)
-        places[:, 0] = step * np.r_[seen.positions, beliefs[:, 0]]
+        dated = np.array([*stock.depletion_priors.values()]).reshape(-1, 3)
+        places = np.full((len(data) + len(dated), 4), -1)
+        places[:, 0] = step * np.r_[seen.positions, dated[:, 0]]
         places[: len(data), 1] = joint.K
         places[seen.absolute : len(data), 2] = joint.PROCESS + 1 + seen.q_of
         places[seen.absolute : len(data), 3] = joint.PROCESS + 1 + len(seen.q_names) + seen.variance_of
         knots = self.knots.copy()
         knots[:, 0] += held.get(SHIFTS, 0)
         states = step * len(catch) + 1
-        centres = np.array(held.get(CENTRES, np.zeros(states + len(beliefs))))
-        logs = np.r_[np.log(data), beliefs[:, 1] + centres[states:]]
-        variances = np.r_[seen.known_variance, beliefs[:, 2]]
-        return _Model(tuple(joint.Problem(catch, sd, centres, logs, variances, places, self.penalty, knots)))
+        centres = np.array(held.get(CENTRES, np.zeros(states + len(dated))))
+        logs = np.r_[np.log(data), dated[:, 1] + centres[states:]]
+        variances = np.r_[seen.known_variance, dated[:, 2]]
+        times = np.r_[seen.times, np.zeros(len(dated))]
+        problem = joint.Problem(catch, sd, centres, logs, variances, places, times, self.penalty, knots)
+        return _Model(tuple(problem))
 
     def _from_afar(
         self, model: _Model, data: Array, step: int, lower: Array, upper: Array

@@ -83,6 +83,6 @@ def history(params: Named, catch: Any, seen: Observations, xp: Any = np) -> Name
         "relative_harvest_by_year": taken / biomass / points["hmsy"][..., None],
         "catch": taken,
         "process_error": states - expected_states(states, catch / size, *dynamics, xp),
-        "fitted": xp.exp(seen.log_scale(params, xp) + states[..., seen.positions]),
+        "fitted": xp.exp(seen.log_scale(params, xp) + seen.at(states)),
         "fitted_sd": xp.sqrt(seen.variance(params, xp)),
     }

@@ -83,8 +83,12 @@ class BiomassSetup(Stock):
     def true_catch(self, params: Values) -> Array:
         return outputs.true_catch(params, self.catch[None], self.catch_sd)
 
-    @cached_property
+    @property
     def beliefs(self) -> dict[str, tuple[int, float, float]]:
+        return self.depletion_priors
+
+    @cached_property
+    def depletion_priors(self) -> dict[str, tuple[int, float, float]]:
         """Each prior on a year's depletion, as an observation of its state: position, mean and variance."""
         return {
             name: (year - self.years[0], math.log(prior.median), math.log(ratio) ** 2)
@@ -96,16 +100,15 @@ class BiomassSetup(Stock):
     @cached_property
     def smoother(self) -> Array:
         """From the first year's expected state and each observation's, to a rough path: a random walk's."""
-        picks = np.eye(len(self.years))[np.r_[0, self.seen.positions]]
+        states = np.eye(len(self.years))
+        picks = np.vstack([states[0], self.seen.at(states).T])
         return self._smoothed(picks, np.r_[0, self.seen.known_variance])
 
     @cached_property
     def levels(self) -> Array:
         """From the logs of the index values to each log(q K), if the path is a random walk of mean zero."""
         seen, years = self.seen, len(self.years)
-        picks = np.hstack(
-            [np.eye(years)[seen.positions[seen.absolute :]], np.eye(len(seen.q_names))[seen.q_of]]
-        )
+        picks = np.hstack([seen.at(np.eye(years)).T[seen.absolute :], np.eye(len(seen.q_names))[seen.q_of]])
         picks = np.vstack([picks, np.r_[picks[:, :years].mean(axis=0), np.zeros(len(seen.q_names))]])
         return self._smoothed(picks, np.r_[seen.known_variance[seen.absolute :], 0])[years:, :-1]
 

@@ -94,7 +94,7 @@ class Biomass(
         found = {quantity.name: found[quantity.name] for quantity in self.quantities}
         if detail:
             found |= outputs.history(params, catch, self.seen)
-            found |= {name: np.exp(params[STATES][:, belief[0]]) for name, belief in self.beliefs.items()}
+            found |= {name: np.exp(params[STATES][:, at]) for name, (at, *_) in self.depletion_priors.items()}
         return found
 
     def simulate(self, params: Values, rngs: Generators) -> Values:
