@@ -16,7 +16,7 @@ from timing import best_of
 
 import bayes_whales as bw
 from bayes_whales.inputs.whales.settings import BIOLOGY
-from bayes_whales.methods.posterior.terms import on_sampled_scales
+from bayes_whales.methods.posterior.reading import on_sampled_scales
 
 POINTS = 200
 STEEPNESS = np.log(19) / 0.5

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from math import prod
@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Literal
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.limits import check_memory
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.running.forking import side_by_side
 from bayes_whales.methods.running.interrupts import safe_interrupts
 from bayes_whales.methods.running.parallel import single_threaded_blas
+from bayes_whales.methods.running.workers import side_by_side
 from bayes_whales.methods.stamp import stamp
 from bayes_whales.models.protocol import HasResiduals, Perturbable, Smooth, Stock, Surveyed, Weighable
 
@@ -210,7 +210,7 @@ METHODS = {info.name: info for info in _METHODS}
 
 
 def method_info(name: str) -> MethodInfo:
-    """What a method is. One with an interval from the data takes the ending `-cal`, `-hind`, or both."""
+    """Look up a method. One with an interval from the data takes the ending `-cal`, `-hind`, or both."""
     if name in METHODS:
         return METHODS[name]
     if name.removesuffix(HINDSIGHT).removesuffix(CALIBRATED) not in METHODS:
@@ -245,12 +245,12 @@ def method_info(name: str) -> MethodInfo:
 
 
 def base_of(name: str) -> str:
-    """A method's name without its last ending, if it has one."""
+    """Take the last ending off a method's name, if it has one."""
     return name.removesuffix(HINDSIGHT if name.endswith(HINDSIGHT) else CALIBRATED)
 
 
 def suitable_methods(stock: Stock) -> list[str]:
-    """The methods that can run on this stock, without their endings."""
+    """List the names of the methods that can run on `stock`, without their endings."""
     return [name for name in METHODS if _objection(stock, name) is None]
 
 
@@ -280,16 +280,21 @@ def run_method(stock: Stock, name: str, options: Options | None = None) -> DataT
     return stamp(tree, options)
 
 
-def compile_for(stock: Stock, names: Iterable[str], options: Options) -> None:
-    """Numba compiles on one core, so a first run shares out the kernels that the fits will need."""
-    fitting = any(method_info(name).kind not in ("prior", "posterior") for name in names)
-    if fitting and (calls := stock.compilations()):
+def compile_for(stock: Stock, names: Sequence[str], options: Options) -> None:
+    """Share out among the cores whatever kernels the methods still lack, since Numba compiles on one."""
+    calls: list[Callable[[], object]] = []
+    sampling = options.model is None and any(base_of(base_of(name)) == "nuts" for name in names)
+    if sampling and (density := stock.density()):
+        calls += density.compilations()
+    if any(method_info(name).kind not in ("prior", "posterior") for name in names):
+        calls += stock.compilations()
+    if calls:
         with safe_interrupts():
             side_by_side(calls, options.jobs, options.task("compiling, the first time only", None))
 
 
 def _check_memory(stock: Stock, options: Options) -> None:
-    """Roughly: eight bytes a number, and a few copies of each while they are joined and sorted."""
+    """Refuse too many draws, at eight bytes a number and a few copies while they are joined and sorted."""
     if options.proposals:
         check_memory(options.proposals, 48, "--proposals")
     if options.draws:

@@ -17,7 +17,7 @@ _OLD_NOTES = ("the posterior of an edited PyMC model", "Sampled outside bayes-wh
 
 @dataclass(frozen=True)
 class Edits:
-    """True if any edit is known. It is kept in the tree's attributes, and so survives saving."""
+    """The record of a model's edits, which is true if any is known, and is saved with the tree."""
 
     changes: tuple[str, ...] = ()  # every one, in words
     dynamics: tuple[str, ...] = ()  # those that the stock cannot follow from the draws of its parameters
@@ -36,6 +36,7 @@ class Edits:
 
 
 def edits_of(tree: DataTree) -> Edits:
+    """Read the record of edits from a result."""
     if "edits" not in tree.attrs:
         return Edits(complete=not any(note in tree.attrs.get("notes", "") for note in _OLD_NOTES))
     record = json.loads(tree.attrs["edits"])
@@ -43,11 +44,12 @@ def edits_of(tree: DataTree) -> Edits:
 
 
 def follows_the_stock(tree: DataTree) -> bool:
-    """Whether the stock's own equations may be run on the draws: for a status, a projection or advice."""
+    """Tell whether the stock's own equations may be run on the draws, for a projection or advice."""
     return not edits_of(tree).dynamics
 
 
 def require_own_dynamics(tree: DataTree) -> None:
+    """Refuse a result whose draws do not follow the stock's own equations."""
     if changes := edits_of(tree).dynamics:
         raise InputError(
             f"{tree.attrs['method']} comes from an edited PyMC model ({'; '.join(changes)}). A projection or "
@@ -56,7 +58,7 @@ def require_own_dynamics(tree: DataTree) -> None:
 
 
 def require_no_edits(tree: DataTree, wanted: str, name: str) -> None:
-    """For what is worked out afresh from the model file, whatever the draws."""
+    """Refuse an edited model's result, where what is `wanted` comes afresh from the model file."""
     edits = edits_of(tree)
     if edits or not edits.complete:
         found = f"an edited PyMC model ({edits})" if edits else "a PyMC model that may have been edited"

@@ -14,7 +14,7 @@ _REMEDY = "Sample again with more chains, draws and tuning."
 
 
 def adopt(stock: Stock, name: str, tree: DataTree, options: Options) -> DataTree:
-    """The tree as a result under this name. The one passed in is not changed."""
+    """Make a tree into a result under this name, leaving the one passed in unchanged."""
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"each tree needs a name that is text, not {name!r}")
     if not isinstance(tree, DataTree) or "posterior" not in tree.children:
@@ -33,10 +33,8 @@ def adopt(stock: Stock, name: str, tree: DataTree, options: Options) -> DataTree
 
 
 def _from_chains(stock: Stock, name: str, tree: DataTree, options: Options) -> DataTree:
-    # These import PyMC, which our own trees can do without.
-    from bayes_whales.methods.posterior.nuts import TOLERATED_DIVERGENCES
-    from bayes_whales.methods.posterior.reading import Sampled, read
-    from bayes_whales.methods.posterior.sampling import convergence
+    from bayes_whales.methods.posterior.reading import Sampled, read  # which imports PyMC
+    from bayes_whales.methods.posterior.sampling import TOLERATED_DIVERGENCES, convergence
 
     posterior = tree["posterior"].to_dataset()
     if not set(SAMPLE_DIMS) <= set(posterior.dims):
@@ -52,7 +50,7 @@ def _from_chains(stock: Stock, name: str, tree: DataTree, options: Options) -> D
     diagnostics, faults = convergence(
         {each.name: reading.outputs[each.name] for each in stock.quantities}, chains
     )
-    problems = [f"{fault} {_REMEDY}" for fault in faults] + reading.problems
+    problems = [*(f"{fault} {_REMEDY}" for fault in faults), *reading.problems]
     if (diverging := stats.get("diverging")) is not None:
         diagnostics |= {"divergences": int(diverging.sum()), "divergent_share": float(diverging.mean())}
         if diverging.mean() >= TOLERATED_DIVERGENCES:
@@ -82,7 +80,7 @@ def _from_chains(stock: Stock, name: str, tree: DataTree, options: Options) -> D
 
 
 def _values(tree: DataTree, group: str) -> Values:
-    """The numbers in a group. Variables on a sampler's own scales, whose names end in __, are left out."""
+    """Read the numbers in a group, except those on a sampler's own scales, whose names end in __."""
     if group not in tree.children:
         return {}
     data = tree[group].to_dataset().transpose(*SAMPLE_DIMS, ..., missing_dims="ignore")

@@ -15,9 +15,9 @@ LEAST_DRAWS = 100
 
 
 def power_scaling(stock: Stock, tree: xr.DataTree) -> pd.DataFrame | None:
-    """By quantity: its sensitivity to all the priors and to the likelihood, and the priors that move it.
+    """Give each quantity's sensitivity to the priors and the likelihood, and the priors that move it.
 
-    None if the result has no likelihood to compare with, or too few draws.
+    Return None if the result has no likelihood to compare with, or too few draws.
     """
     log_likelihood = _log_likelihood(stock, tree)
     if log_likelihood is None or len(log_likelihood) < LEAST_DRAWS:
@@ -53,7 +53,7 @@ def _log_likelihood(stock: Stock, tree: xr.DataTree) -> Array | None:
 
 
 def _log_priors(stock: Stock, tree: xr.DataTree) -> dict[str, Array]:
-    """Those that are not flat."""
+    """Give the log density at each draw of every prior that is not flat."""
     priors = dict(stock.priors)
     if tree.attrs["method"] == "synthesis":
         premodel = read_premodel(stock)
@@ -68,7 +68,7 @@ def _log_priors(stock: Stock, tree: xr.DataTree) -> dict[str, Array]:
 
 
 def _sensitivity(draws: dict[str, Array], log_density: Array) -> pd.Series:
-    """To raising one component of the posterior to a power near one."""
+    """Measure each quantity's response to raising one factor of the posterior to a power near one."""
     if np.ptp(log_density) < 1e-9:
         return pd.Series(0.0, index=list(draws))
     # ArviZ cannot fit a tail to ties, which a prior on whole numbers is full of.

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_whales as bw
 from bayes_whales.methods.edits import edits_of
-from bayes_whales.methods.posterior.terms import log_density_terms
+from bayes_whales.methods.posterior.reading import log_density_terms
 from bayes_whales.methods.tree import draws_of, params_of, problems_of
 from bayes_whales.models.values import take
 

@@ -3,7 +3,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import signal, stats
 
 import bayes_whales as bw
 from bayes_whales.methods.edits import edits_of
@@ -59,6 +59,28 @@ def test_other_data_are_sampled_without_compiling_again(stock, monkeypatch):
     np.testing.assert_allclose(exact(2 * SAMPLE).cdf(quantiles(tree, "variance")), LEVELS, atol=0.025)
 
 
+def test_a_compiled_function_serves_only_the_same_computation():
+    def density(build):
+        with pm.Model() as model:
+            build(pm.Flat("a"), pm.Flat("b"))
+        return flat_model.FlatModel(model).log_density(np.array([1.0, 3.0]))[0]
+
+    def closing_over(sd):
+        def logp(value, a):
+            return -(((value - a) / sd) ** 2).sum()
+
+        return lambda a, b: pm.CustomDist("x", a, logp=logp, observed=5.0)
+
+    assert [density(closing_over(sd)) for sd in (1.0, 2.0)] == [-16, -4]
+    sd = np.array([4.0, 4.0])
+    assert density(closing_over(sd)) == -2
+    sd /= 2
+    assert density(closing_over(sd)) == -8
+    # The same operations, wired otherwise.
+    assert density(lambda a, b: pm.Potential("p", (a - b) * a)) == -2
+    assert density(lambda a, b: pm.Potential("p", (a - b) * b)) == -6
+
+
 def test_an_edited_model_is_the_one_sampled(stock):
     with stock.pymc_model() as model:
         sd = pm.Deterministic("sd", pm.math.sqrt(model["variance"]))
@@ -95,6 +117,17 @@ def test_convergence_overlooks_constants_but_not_a_stray_chain():
     assert convergence({"good": good} | gaps, 4)[1] == []
     assert "for stray" in convergence({"good": good, "stray": good + (np.arange(4_000) < 1_000)}, 4)[1][0]
     assert convergence({"fixed": gaps["fixed"]}, 4)[1] == ["The chains never moved."]
+
+
+def test_the_worst_of_many_r_hats_is_set_against_chance():
+    noise = np.random.default_rng(0).normal(size=(1_600, 300))
+    sound = signal.lfilter([1], [1, 0.6], noise, axis=0)  # each draw overshoots, as those of NUTS do
+    measures, faults = convergence({"states": sound}, 4)
+    assert measures["r_hat"] > 1.01 and not faults
+    first = np.arange(1_600) < 400
+    for stray in (noise[:, 0] + 0.45 * first, noise[:, 0] * (1 + 0.65 * first)):
+        measures, faults = convergence({"states": sound[:, 1:50], "stray": stray}, 4)
+        assert measures["r_hat"] < 1.05 and "disagree" in faults[0] and "for stray" in faults[0]
 
 
 def test_nuts_agrees_with_sir_on_the_bowhead():

@@ -28,7 +28,7 @@ COLUMNS = 18
 def guide(
     given: Array, rough: Array, weight: Array, pull: Array, catch: Array, inputs: Array
 ) -> tuple[Array, Array]:
-    """The states, with the log Jacobian appended, and a tape for `guide_gradient`.
+    """Give the states, with the log Jacobian appended, and a tape for `guide_gradient`.
 
     `inputs` holds r, m, the first year's expected state, v, and a flag: if it is set, the states are `given`
     and their scores are returned.
@@ -67,7 +67,7 @@ def guide(
 def guide_gradient(
     cotangent: Array, tape: Array, rough: Array, inputs: Array
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """With respect to each argument of `guide`, from scores to states: its two loops, each in reverse."""
+    """Give the gradient in each argument of `guide`, from scores to states, by reversing its two loops."""
     years, v = len(tape), inputs[3]
     d_score, d_rough, d_weight, d_pull = np.empty(years), np.zeros(years), np.zeros(years), np.empty(years)
     d_share, d_catch, d_inputs = np.empty(years), np.empty(years - 1), np.zeros(len(inputs))
@@ -104,3 +104,10 @@ def guide_gradient(
             d_inputs[0] += d_offset * row[ROUGH + 2] + d_slope * row[ROUGH_SECOND + 2]
             d_inputs[1] += d_offset * row[ROUGH + 3] + d_slope * row[ROUGH_SECOND + 3]
     return d_score, d_rough, d_weight, d_pull, d_catch, d_inputs
+
+
+@kernel
+def guide_pullback(*arrays: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """Call `guide_gradient` as PyTensor would: with the cotangent, and `guide`'s outputs and inputs."""
+    cotangent, _, tape, _, rough, _, _, _, inputs = arrays
+    return guide_gradient(cotangent, tape, rough, inputs)

@@ -6,8 +6,10 @@ twenty seconds to build around a large kernel. PyTensor's own function, called h
 
 import hashlib
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -19,32 +21,51 @@ import xarray as xr
 from pymc.backends.arviz import coords_and_dims_for_inferencedata, dict_to_dataset
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import compile, join_nonshared_inputs, rewrite_pregrad
-from pytensor.compile import get_mode
-from pytensor.graph import Constant, ancestors
+from pytensor.compile import SharedVariable, get_mode
+from pytensor.graph import Constant, ancestors, clone_replace
+from pytensor.graph.basic import equal_computations
 
 from bayes_whales.methods.running.parallel import map_blocks
-from bayes_whales.models.protocol import Array, Stock
+from bayes_whales.models.protocol import Array
 
 KEPT = 8
 _BLOCK = 500
 # In PyTensor 3.4.1 that rewrite can close a cycle where a vector is indexed twice, and compiling hangs.
 _MODE = get_mode("NUMBA").excluding("fuse_indexed_into_elemwise")
+_KNOWN_OPS = ("pytensor.", "pymc.", "bayes_whales.")  # others may hold what their equality overlooks
 
-_functions: dict[str, Any] = {}
+
+@dataclass(frozen=True, eq=False)
+class _Graph:
+    """A computation, before anything has been rewritten or compiled."""
+
+    outputs: list[Any]
+    inputs: list[Any]  # the model's value variables, and then every shared variable that the outputs read
+    key: str | None  # what it is for, with the shapes and the constants; None if it can match no other
+
+    def same_as(self, other: "_Graph") -> bool:
+        """Tell whether the same operations are wired in the same way, whatever the shared values."""
+        return (
+            self.key is not None
+            and self.key == other.key
+            and equal_computations(self.outputs, other.outputs, self.inputs, other.inputs)
+        )
+
+
+_compiled: deque[tuple[_Graph, Any]] = deque(maxlen=KEPT)
 _lock = threading.Lock()
 
 
 class FlatModel:
-    """Models of one `stock` share their compiled functions if they differ only in their `pm.Data`."""
+    """A model's log density and variables. Models that differ only in their `pm.Data` are compiled once."""
 
-    def __init__(self, model: pm.Model, stock: Stock | None) -> None:
+    def __init__(self, model: pm.Model) -> None:
         self.model = model
-        self._key = None if stock is None else _fingerprint(stock, model)
         self._example = model.initial_point(random_seed=0)
         self.size = sum(value.size for value in self._example.values())
 
     def initial_point(self, seed: int) -> Array:
-        """PyMC's, jittered; or, where the data rule that out, a draw from the prior if it has any."""
+        """Jitter PyMC's initial point or, where the data rule that out, draw from the prior."""
         with _lock:
             point = _flat(self._jittered(seed))
         if not np.isfinite(self.log_density(point)[0]):
@@ -54,10 +75,10 @@ class FlatModel:
 
     @cached_property
     def log_density(self) -> Callable[[Array], tuple[float, Array]]:
-        """With its gradient. Threads can run it side by side."""
+        """The function that gives the log density and its gradient. Threads can run it side by side."""
 
-        def graph() -> list[Any]:
-            density = rewrite_pregrad(self.model.logp())
+        def with_gradient(outputs: list[Any]) -> list[Any]:
+            density = rewrite_pregrad(outputs[0])
             slopes: Any = pt.grad(density, self.model.value_vars, disconnected_inputs="ignore")
             gradient = pt.concatenate([slope.ravel() for slope in slopes])
             return [
@@ -65,7 +86,7 @@ class FlatModel:
                 gradient,
             ]
 
-        function = self._compiled("log density", graph)
+        function = self._function("log density", [self.model.logp()], with_gradient)
 
         def log_density(point: Array) -> tuple[float, Array]:
             try:
@@ -77,9 +98,9 @@ class FlatModel:
         return log_density
 
     def variables(self, names: Sequence[str], points: Array, jobs: int | None = 1) -> xr.Dataset:
-        """Named variables of the model, from points by chain and draw."""
+        """Compute named variables of the model, from points by chain and draw."""
         model = self.model
-        function = self._compiled(repr(names), lambda: model.replace_rvs_by_values([model[n] for n in names]))
+        function = self._function("variables", model.replace_rvs_by_values([model[name] for name in names]))
         flat = np.array(points, dtype=float).reshape(-1, self.size)
         blocks = map_blocks(lambda block: [function(flat[row]) for row in block], len(flat), _BLOCK, jobs)
         rows = chain.from_iterable(blocks)
@@ -98,19 +119,36 @@ class FlatModel:
     def _from_prior(self) -> Any:
         return make_initial_point_fn(model=self.model, default_strategy="prior")
 
-    def _compiled(self, purpose: str, graph: Callable[[], list[Any]]) -> Callable[[Array], Any]:
+    def _function(
+        self, purpose: str, outputs: list[Any], finish: Callable[[list[Any]], list[Any]] = list
+    ) -> Callable[[Array], Any]:
+        """Compile `finish(outputs)` as a function of the point, unless an equal graph has been compiled."""
+        graph = self._graph(purpose, outputs)
         with _lock:
-            if self._key is None:
-                function = self._compile(graph())
-            else:
-                key = f"{self._key} {purpose}"
-                function = _functions[key] = _functions.pop(key, None) or self._compile(graph())
-                for stale in list(_functions)[:-KEPT]:
-                    del _functions[stale]
-        ours = {variable.name: variable for variable in self.model.data_vars}
-        data = [np.asarray(ours.get(shared.name, shared).get_value()) for shared in function.get_shared()]
+            found = next((each for each in _compiled if graph.same_as(each[0])), None)
+            if found:
+                _compiled.remove(found)
+            # Rewriting changes a graph in place, so it is given a copy.
+            earlier, function = found or (graph, self._compile(finish(clone_replace(outputs))))
+            _compiled.append((earlier, function))
+        ours = dict(zip(earlier.inputs, graph.inputs, strict=True))
+        data = [np.asarray(ours.get(shared, shared).get_value()) for shared in function.get_shared()]
         jitted = function.vm.jit_fn  # unlike the function around it, it keeps no state between calls
         return lambda point: jitted(point, *data)
+
+    def _graph(self, purpose: str, outputs: list[Any]) -> _Graph:
+        shapes = [value.shape for value in self._example.values()]
+        digest = hashlib.sha256(f"{purpose} {len(outputs)} {shapes}".encode())
+        inputs, known = list(self.model.value_vars), True
+        for variable in ancestors(outputs):
+            if isinstance(variable, SharedVariable):
+                inputs.append(variable)
+            elif isinstance(variable, Constant) and isinstance(variable.data, np.ndarray):
+                digest.update(variable.data.tobytes())  # the user may yet change this array in place
+            elif variable.owner:
+                op = getattr(variable.owner.op, "core_op", variable.owner.op)
+                known &= type(op).__module__.startswith(_KNOWN_OPS)
+        return _Graph(outputs, inputs, digest.hexdigest() if known else None)
 
     def _compile(self, outputs: list[Any]) -> Any:
         outputs, flat = join_nonshared_inputs(self._example, outputs, self.model.value_vars)
@@ -122,20 +160,3 @@ class FlatModel:
 
 def _flat(point: dict[str, Array]) -> Array:
     return np.concatenate([np.ravel(value) for value in point.values()], dtype=float)
-
-
-def _fingerprint(stock: Stock, model: pm.Model) -> str:
-    """The same for two models only if they differ in nothing but the values of their `pm.Data`.
-
-    The model file stands for whatever an Op holds out of sight of the graph.
-    """
-    shapes = {variable.name: np.shape(variable.get_value()) for variable in model.data_vars}
-    source = stock.source
-    settings = (type(stock), source.checksums(), source.overrides, source.literal, model.coords, shapes)
-    digest = hashlib.sha256(repr(settings).encode())
-    for variable in ancestors([*model.basic_RVs, *model.potentials, *model.deterministics]):
-        digest.update(f"{variable.name} {variable.type} {variable.owner and variable.owner.op}".encode())
-        if isinstance(variable, Constant):
-            value = variable.data
-            digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
-    return digest.hexdigest()

@@ -36,14 +36,14 @@ class Resample:
 
 
 def admitted_draws(stock: Weighable, source: Source, size: int, rng: np.random.Generator) -> Values | None:
-    """The parameters of those of `size` draws that the model admits; None if it admits none."""
+    """Make `size` draws, and return the parameters of those that the model admits, or None."""
     params, admitted = stock.complete(source(size, rng))
     kept = int(np.count_nonzero(np.broadcast_to(admitted, size)))
     return spread(params, kept) if kept else None
 
 
 def no_survivors(stock: Weighable, proposals: int) -> InputError:
-    """The refusal of priors that leave nothing to weigh."""
+    """Word the refusal of priors that leave nothing to weigh."""
     stated = "; ".join(f"{name} ~ {prior}" for name, prior in stock.priors.items())
     return InputError(
         f"the model admits none of {proposals:,} draws from these priors: {stated}. "
@@ -100,14 +100,14 @@ def resample(
 
 
 def systematic_rows(log_weights: Array, draws: int, rng: np.random.Generator) -> np.ndarray:
-    """Row numbers in proportion to the weights, in order, with less noise than independent picks."""
+    """Pick row numbers in proportion to the weights, in order, with less noise than independent picks."""
     usable = np.flatnonzero(np.isfinite(log_weights))
     cumulative = np.cumsum(np.exp(log_weights[usable] - log_weights[usable].max()))
     return usable[np.searchsorted(cumulative / cumulative[-1], (np.arange(draws) + rng.random()) / draws)]
 
 
 def weight_diagnostics(log_weights: Array, proposals: int) -> dict[str, float]:
-    """From the log weights of the admitted draws. The excluded ones count as weight zero in the evidence."""
+    """Summarise the admitted draws' log weights. Excluded draws count as weight zero in the evidence."""
     usable = log_weights[np.isfinite(log_weights)]
     total = np.exp(usable - usable.max()).sum()
     effective = _effective_size(usable)
@@ -125,7 +125,7 @@ def weight_diagnostics(log_weights: Array, proposals: int) -> dict[str, float]:
 
 
 def pareto_k(log_weights: Array) -> float:
-    """ArviZ's shape of the tail of the weights; NaN if they are too few or too alike to have one."""
+    """Estimate the shape of the weights' tail, or give NaN if they are too few or too alike."""
     from arviz_stats.base import array_stats
 
     # ArviZ 1.3 accepts `log_weights=True` here, but then fits the tail of the logarithms.
@@ -142,7 +142,7 @@ def pareto_k(log_weights: Array) -> float:
 
 
 def weight_problems(diagnostics: dict[str, float]) -> list[str]:
-    """What is wrong with a set of importance weights, and what to do."""
+    """Say what is wrong with a set of importance weights, and what to do."""
     problems = []
     proposals, effective = diagnostics["proposals"], diagnostics["ess"]
     if effective < LEAST_EFFECTIVE_SAMPLE:
@@ -166,14 +166,14 @@ def weight_problems(diagnostics: dict[str, float]) -> list[str]:
 
 
 def _effective_size(log_weights: Array) -> float:
-    """Kish's: the square of the sum of the weights, over the sum of their squares."""
+    """Compute Kish's effective size: the squared sum of the weights, over the sum of their squares."""
     usable = log_weights[np.isfinite(log_weights)]
     weights = np.exp(usable - usable.max())
     return weights.sum() ** 2 / (weights @ weights)
 
 
 def _further_proposals(log_weights: list[Array], proposals: int) -> int:
-    """Enough to reach the effective sample aimed at, unless that is plainly out of reach."""
+    """Count the proposals that would reach the effective sample aimed at; none if it is out of reach."""
     per_draw = proposals / _effective_size(np.concatenate(log_weights))
     if proposals >= per_draw * AIMED_EFFECTIVE_SAMPLE or per_draw * LEAST_EFFECTIVE_SAMPLE > MOST_PROPOSALS:
         return 0
@@ -184,7 +184,7 @@ def _further_proposals(log_weights: list[Array], proposals: int) -> int:
 def _thin(
     batches: Sequence[tuple[Values, Array]], draws: int, rng: np.random.Generator
 ) -> tuple[Values, Array]:
-    """Fewer draws, which share the same total weight equally."""
+    """Resample to fewer draws, which share the same total weight equally."""
     log_weights = np.concatenate([weights for _, weights in batches])
     rows = systematic_rows(log_weights, draws, rng)
     starts = np.cumsum([0] + [len(weights) for _, weights in batches])[:-1]

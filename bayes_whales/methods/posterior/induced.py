@@ -21,20 +21,20 @@ class NoDensity(ValueError):
 
 
 class InducedDensity:
-    """From `runs` with a row per run and a column per output."""
+    """Estimates a density from `runs`, which has a row per run and a column per output."""
 
     def __init__(self, runs: Array) -> None:
         self._margins = [_Margin(column) for column in runs.T]
         self._copula = _Copula(self._scores(runs)) if len(self._margins) > 1 else None
 
     def logp(self, points: Array) -> Array:
-        """Beyond the runs the density is held level, so that no weight that divides by it can explode."""
+        """Give the log density. Beyond the runs it is level, so that no weight divided by it explodes."""
         scores = self._scores(points)
         separate = sum(margin.logp(z) for margin, z in zip(self._margins, scores.T, strict=True))
         return np.asarray(separate + (self._copula.logp(scores) if self._copula else 0))
 
     def reaches(self, points: Array) -> Mask:
-        """Whether the points lie where there were enough runs to estimate the density."""
+        """Tell whether the points lie where there were enough runs to estimate the density."""
         pairs = zip(self._margins, points.T, strict=True)
         return np.all([(margin.knots[0] <= x) & (x <= margin.knots[-1]) for margin, x in pairs], axis=0)
 
@@ -43,7 +43,7 @@ class InducedDensity:
 
 
 class _Margin:
-    """p(x) = phi(z) dz/dx, with the slope measured between quantiles that are evenly spaced in z."""
+    """One output's density, phi(z) dz/dx, with the slope measured between quantiles evenly spaced in z."""
 
     def __init__(self, sample: Array) -> None:
         self._sorted = np.sort(sample)

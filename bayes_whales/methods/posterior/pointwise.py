@@ -18,7 +18,7 @@ _MOST_CELLS = 20_000_000  # draws times observations
 
 
 def likelihood_groups(stock: Stock, params: Values, outputs: Values, chains: int = 1) -> Groups:
-    """None unless the stock has the ability. The `outputs` are those in detail."""
+    """Give the log likelihood of each datum, if the stock can. The `outputs` are those in detail."""
     size, observations = count(params | outputs), sum(data.size for data in stock.observed.values())
     small = 0 < size * observations <= _MOST_CELLS
     if not (small and (terms := stock.pointwise_log_likelihood(outputs | params))):
@@ -30,15 +30,18 @@ def likelihood_groups(stock: Stock, params: Values, outputs: Values, chains: int
     return groups
 
 
-def predictive_group(stock: Stock, params: Values, chains: int, options: Options) -> Groups:
+def own_groups(stock: Stock, params: Values, outputs: Values, chains: int, options: Options) -> Groups:
+    """Give the log likelihood and the posterior predictions, if the stock can do so without PyMC."""
+    if not (groups := likelihood_groups(stock, params, outputs, chains)):
+        return {}
     size = count(params)
     predicted = stock.simulate(params, generators(options.stream("predictive"), range(size)))
     data = {name: predicted[name] for name in stock.observed}
-    return {"posterior_predictive": dataset(stock, data, {"chain": chains, "draw": size // chains})}
+    return groups | {"posterior_predictive": dataset(stock, data, {"chain": chains, "draw": size // chains})}
 
 
 def split_correlated(stock: Stock, draws: Values, groups: Groups) -> Groups:
-    """PyMC gives correlated observations one term between them. Give each its own, for leave-one-out."""
+    """Give each correlated observation its own term for leave-one-out, where PyMC gives them one in all."""
     terms, data = groups.get("log_likelihood"), groups.get("observed_data", xr.Dataset())
     if terms is None:
         return groups

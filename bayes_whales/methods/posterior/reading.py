@@ -4,10 +4,13 @@ The graph is the truth: an output that it holds is taken from it. The stock comp
 agrees with the graph wherever both have an answer. All this needs no more than `pm.sample` leaves in a trace.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.pytensorf import compile, replace_vars_in_graphs
 from pytensor.graph import ancestors
 
 from bayes_whales.errors import InputError
@@ -15,12 +18,13 @@ from bayes_whales.inputs.wording import listed
 from bayes_whales.methods.edits import Edits
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.outputs import evaluate
-from bayes_whales.methods.posterior.terms import Terms, log_density_terms
+from bayes_whales.methods.posterior.sampling import Reading
 from bayes_whales.models.protocol import Array, Stock, Values
 from bayes_whales.models.values import count, spread, take
 
 _PROBES = 8  # draws at which two log densities are compared
 _STRAY_SHARE = 0.01  # of draws may differ by chance: a chaotic trajectory magnifies rounding
+_PLAINLY: dict[str, Any] = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
 
 
 @dataclass(frozen=True)
@@ -38,22 +42,13 @@ class Sampled:
         return self.observed | self.constants | self.draws
 
 
-@dataclass(frozen=True)
-class Reading:
-    params: Values
-    outputs: Values
-    edits: Edits
-    problems: list[str]
-    notes: list[str]
-
-
 def read(stock: Stock, sampled: Sampled, options: Options, name: str) -> Reading:
-    """An edit that can give no sound answer is refused."""
+    """Find the stock's parameters, its outputs and the edits. Refuse an edit that gives no sound answer."""
     own = None if type(stock).pymc_model is Stock.pymc_model else stock.pymc_model()
     params = _parameters(stock, own, sampled, name)
     outputs = _outputs(stock, params, options, name)
     if own is None:
-        return Reading(params, outputs, Edits(complete=False), [], [])
+        return Reading(params, outputs, Edits(complete=False))
     problems = idle_settings(stock, own, sampled.constants)
     named = spread(sampled.constants | sampled.draws, count(params))
     graph = {
@@ -82,7 +77,7 @@ def read(stock: Stock, sampled: Sampled, options: Options, name: str) -> Reading
 
 
 def idle_settings(stock: Stock, own: pm.Model, constants: Values) -> list[str]:
-    """Of values given to computed variables that no density depends on. Only a quantity may have one."""
+    """Warn of a value given to a quantity that no density depends on, and refuse any other such value."""
     used = set(ancestors([*own.basic_RVs, *own.potentials]))
     problems = []
     for name in (each.name for each in own.deterministics if each.name in constants and each not in used):
@@ -116,7 +111,7 @@ def _parameters(stock: Stock, own: pm.Model | None, sampled: Sampled, name: str)
 
 
 def _needs(stock: Stock, own: pm.Model, params: Values, missing: list[str]) -> bool:
-    """Whether any quantity depends on the missing parameters. A kernel would take a default for them."""
+    """Tell whether any quantity depends on the missing parameters, for which a kernel takes defaults."""
     if not missing:
         return False
     few = take(params, slice(2))
@@ -183,7 +178,7 @@ def _edits(stock: Stock, own: pm.Model, sampled: Sampled, differing: list[str]) 
 
 
 def _changed_terms(own: pm.Model, sampled: Sampled) -> list[str] | None:
-    """The terms of the log density that are not the stock's: "all" for a trace; None if unknown."""
+    """Name the terms of the log density that are not the stock's: "all" for a trace; None if unknown."""
     rows = np.linspace(0, count(sampled.draws) - 1, _PROBES).astype(int)
     points = take(sampled.values, rows)
     if sampled.model is None:
@@ -195,7 +190,7 @@ def _changed_terms(own: pm.Model, sampled: Sampled) -> list[str] | None:
         ):
             return None
         return ["all"] * (not np.allclose(sum(ours.values()), sampled.log_density[rows], rtol=0, atol=1e-4))
-    stated: Terms = log_density_terms(own, points)
+    stated = log_density_terms(own, points)
     theirs = log_density_terms(sampled.model, points)
     return [
         key
@@ -206,8 +201,44 @@ def _changed_terms(own: pm.Model, sampled: Sampled) -> list[str] | None:
     ]
 
 
+def log_density_terms(model: pm.Model, points: Values) -> Values:
+    """Compute each term with its Jacobian, without a compiler. Give none if a free variable is missing."""
+    if any(variable.name not in points for variable in model.free_RVs):
+        return {}
+    terms = [*model.basic_RVs, *model.potentials]
+    density = compile(model.value_vars, [term.sum() for term in model.logp(terms, sum=False)], **_PLAINLY)
+    with np.errstate(all="ignore"):
+        rows = [density(*point) for point in zip(*on_sampled_scales(model, points).values(), strict=True)]
+    return {term.name: column for term, column in zip(terms, np.array(rows).T, strict=True)}
+
+
+def on_sampled_scales(model: pm.Model, points: Values) -> Values:
+    """Put the free variables of each draw on the scales on which they are sampled."""
+    natural = {variable: variable.type() for variable in model.free_RVs}
+    moved = transformed(model, list(natural.values()))
+    observed = {variable: model.rvs_to_values[variable] for variable in model.observed_RVs}
+    forward = compile(list(natural.values()), replace_vars_in_graphs(moved, natural | observed), **_PLAINLY)
+    rows = [
+        forward(*(points[each.name][row].astype(each.dtype) for each in natural))
+        for row in range(count(points))
+    ]
+    return {
+        each.name: np.array(column) for each, column in zip(natural, zip(*rows, strict=True), strict=True)
+    }
+
+
+def transformed(model: pm.Model, values: Sequence[Any]) -> list[Any]:
+    """Put a tensor for each free variable on the scale on which that variable is sampled."""
+    return [
+        value
+        if (transform := model.rvs_to_transforms[each]) is None
+        else transform.forward(value, *each.owner.inputs)
+        for each, value in zip(model.free_RVs, values, strict=True)
+    ]
+
+
 def data_of(model: pm.Model) -> Values:
-    """Its `pm.Data`, and what `pm.do` has set."""
+    """Collect a model's `pm.Data`, and what `pm.do` has set, as a batch of one."""
     return {
         each.name: np.asarray(each.get_value() if hasattr(each, "get_value") else each.data, dtype=float)[
             None
@@ -221,7 +252,7 @@ def _setting(name: str, values: Array) -> str:
 
 
 def _differ(ours: Array, theirs: Array, share: float = 0.0) -> bool:
-    """In more than a share of the draws."""
+    """Tell whether two batches differ in more than a share of the draws."""
     if ours.shape[1:] != theirs.shape[1:]:
         return True
     same = np.isclose(ours, theirs, rtol=1e-6, atol=1e-9, equal_nan=True)

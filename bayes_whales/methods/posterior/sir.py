@@ -24,7 +24,7 @@ PATIENCE = 200  # proposals per draw wanted, before `prior` makes do with fewer 
 
 
 def sir(stock: Weighable, options: Options) -> DataTree:
-    """Draws from the priors, resampled in proportion to their likelihood."""
+    """Draw from the priors, and resample in proportion to their likelihood."""
     unused = "Ordinary Bayes does not use the model file's [premodel] section; synthesis and melding do."
     notes = (unused,) if stock.source.table.get("premodel") else ()
     return weighted_posterior(stock, "sir", options, stock.draw_inputs, stock.log_likelihood, notes)
@@ -38,7 +38,7 @@ def weighted_posterior(
     log_weight: LogWeight,
     notes: tuple[str, ...] = (),
 ) -> DataTree:
-    """The result of any method that draws inputs from `source` and resamples them by `log_weight`."""
+    """Make the result of any method that draws inputs from `source` and resamples them by `log_weight`."""
     sample = resample(stock, options, source, log_weight, f"{method}: weighing proposals")
     outputs = evaluate(stock, sample.params, options)
     return make_tree(
@@ -54,7 +54,7 @@ def weighted_posterior(
 
 
 def prior(stock: Weighable, options: Options) -> DataTree:
-    """The post-model-pre-data distribution: draws from the priors, less those that the model excludes."""
+    """Draw from the priors and leave out what the model excludes: the post-model-pre-data distribution."""
     draws = options.draws or DEFAULT_DRAWS
     most = PATIENCE * max(draws, 1_000)
     seed = options.stream("prior")

@@ -22,7 +22,7 @@ _GREATEST_SKEW = 0.6  # one tail is then four times as long as the other
 
 @dataclass(frozen=True)
 class Skew:
-    """x = centre + scale u + lean sqrt(1 + u^2), in each coordinate."""
+    """Maps each coordinate u to x = centre + scale u + lean sqrt(1 + u^2)."""
 
     centre: Array
     scale: Array
@@ -30,7 +30,7 @@ class Skew:
 
     @classmethod
     def of(cls, points: Array) -> Self:
-        """The map that takes three quantiles of a standard normal to those of the points."""
+        """Find the map that takes three quantiles of a standard normal to those of the points."""
         lower, median, upper = np.quantile(points, ndtr([-_SCORE, 0, _SCORE]), axis=0)
         scale = np.where(upper > lower, (upper - lower) / (2 * _SCORE), 1.0)
         lean = ((upper + lower) / 2 - median) / (np.hypot(1, _SCORE) - 1)
@@ -41,12 +41,12 @@ class Skew:
         return self.centre + self.scale * u + self.lean * np.hypot(1, u)
 
     def coordinates(self, point: Array) -> Array:
-        """The inverse of `point`."""
+        """Undo the map of `point`."""
         offset, square = point - self.centre, self.scale**2 - self.lean**2
         return (self.scale * offset - self.lean * np.sqrt(offset**2 + square)) / square
 
     def pull_back(self, log_density: LogDensity) -> LogDensity:
-        """The log density of the coordinates and its gradient, given those of the point."""
+        """Turn the log density of the point, with its gradient, into that of the coordinates."""
 
         def of_coordinates(u: Array) -> tuple[float, Array]:
             root = np.hypot(1, u)

@@ -16,14 +16,10 @@ from scipy.special import logsumexp
 
 from bayes_whales.errors import InputError
 from bayes_whales.methods.options import Options
-from bayes_whales.methods.posterior.sampling import (
-    CHAINS,
-    draws_per_chain,
-    model_to_sample,
-    posterior_tree,
-    quiet_pymc,
-)
-from bayes_whales.methods.posterior.terms import transformed
+from bayes_whales.methods.posterior.flat_model import FlatModel
+from bayes_whales.methods.posterior.graph_chains import graph_chains, model_to_sample, quiet_pymc
+from bayes_whales.methods.posterior.reading import transformed
+from bayes_whales.methods.posterior.sampling import CHAINS, draws_per_chain, posterior_tree
 from bayes_whales.methods.running.parallel import generators
 from bayes_whales.models.protocol import Array, Stock
 
@@ -38,7 +34,7 @@ class _Kernel(IMH):
         self._model = model
 
     def initialize_population(self) -> dict[str, np.ndarray]:
-        """All at once. PyMC compiles a sampler for each population, and draws one particle at a time."""
+        """Draw all the particles at once. PyMC would compile a sampler, and draw one at a time."""
         free = self._model.free_RVs
         if not all(isinstance(each.owner.op, RandomVariable) for each in free):  # the rest do not vectorise
             return super().initialize_population()
@@ -53,7 +49,7 @@ class _Kernel(IMH):
         return {value.name: x for value, x in zip(self._model.value_vars, particles, strict=True)}
 
     def update_beta_and_weights(self) -> None:
-        """Gives no weight to a particle whose likelihood is undefined; PyMC would spread the NaN to all."""
+        """Give no weight to a particle whose likelihood is undefined; PyMC would spread the NaN to all."""
         assert self.likelihood_logp is not None
         self.likelihood_logp[np.isnan(self.likelihood_logp)] = -np.inf
         if not np.isfinite(self.likelihood_logp).any():
@@ -62,9 +58,8 @@ class _Kernel(IMH):
 
 
 def smc(stock: Stock, options: Options) -> xr.DataTree:
-    """Four independent populations, which are checked against each other as chains are."""
-    flat, names = model_to_sample(stock, options)
-    model = flat.model
+    """Temper four independent populations, and check them against each other as chains are."""
+    model = model_to_sample(stock, options)
     kept = draws_per_chain(options.draws or DEFAULT_DRAWS)
     populations, stats = [], []
     with options.task("smc: tempering", CHAINS) as advance, quiet_pymc(), np.errstate(all="ignore"):
@@ -90,22 +85,14 @@ def smc(stock: Stock, options: Options) -> xr.DataTree:
     }
     remedy = "Raise --draws, narrow the vaguest priors, or use another Bayesian method."
     problems = [f"Tempering stopped short of the posterior after {MOST_STAGES} stages. {remedy}"]
-    posterior = flat.variables(names, _rounded(model, np.array(populations)))
+    chains = graph_chains(stock, model, FlatModel(model), _rounded(model, np.array(populations)), options)
     return posterior_tree(
-        stock,
-        "smc",
-        options,
-        model,
-        posterior,
-        sample_stats,
-        diagnostics,
-        problems * int(beta.min() < 1),
-        remedy,
+        stock, "smc", chains, sample_stats, diagnostics, problems * int(beta.min() < 1), remedy
     )
 
 
 def _rounded(model: pm.Model, particles: Array) -> Array:
-    """The kernel keeps a discrete variable as a real number, and rounds it whenever it is used."""
+    """Round the discrete variables, which the kernel keeps as real numbers."""
     point = model.initial_point(random_seed=0)
     discrete = [
         np.full(point[value.name].size, value in model.discrete_value_vars) for value in model.value_vars

@@ -47,25 +47,25 @@ class _Runs:
             return inputs | {name: stated[name].quantile(p) for name, p in zip(stated, levels, strict=True)}
         return inputs | {name: prior.draw(size, rng) for name, prior in stated.items() if name not in inputs}
 
-    def believed(self, params: Values) -> Values:
-        """The variables that have a premodel distribution."""
+    def stated_variables(self, params: Values) -> Values:
+        """Pick out the variables that have a premodel distribution."""
         names = [*self.premodel.inputs, *self.premodel.outputs]
         values = params if params.keys() >= set(names) else self.stock.evaluate(params) | params
         return spread({name: values[name] for name in names}, count(params))
 
     def written(self, values: Values) -> Array:
-        """The outputs as columns, on the scale on which the model is written."""
+        """Stack the outputs as columns, on the scale on which the model is written."""
         columns = np.column_stack([values[name] for name in self.premodel.outputs])
         return np.log(columns) if self.premodel.in_logs else columns
 
     def pilot(self, size: int, options: Options) -> Values:
-        """Unweighed runs: a sample of the induced distribution."""
+        """Run the model without weights, for a sample of the induced distribution."""
         seed = options.stream("induced")
 
         def run(rows: range) -> Values | None:
             rng = generators(seed, [rows.start])[0]
             params = importance.admitted_draws(self.stock, self.draw, len(rows), rng)
-            return None if params is None else self.believed(params)
+            return None if params is None else self.stated_variables(params)
 
         with options.task("running the model on the premodel inputs", size) as advance:
             blocks = list(filter(None, map_blocks(run, size, importance.BLOCK, options.jobs, advance)))
@@ -81,7 +81,7 @@ class _Runs:
 
 
 def synthesis(stock: Weighable, options: Options) -> DataTree:
-    """Runs weighed by the stated density of their outputs, and by the likelihood."""
+    """Weigh runs of the model by the stated density of their outputs, and by the likelihood."""
     runs, options = _Runs(stock, read_premodel(stock)), _sized(stock, options)
     induced = runs.pilot(min(options.proposals or importance.DEFAULT_PROPOSALS, 5 * SHOWN_RUNS), options)
     sample = _weigh(runs, "synthesis", options, runs.premodel.log_density)
@@ -92,7 +92,7 @@ def synthesis(stock: Weighable, options: Options) -> DataTree:
 
 
 def melding(stock: Weighable, options: Options) -> DataTree:
-    """Runs weighed so that their outputs follow q*^alpha q^(1 - alpha), and by the likelihood."""
+    """Weigh runs so that their outputs follow q*^alpha q^(1 - alpha), and by the likelihood."""
     runs, options = _Runs(stock, read_premodel(stock)), _sized(stock, options)
     premodel, alpha = runs.premodel, runs.premodel.settings.alpha
     if len(premodel.outputs) > min(MOST_OUTPUTS, len(premodel.inputs)):
@@ -111,7 +111,7 @@ def melding(stock: Weighable, options: Options) -> DataTree:
 
     sample = _weigh(runs, "melding", options, pooling)
     _normalise_evidence(sample.diagnostics, pooling(induced))
-    beyond = 1 - density.reaches(runs.written(runs.believed(sample.params))).mean()
+    beyond = 1 - density.reaches(runs.written(runs.stated_variables(sample.params))).mean()
     if alpha < 1 and beyond > MOST_BEYOND_PILOT:
         sample.problems.append(
             f"{beyond:.0%} of the draws lie where too few runs of the model fell to estimate the induced "
@@ -121,7 +121,7 @@ def melding(stock: Weighable, options: Options) -> DataTree:
 
 
 def _sized(stock: Weighable, options: Options) -> Options:
-    """A model without yearly series is so cheap to run and to keep that it gets ten times the usual draws."""
+    """Give ten times the usual draws to a model without yearly series, which is cheap to run and keep."""
     if stock.series or options.proposals or not options.detail:
         return options
     draws = options.draws or 10 * importance.DEFAULT_DRAWS
@@ -134,7 +134,7 @@ def _weigh(
     stock = runs.stock
 
     def log_weight(params: Values) -> Array:
-        return of_outputs(runs.believed(params)) + stock.log_likelihood(params)
+        return of_outputs(runs.stated_variables(params)) + stock.log_likelihood(params)
 
     return importance.resample(stock, options, runs.draw, log_weight, f"{method}: weighing proposals")
 
@@ -154,7 +154,7 @@ def _induced_density(runs: _Runs, induced: Values) -> InducedDensity:
 
 
 def _normalise_evidence(diagnostics: dict[str, float], pooling: Array) -> None:
-    """A pooled density does not integrate to one. Dividing by its mass leaves the probability of the data."""
+    """Divide by the mass of the pooled density, which is not one, to leave the probability of the data."""
     total = logsumexp(pooling)
     variance = max(np.exp(logsumexp(2 * pooling) - 2 * total) - 1 / len(pooling), 0)
     diagnostics["log_evidence"] -= total - np.log(len(pooling))
@@ -162,9 +162,9 @@ def _normalise_evidence(diagnostics: dict[str, float], pooling: Array) -> None:
 
 
 def _scale_note(runs: _Runs, params: Values) -> str:
-    """How much the Borel paradox matters here, from the same draws under the other scale's weights."""
+    """Say how much the Borel paradox matters, from the same draws under the other scale's weights."""
     note = "Synthesis depends on the scale on which the outputs are written; melding does not."
-    values = runs.believed(params)
+    values = runs.stated_variables(params)
     outputs = np.column_stack([values[name] for name in runs.premodel.outputs])
     if not (outputs > 0).all():
         return note

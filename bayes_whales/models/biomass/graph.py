@@ -48,11 +48,11 @@ def biomass_model(stock: BiomassSetup) -> pm.Model:
         log_scale, variance = seen.log_scale(params, pt), seen.variance(params, pt)
         implied = pt.log(pt.concatenate(list(data.values()))) - log_scale
         params[STATES] = states = _states(stock, params, catch, implied, variance)
-        for name, (position, mean, spread) in stock.beliefs.items():
+        for name, (position, mean, spread) in stock.depletion_priors.items():
             pm.Deterministic(name, pt.exp(states[position]))
             pm.Potential(f"{name}_prior", pm.logp(pm.Normal.dist(mean, spread**0.5), states[position]))
 
-        mean, sd = log_scale + states[seen.positions], pt.sqrt(variance)
+        mean, sd = log_scale + seen.at(states), pt.sqrt(variance)
         for name, rows in (("abundance", slice(seen.absolute)), ("indices", slice(seen.absolute, None))):
             if name in data:
                 pm.LogNormal(name, mean[rows], sd[rows], observed=data[name], dims=stock.dims[name])
@@ -80,10 +80,10 @@ def _states(
 ) -> TensorVariable:
     """The state that each observation implies, and its variance, reach the transform alone."""
     fixed_weight, fixed_pull = np.zeros((2, len(stock.years)))
-    for position, mean, spread in stock.beliefs.values():
+    for position, mean, spread in stock.depletion_priors.values():
         fixed_weight[position], fixed_pull[position] = 1 / spread, mean / spread
-    weight = pt.as_tensor(fixed_weight)[stock.seen.positions].inc(1 / variance)
-    pull = pt.as_tensor(fixed_pull)[stock.seen.positions].inc(implied / variance)
+    weight = pt.as_tensor(fixed_weight)[stock.seen.nearest].inc(1 / variance)
+    pull = pt.as_tensor(fixed_pull)[stock.seen.nearest].inc(implied / variance)
     rough = stock.smoother @ pt.concatenate([pt.log(params["initial_depletion"])[None], implied])
 
     def logp(value: Any, catch: Any, r: Any, shape: Any, initial: Any, variance: Any, *_: Any) -> Any:

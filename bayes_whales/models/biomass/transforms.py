@@ -8,7 +8,10 @@ from pymc.distributions.transforms import Interval, Transform
 from pytensor.tensor import TensorVariable
 
 from bayes_whales.arrays import Mask
-from bayes_whales.dynamics.biomass.guide_op import Guide
+from bayes_whales.dynamics.biomass.guide import guide, guide_pullback
+from bayes_whales.dynamics.op import AdjointOp
+
+_guide = AdjointOp(guide, (1, 2), guide_pullback, varying=6)
 
 
 class Guided(Transform):
@@ -28,9 +31,8 @@ class Guided(Transform):
     @staticmethod
     def _run(value: TensorVariable, inputs: Any, inverse: bool = False) -> Any:
         catch, r, shape, initial, variance, *surveys = inputs[-8:]
-        return Guide()(
-            value, *surveys, catch, pt.stack([r, shape, pt.log(initial), variance, float(inverse)])
-        )
+        scalars = pt.stack([r, shape, pt.log(initial), variance, float(inverse)])
+        return _guide(*(pt.cast(each, "float64") for each in (value, *surveys, catch, scalars)))
 
 
 class Linked(Transform):

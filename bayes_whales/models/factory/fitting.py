@@ -11,7 +11,7 @@ MARGIN = 1e-9  # a density may be undefined on the very edge of its support
 
 
 class Likelihood:
-    """Of one data set, over coordinates of order one for the parameters that are not held fixed.
+    """The likelihood of one data set, over coordinates of order one for the parameters that are free.
 
     A parameter with two bounds is mapped linearly to [0, 1], so that an estimate can sit on a bound. One
     with a single bound is measured by the log of its distance from it.
@@ -47,7 +47,7 @@ class Likelihood:
         return np.clip(np.log(scaled, where=self._logged, out=scaled), self.lower, self.upper)
 
     def objective(self, point: Array) -> tuple[float, Array]:
-        """The negative log likelihood and its gradient."""
+        """Give the negative log likelihood and its gradient."""
         with np.errstate(over="ignore", invalid="ignore"):
             params = {name: values[0] for name, values in self.to_params(point[None]).items()}
             value, gradient = self._graph.log_likelihood_gradient(self._constants | params)
@@ -57,7 +57,7 @@ class Likelihood:
         return -value, -slope
 
     def maximise(self, start: Values | None, rng: np.random.Generator) -> tuple[Values, float, bool]:
-        """From `start` if that converges, and otherwise the best of several starting points."""
+        """Fit from `start` if that converges, and otherwise keep the best of several starting points."""
         typical = self.to_point(self._graph.typical)
         if not typical.size:
             value, _ = self.objective(typical)
@@ -73,7 +73,7 @@ class Likelihood:
         return self.to_params(point[None]), value, converged
 
     def surface(self, params: Values) -> Surface:
-        """With the covariance from the observed information."""
+        """Describe the likelihood about a fit, with the covariance from the observed information."""
         centre = self.to_point(params)
 
         def objective(points: Array) -> tuple[Array, Array]:

@@ -45,7 +45,7 @@ class ModelGraph:
         return {name: np.asarray(point[name], dtype=float)[None] for name in self.free}
 
     def support(self, name: str) -> tuple[Array, Array] | None:
-        """The bounds of a continuous free variable; None if they do not make a fixed box."""
+        """Find the bounds of a continuous free variable, or None if they do not make a fixed box."""
         variable, shape = self.model[name], self.typical[name].shape[1:]
         transform = self.model.rvs_to_transforms[variable]
         ends = np.full(shape, -np.inf), np.full(shape, np.inf)
@@ -63,7 +63,7 @@ class ModelGraph:
         return np.minimum(lower, upper), np.maximum(lower, upper)
 
     def variables(self, names: Sequence[str], params: Values, data: Values) -> Values:
-        """Named variables of the model, for each draw."""
+        """Compute named variables of the model, for each draw."""
         derived = tuple(name for name in names if name not in self.free)
         if not derived:
             return {name: params[name] for name in names}
@@ -73,22 +73,22 @@ class ModelGraph:
         return {name: (params | found)[name] for name in names}
 
     def log_likelihood(self, params: Values, data: Values) -> Array:
-        """Of the observed variables, plus any potentials, for each draw."""
+        """Sum the log density of the observed variables and any potentials, for each draw."""
         name = "log likelihood"
         return self._batched((name,), lambda: [self._log_likelihood()], params, data)[name]
 
     def pointwise_log_likelihood(self, params: Values, data: Values) -> Values:
-        """The terms of each observed variable, for each draw."""
+        """Compute the terms of each observed variable, for each draw."""
         names = tuple(f"log likelihood of {name}" for name in self.observed)
         return dict(zip(self.observed, self._batched(names, self._terms, params, data).values(), strict=True))
 
     def potential(self, params: Values, data: Values) -> Array:
-        """The sum of the potentials, for each draw."""
+        """Sum the potentials, for each draw."""
         name = "total potential"
         return self._batched((name,), lambda: [self._potential()], params, data)[name]
 
     def log_likelihood_gradient(self, point: Values) -> tuple[float, Values]:
-        """At one point, without a batch axis, that holds the parameters and the data."""
+        """Give the log likelihood and its gradient at one point that holds the data too."""
 
         def build() -> Callable[..., Any]:
             value = self._log_likelihood()
@@ -100,7 +100,7 @@ class ModelGraph:
         return float(value), dict(zip(self.free, gradient, strict=True))
 
     def sample(self, names: Sequence[str], given: Values, rngs: Sequence[np.random.Generator]) -> Values:
-        """Random variables, one draw per generator, conditional on the `given` free variables."""
+        """Draw random variables once per generator, conditional on the `given` free variables."""
         known = [name for name in self.free if name in given and name not in names]
         given = spread(given, len(rngs))
 
@@ -146,7 +146,7 @@ class ModelGraph:
 
     @staticmethod
     def _lenient(term: Any) -> Any:
-        """An invalid parameter must spoil only its own draw, not raise for the whole batch."""
+        """Make an invalid parameter spoil only its own draw, and not raise for the whole batch."""
         return rewrite_graph(term, include=("canonicalize", "local_check_parameter_to_ninf_switch"))
 
     def _batched(

@@ -45,11 +45,11 @@ class FactoryStock(Weighable, Smooth, Perturbable):
 
     @abstractmethod
     def factory(self) -> pm.Model:
-        """A new model. An observed variable `x` takes its data from `pm.Data("x_data", ...)`."""
+        """Build a new model, in which an observed `x` takes its data from `pm.Data("x_data", ...)`."""
 
     @staticmethod
     def read(file: ModelFile) -> FactoryInputs:
-        """The reader for `register_model`: the common keys, and one table of numbers as `[data] table`."""
+        """Read the common keys of `file` and one table of numbers, `[data] table`, for `register_model`."""
         return read_factory_inputs(file)
 
     def __init__(self, inputs: FactoryInputs) -> None:
@@ -76,7 +76,7 @@ class FactoryStock(Weighable, Smooth, Perturbable):
         self.default_methods = tuple(name for name in self.default_methods if name not in self.unsuited)
 
     def parameter(self, name: str) -> pt.TensorVariable:
-        """Inside `factory`: a variable with the model file's prior, or its fixed value."""
+        """Inside `factory`, add the variable `name`, with the model file's prior or its fixed value."""
         if name in self.fixed:
             return pm.Deterministic(name, pt.constant(self.fixed[name], dtype="float64"))
         return self.priors[name].register(name)
@@ -107,7 +107,7 @@ class FactoryStock(Weighable, Smooth, Perturbable):
         return inputs | (self._graph.sample(others, inputs, [rng] * size) if others else {})
 
     def complete(self, inputs: Values) -> tuple[Values, Mask]:
-        """A potential of minus infinity excludes a draw."""
+        """Return the draws that the model admits, and which they are: an infinite potential excludes one."""
         if not self._graph.model.potentials:
             return inputs, np.ones(count(inputs), dtype=bool)
         admitted = self._graph.potential(inputs, self.observed) != -np.inf
@@ -139,11 +139,11 @@ class FactoryStock(Weighable, Smooth, Perturbable):
         return self.fit(self.observed, [np.random.default_rng(0)]).params
 
     def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
-        """Pseudo-data from the model fitted to the observations, and the `nuisance` parameters."""
+        """Draw pseudo-data from the model fitted to the observations, and the `nuisance` parameters."""
         return self.simulate(self.estimate, rngs), self.draw_nuisance(rngs)
 
     def draw_nuisance(self, rngs: Generators) -> Values:
-        """From their priors, one draw per generator."""
+        """Draw the `nuisance` parameters from their priors, once for each of `rngs`."""
         draws = join([self.draw_inputs(1, rng) for rng in rngs])
         return {name: draws[name] for name in self.nuisance if name in draws}
 

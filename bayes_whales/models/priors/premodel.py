@@ -1,4 +1,4 @@
-"""What a model file believes about a model's outputs as well as its inputs, for synthesis and melding."""
+"""The distributions that a model file states for outputs as well as inputs, for synthesis and melding."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ class Premodel:
     settings: Synthesis
 
     def log_density(self, values: Values) -> Array:
-        """Of the outputs, on the scale on which the model is written."""
+        """Give the stated log density of the outputs, on the scale on which the model is written."""
         density = sum(prior.logp(values[name]) for name, prior in self.outputs.items())
         return np.asarray(density + sum(np.log(values[name]) for name in self.outputs if self.in_logs))
 
@@ -32,7 +32,7 @@ class _SharedKeys(StockSettings):
 
 
 def read_premodel(stock: Stock) -> Premodel:
-    """Unless the file names a direction, the inputs are those in `[priors]`."""
+    """Sort the stated distributions. Unless the file names a direction, the inputs are in `[priors]`."""
     file = stock.source
     settings = file.validate(_SharedKeys)
     ends = stock.ends
@@ -41,7 +41,9 @@ def read_premodel(stock: Stock) -> Premodel:
     known = list(dict.fromkeys([*(quantity.name for quantity in stock.quantities), *ends]))
     for name, prior in outputs.items():
         if name in file.table.get("priors", {}):
-            raise prior.error(f"{name} is an input, and is in [priors] already; state one belief about it")
+            raise prior.error(
+                f"{name} is an input, and is in [priors] already; state one distribution for it"
+            )
         if name not in known:
             raise prior.error(f"this model has no output {quoted(name)}; {suggest(name, known)}")
         if not prior.proper or prior.discrete:

@@ -71,12 +71,12 @@ class Prior:
         return f"{self.name} ~ {self}"
 
     def error(self, cause: str) -> InputError:
-        """An error that points to this prior."""
+        """Make an error that points to this prior."""
         key = (self._section, self.name)
         return self._file.error(key, cause) if self._file else InputError(cause, place=".".join(key))
 
     def draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
-        """Independent draws."""
+        """Make independent draws."""
         self._require_proper()
         if self._mass < _LEAST_MASS_FOR_REJECTION:
             return self.quantile(rng.random(size))
@@ -90,7 +90,7 @@ class Prior:
         return draws
 
     def logp(self, x: ArrayLike) -> Array:
-        """The log density, normalised after truncation."""
+        """Give the log density, normalised after truncation."""
         x = np.asarray(x, dtype=float)
         if not self.proper:
             return np.where(self._outside(x), -np.inf, 0.0)
@@ -98,25 +98,25 @@ class Prior:
         return np.where(self._outside(x), -np.inf, density - math.log(self._mass))
 
     def cdf(self, x: ArrayLike) -> Array:
-        """The probability of `x` or less."""
+        """Give the probability of `x` or less."""
         self._require_proper()
         level = self._twin.sf(x) if self._from_above else self._twin.cdf(x)
         return np.clip((level - self._start) / (self._end - self._start), 0, 1)
 
     def quantile(self, p: ArrayLike) -> Array:
-        """The inverse of `cdf`."""
+        """Give the value below which the probability is `p`."""
         self._require_proper()
         level = self._start + np.asarray(p, dtype=float) * (self._end - self._start)
         x = self._twin.isf(level) if self._from_above else self._twin.ppf(level)
         return np.clip(np.asarray(x, dtype=float), self.lower, self.upper)
 
     def dist(self, **options: Any) -> TensorVariable:
-        """An unnamed PyMC distribution, as from `pm.Normal.dist`."""
+        """Make an unnamed PyMC distribution, as from `pm.Normal.dist`."""
         family, arguments = self._in_pymc()
         return family.dist(**arguments, **options)
 
     def register(self, name: str | None = None, **options: Any) -> TensorVariable:
-        """A variable of the current PyMC model, which samplers move over the whole of its support."""
+        """Add a variable to the current PyMC model, which samplers move over the whole of its support."""
         from pymc.distributions.transforms import Interval
 
         family, arguments = self._in_pymc()
@@ -126,7 +126,7 @@ class Prior:
         return family(name or self.name, **arguments, **options)
 
     def _in_pymc(self) -> tuple[Any, dict[str, Any]]:
-        """A PyMC distribution class, and its arguments."""
+        """Choose the PyMC distribution class, and its arguments."""
         import pymc as pm
 
         arguments = {key: np.asarray(value, dtype=float) for key, value in self.spec.arguments.items()}
@@ -164,7 +164,7 @@ def split_priors(
     required: Iterable[str] = (),
     optional: Iterable[str] = (),
 ) -> tuple[dict[str, Prior], dict[str, float]]:
-    """The free and the fixed parameters, in the model's order, so that the file's cannot change a draw."""
+    """Split free from fixed parameters, in the model's order, so that the file's cannot change a draw."""
     known = check_prior_names(file, stated, required, optional)
     ordered = {name: stated[name] for name in known if name in stated}
     free = {name: Prior(name, spec, file) for name, spec in ordered.items() if isinstance(spec, PriorSpec)}

@@ -19,13 +19,13 @@ _CONTINUOUS_AGES = np.zeros(2)
 
 
 def good_and_bad_ends(limits: Array) -> Array:
-    """The columns of `from_cube` that follow the point, from a lower and upper limit for each of BIOLOGY."""
+    """Make the columns of `from_cube` that follow the point, from the two limits of each of BIOLOGY."""
     lower, upper = limits.T
     return np.r_[np.where(MORE_IS_GOOD, upper, lower), np.where(MORE_IS_GOOD, lower, upper)]
 
 
 class Coordinates:
-    """BALEEN II's biology lies in the cube of `admissible`, so s_juv <= s_adult is a bound like any other."""
+    """These put BALEEN II's biology in the cube of `admissible`, so s_juv <= s_adult is a bound."""
 
     def __init__(self, parameters: Parameters, population: Population, held: Values) -> None:
         inputs = (*BIOLOGY, "p_ref") if parameters.age_structured else ("msyr", "z", "p_ref")
@@ -49,7 +49,7 @@ class Coordinates:
         self.lower, self.upper = np.array(box, dtype=float).reshape(-1, 2).T
 
     def draws(self, x: Array, problems: Problems | None = None) -> tuple[Array, Array]:
-        """The kernel's input for each point, and the derivatives of its first columns by the coordinates."""
+        """Give the kernel's input for each point, and the slopes of its first columns in the coordinates."""
         shared = problems is None or len(self._draws) == 1
         draws = np.repeat(self._draws[:1], len(x), axis=0) if shared else self._draws[problems]
         slopes = np.zeros((len(x), row.INPUTS, len(self.names)))
@@ -68,7 +68,7 @@ class Coordinates:
         return draws, slopes
 
     def of(self, params: Values, count: int) -> Array:
-        """The point nearest to some parameters, for each of `count` problems."""
+        """Find the point nearest to some parameters, for each of `count` problems."""
         values = {name: np.broadcast_to(params[name], count) for name in self.names}
         x = np.empty((count, len(self.names)))
         for i, name in enumerate(self.names[len(self._cube) :], len(self._cube)):
@@ -81,7 +81,7 @@ class Coordinates:
         return np.clip(np.nan_to_num(x, nan=0.5), self.lower, self.upper)
 
     def scatter(self, uniform: Array, typical_size: float) -> Array:
-        """Starting points, from uniform numbers: all over the cube, and within the priors of the rest."""
+        """Turn uniform numbers into starts that lie all over the cube, and within the priors of the rest."""
         x = uniform.copy()
         for i, name in enumerate(self.names[len(self._cube) :], len(self._cube)):
             prior, level = self._parameters.priors[name], 0.05 + 0.9 * uniform[..., i]
@@ -100,7 +100,7 @@ class Coordinates:
         return np.r_[np.full(row.BIOLOGY, np.nan), good_and_bad_ends(np.array(limits))]
 
     def _with_ends(self, draws: Array) -> Array:
-        """Each draw's biology and its ends. Those of an input that is held are both at its value."""
+        """Append the ends to each draw's biology. Those of an input that is held are both at its value."""
         return np.where(np.isnan(self._ends), np.hstack([draws[:, : row.BIOLOGY]] * 3), self._ends)
 
     @staticmethod

@@ -24,7 +24,7 @@ _LOG_CATCHABILITY_RANGE = 15.0
 
 
 def whale_model(stock: WhaleSetup) -> pm.Model:
-    """Priors, the backwards method, and the likelihood. Fixed inputs are data, and every output is named."""
+    """Build the priors, the backwards method and the likelihood. Fixed inputs are data; outputs are named."""
     with pm.Model(coords={**stock.coords, "catch_year": stock.population.years[:-1]}) as model:
         inputs = _inputs(stock)
         catch = pm.Data("recorded_catch", stock.population.catch, dims="catch_year")
@@ -117,7 +117,7 @@ def _likelihood(
 
 
 def _abundance(seen: Observations, expected: TensorVariable, extra_sd: Any, observed: dict[str, Any]) -> None:
-    """Correlated errors, on the log scale or the natural one; either way the variable counts whales."""
+    """Observe counts of whales, whose errors are correlated on the log scale or the natural one."""
     lognormal, size = seen.lognormal, seen.absolute
     rotation, variances = seen.independent_abundance(extra_sd)
     constant = np.linalg.slogdet(rotation)[1] - size * np.log(2 * np.pi) / 2

@@ -15,7 +15,7 @@ TRIALS, DRAWS = 60, 100
 def test_it_passes_and_fails_when_the_log_likelihood_is_halved(small):
     stock = small({"data.abundance": "abundance.csv", "catch_cv": 0.2, "priors.extra_variance": 0})
     rng, model = np.random.default_rng(0), stock.pymc_model()
-    truths, flat = stock.complete(stock.draw_inputs(2 * TRIALS, rng))[0], FlatModel(model, stock)
+    truths, flat = stock.complete(stock.draw_inputs(2 * TRIALS, rng))[0], FlatModel(model)
 
     def ranks(trial, power):
         truth = take(truths, [trial])
