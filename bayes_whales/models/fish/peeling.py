@@ -28,9 +28,10 @@ _YEAR_AHEAD = ("stock_weights", "natural_mortality", "maturity", "f_before_spawn
 
 
 class Peelable(Protocol):
-    """What a peel needs of a `FishStock`."""
+    """A `FishStock`, as far as it is needed to fit it again under other settings."""
 
     fishery: Fishery
+    estimate: Values
     recruits_estimated: bool
 
     @property

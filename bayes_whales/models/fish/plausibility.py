@@ -1,18 +1,24 @@
 """Estimates that make no sense for a fish stock, and what mends a poor fit to its surveys."""
 
 import json
+from collections.abc import Callable
 
 import numpy as np
 
 from bayes_whales.dynamics.fish.baranov import MAX_F
+from bayes_whales.errors import InputError
 from bayes_whales.models.fish.fishery import Fishery, History
-from bayes_whales.models.protocol import Array, Finding, Verdict
+from bayes_whales.models.fish.peeling import Peelable
+from bayes_whales.models.protocol import Array, Finding, Values, Verdict
 
 PAST_YEARS = 5
 JUMP = 2.0  # of mean F in the last year, beyond what the catch explains
 JUMP_AT_AGE = 5.0
 SSB_PER_CATCH = (0.1, 50.0)
 RECORD_SSB = (3.0, 10.0)  # times the highest earlier SSB: for a caution, and for a fail
+HARDLY_FISHED = 1 / 3  # of the highest F at any age
+CRYPTIC_SHARE = (0.1, 0.25)  # of SSB: for a caution, and for a fail
+CRYPTIC_GAIN = (1.25, 1.5)  # SSB over that with one F for the older ages: likewise
 
 _UNSETTLED = (
     "The last cohorts are poorly determined: check the last years of the surveys and catches, and set the "
@@ -21,9 +27,8 @@ _UNSETTLED = (
 
 
 def plausibility(fishery: Fishery, history: History) -> list[Finding]:
-    """Of the median over the draws, in the years with a catch."""
-    spawners = (history.numbers * fishery.spawning_weight(history.f, history.m)).sum(axis=2)
-    f, ssb = (np.nanmedian(each, axis=0)[:-1] for each in (history.f, spawners))
+    """Check the median over the draws, in the years with a catch."""
+    f, ssb = _median(history.f), _median(_spawners(fishery, history).sum(axis=2))
     landed = np.nansum(fishery.data.catch_numbers * fishery.data.catch_weights, axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         findings = [_highest_f(fishery, f), _ssb_against_catch(ssb, landed)]
@@ -31,11 +36,29 @@ def plausibility(fishery: Fishery, history: History) -> list[Finding]:
             findings += [_last_f(fishery, f, landed), _last_f_by_age(fishery, f)]
         if len(f) >= 3 * PAST_YEARS:
             findings.append(_ssb_against_past(fishery, ssb))
+        if fishery.settings.is_vpa:
+            findings.append(_cryptic_biomass(fishery, history))
     return [each for each in findings if not np.isnan(each.value)]
 
 
+def cryptic_biomass(stock: Peelable, params: Values) -> list[Finding]:
+    """Check a catch-at-age fit for cryptic biomass. A suspect one is fitted again, with the remedy."""
+    fishery = stock.fishery
+
+    def refit(groups: list[list[int]]) -> float:
+        try:
+            other = stock.with_inputs(fishery.inputs.variant({"catch_at_age.shared_f": groups}))
+        except InputError:
+            return np.nan
+        return _last_ssb(fishery, other.history(other.estimate))
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = _cryptic_biomass(fishery, stock.history(params), refit)
+    return [] if np.isnan(found.value) else [found]
+
+
 def remedy(check: str, index: str, surveys: list[str]) -> str | None:
-    """An index's SD is estimated, so what is left to mend is the data, or which of them are used."""
+    """Say how to mend a poor fit to an index. Its SD is estimated, so only the data are left to change."""
     if index not in surveys or check not in ("scatter", "outlier", "runs"):
         return None
     key = f"indices.{json.dumps(index, ensure_ascii=False)}"
@@ -75,7 +98,7 @@ def _last_f(fishery: Fishery, f: Array, landed: Array) -> Finding:
 
 
 def _last_f_by_age(fishery: Fishery, f: Array) -> Finding:
-    """Against its own past, and the change at the other ages. Ages that are hardly fished are passed over."""
+    """Set each age's F against its past and the change at other ages, unless it is hardly fished."""
     recent = f[-PAST_YEARS - 1 :]
     fished = recent.max(axis=0) > recent[:, fishery.fbar].mean() / 4
     change = _against_past(f)
@@ -108,6 +131,60 @@ def _ssb_against_past(fishery: Fishery, ssb: Array) -> Finding:
     ratio, years = ssb[-1] / ssb[:-PAST_YEARS].max(), fishery.years
     seen = f"SSB in {years[-1]} is {ratio:.3g} times the highest up to {years[-PAST_YEARS - 1]}."
     return _finding("SSB against its past", ratio, ratio > RECORD_SSB[0], seen, fails=ratio > RECORD_SSB[1])
+
+
+def _cryptic_biomass(
+    fishery: Fishery, history: History, refit: Callable[[list[list[int]]], float] | None = None
+) -> Finding:
+    """Measure the share of recent SSB in old fish that the fishery hardly catches.
+
+    If F and catchability may both fall with age, the data cannot tell old fish that hide from old fish that
+    have died. `refit` gives the last SSB with F shared within groups of ages, and so shows what that decides.
+    """
+    recent = np.flatnonzero(~fishery.closed)[-PAST_YEARS:]
+    f = _median(history.f)[recent].mean(axis=0)
+    spawners = _median(_spawners(fishery, history))[recent].sum(axis=0)
+    peak = int(f.argmax())
+    hidden = (np.arange(len(f)) > peak) & (f < HARDLY_FISHED * f[peak])
+    share, subject = spawners[hidden].sum() / spawners.sum(), "cryptic biomass"
+    if not hidden.any():
+        return _finding(subject, share, False, "No older age has an F under a third of the highest.")
+    ages, least = fishery.age_span(np.flatnonzero(hidden)), f[hidden].min() / f[peak]
+    seen = (
+        f"Fish of ages {ages} make {share:.0%} of the recent SSB, but are hardly caught: their F falls to "
+        f"{least:.0%} of that at age {fishery.ages[peak]}."
+    )
+    if refit is None or not share >= CRYPTIC_SHARE[0]:
+        advice = "Check how F is set at the oldest ages, and compare the answer with another model's."
+        return _finding(subject, share, share >= CRYPTIC_SHARE[1], seen, advice=advice)
+
+    first, last = fishery.ages[[peak, -1]].tolist()
+    younger = [list(each) for each in fishery.settings.catch_at_age.shared_f or () if each[1] < first]
+    groups = [*younger, [first, last]]
+    gain = _last_ssb(fishery, history) / refit(groups)
+    advice = (
+        "Unless old fish are known to escape the fishery, let them share one F: "
+        f"--set 'catch_at_age.shared_f={json.dumps(groups, separators=(',', ':'))}'."
+    )
+    if np.isnan(gain):
+        return _finding(subject, share, share >= CRYPTIC_SHARE[1], seen, advice=advice)
+    seen += f" The last SSB is {gain:.1f} times what it is with one F for ages {first} and over."
+    fails = share >= CRYPTIC_SHARE[1] and gain >= CRYPTIC_GAIN[1]
+    return _finding(subject, share, gain >= CRYPTIC_GAIN[0], seen, fails, advice)
+
+
+def _spawners(fishery: Fishery, history: History) -> Array:
+    """Give the spawning biomass by draw, year and age."""
+    return history.numbers * fishery.spawning_weight(history.f, history.m)
+
+
+def _last_ssb(fishery: Fishery, history: History) -> float:
+    return float(_median(_spawners(fishery, history).sum(axis=2))[-1])
+
+
+def _median(draws: Array) -> Array:
+    """Take the median over the draws, in the years of the catch."""
+    return np.nanmedian(draws, axis=0)[:-1]
 
 
 def _against_past(by_year: Array) -> Array:

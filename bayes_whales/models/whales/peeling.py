@@ -19,7 +19,7 @@ def without_series[S: WhaleSetup](stock: S, name: str) -> S:
 
 
 def peel(stock: WhaleSetup, years: int) -> Peel:
-    """Counted back from the last survey. The catches and the priors stay as they are."""
+    """Leave out that many years, counted back from the last survey. The catches and the priors stay."""
     seen = stock.observations
     kept = seen.years <= seen.years.max() - years
     if not kept.any():
