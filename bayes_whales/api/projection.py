@@ -9,12 +9,13 @@ import pandas as pd
 
 from bayes_whales.api.arguments import ResultsLike, as_results, following, inputs_of
 from bayes_whales.api.assessment import several, warn_of
-from bayes_whales.api.study import Study
+from bayes_whales.api.result import Study
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.model_file import Overrides
 from bayes_whales.methods.running.progress import Progress
 from bayes_whales.studies import projection
-from bayes_whales.studies.advice.settings import read_advice
+from bayes_whales.studies.advice.settings import assuming
+from bayes_whales.studies.advice.tables import assumption_frame
 from bayes_whales.studies.policies import read_options, read_reference
 from bayes_whales.studies.projection import project_draws
 
@@ -28,18 +29,22 @@ class Projection(Study):
     kind = "projection"
 
     def trajectory(self) -> pd.DataFrame:
-        """Columns catch, year, quantity, estimate, lower, upper, method and option, for the stock's size."""
+        """Give the size in columns catch, year, quantity, estimate, lower, upper, method and option."""
         return projection.series_frame(self.tree, ["size"])
 
     def harvest(self) -> pd.DataFrame:
-        """The same columns for the catch that was taken, and for any other series that the model projects."""
+        """Give the columns of `trajectory` for the catch that was taken and the model's other series."""
         runs = next(iter(self.tree.children.values())).data_vars
         names = [str(name) for name, values in runs.items() if "year" in values.dims and name != "size"]
         return projection.series_frame(self.tree, names)
 
     def decision_table(self) -> pd.DataFrame:
-        """A row per option and method: the chances of decline, of a low stock and of collapse."""
+        """Give a row per option and method: the chances of decline, of a low stock and of collapse."""
         return projection.decision_frame(self.tree)
+
+    def assumptions(self) -> pd.DataFrame:
+        """Give what the forecast assumes, in the columns assumption and value."""
+        return assumption_frame(self.tree)
 
     def page(self) -> Page:
         from bayes_whales.reporting.pages.projection import projection_page
@@ -51,6 +56,7 @@ class Projection(Study):
             "projection.csv": self.trajectory(),
             "harvest.csv": self.harvest(),
             "decision.csv": self.decision_table(),
+            "assumptions.csv": self.assumptions(),
         }
 
 
@@ -71,13 +77,28 @@ def project(
     jobs: int | None = None,
     progress: bool | Progress = False,
 ) -> Projection:
-    """Run every draw forwards under each constant `catch`, and for fish under each rule in `f`.
+    """Run every draw forwards under each constant catch, and for fish under each rule for F.
 
-    A rule is "status-quo", "f01", "fmax", "fmsy", a multiple such as "0.8*f01", or a number that multiplies
-    the status quo. `first_catch` replaces every option in the first year. `reference` is a stock size to stay
-    above, or "bmsy", "blim", "bpa" or "btrigger". With `curve`, "fmsy" or a named reference, the recruits of
-    fish follow the fitted curves. `overrides` changes keys of `[advice]`. `draws` is the most to project for
-    each of the `methods`.
+    Args:
+        results: What `compare` returns, or the folder in which it was saved.
+        catch: Constant catches, each of which is an option.
+        years: How many years of catches to take, any interim year included.
+        f: Rules for F, each of which is an option: "status-quo", "f01", "fmax", "fmsy", a multiple such as
+            "0.8*f01", or a number that multiplies the status quo.
+        first_catch: A catch that replaces every option in the first year, and the interim year of `[advice]`.
+        reference: A stock size to stay above, or "bmsy", "blim", "bpa" or "btrigger".
+        curve: Whether the recruits of fish follow the fitted curves from the first year. With "fmsy" or a
+            named reference they do so in any case, after the years that `advise` looks at.
+        overrides: Changes to keys about the future, as for `advise`.
+        methods: Those to project. By default all that the results hold.
+        seed: Of the random futures. By default that of the results, as is `prob`.
+        draws: The most draws to project of each method.
+        prob: The probability that an interval holds.
+        jobs: The number of threads.
+        progress: Whether to show progress, or an object that does.
+
+    Returns:
+        The projection, which can show, draw and save itself.
     """
     choices = read_options(several(catch), several(f), years, first_catch)
     level = read_reference(reference)
@@ -88,9 +109,11 @@ def project(
     names = list(found.trees) if methods is None else several(methods)
     if missing := [name for name in names if name not in found.trees] or ([] if names else ["no method"]):
         raise InputError(f"these results hold {', '.join(found.trees)}, not {', '.join(missing)}")
-    advice = read_advice(found.stock.source, overrides)
+    stock, advice = assuming(found.stock, overrides)
+    if first_catch is not None:  # the options hold it
+        advice = advice.model_copy(update={"first_catch": None, "interim_f": "none"})
     trees = {name: found[name] for name in names}
-    tree = project_draws(found.stock, trees, choices, level, options, advice, curve)
+    tree = project_draws(stock, trees, choices, level, options, advice, curve)
     projection = Projection(tree, inputs_of(found.stock, options))
     warn_of(projection.problems)
     return projection

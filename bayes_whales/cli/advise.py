@@ -7,6 +7,7 @@ import typer
 import bayes_whales as bw
 from bayes_whales.cli import common
 from bayes_whales.cli.options import SAVING, Flags, ResultsArgument, takes
+from bayes_whales.inputs.settings.advice import RULES
 from bayes_whales.reporting.blocks.formats import printable
 from bayes_whales.reporting.terminal import say
 
@@ -17,7 +18,7 @@ def advise(
     results: ResultsArgument,
     rule: Annotated[
         str | None,
-        typer.Option(metavar="R", help="ices-msy, fractile, p-star or pbr. By default the model's own."),
+        typer.Option(metavar="R", help=f"One of {', '.join(RULES)}. By default the model's own."),
     ] = None,
     first_catch: Annotated[
         float | None, typer.Option(metavar="C", help="A catch already agreed for the year after the last.")
@@ -37,5 +38,6 @@ def advise(
     typer.secho(printable(words.headline(found.tree)), bold=True)
     for warning in found.warnings:
         say(f"Warning: {warning}", "yellow")
-    tables = [table(found.tree) for table in (words.option_table, words.method_table, words.point_table)]
+    shown = (words.option_table, words.assumption_table, words.method_table, words.point_table)
+    tables = [table(found.tree) for table in shown]
     common.save_and_finish(found, tables, out, flags)

@@ -45,6 +45,7 @@ def project(
     read_reference(reference)
     out = common.beside([results], flags, "projection")
 
+    from bayes_whales.reporting.words.advice import assumption_table
     from bayes_whales.reporting.words.study_tables import decision_table
 
     with common.problems_told_last():
@@ -60,4 +61,4 @@ def project(
             methods=split_list(methods),
             **common.settings(flags),
         )
-    common.save_and_finish(found, [decision_table(found.tree)], out, flags)
+    common.save_and_finish(found, [decision_table(found.tree), assumption_table(found.tree)], out, flags)

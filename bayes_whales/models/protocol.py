@@ -13,18 +13,20 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_whales.arrays import Array, Mask
+from bayes_whales.arrays import Array, Integers, Mask
 from bayes_whales.notebook import view
 
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
+    from bayes_whales.inputs.settings.advice import AdviceSettings
     from bayes_whales.inputs.settings.model_file import ModelFile
     from bayes_whales.models.priors.prior import Prior
 
@@ -85,11 +87,12 @@ class Peel:
 
 @dataclass(frozen=True)
 class Policy:
-    """A constant catch, or a rule for fishing mortality times a multiplier."""
+    """What is taken in a year: a catch, a rule for fishing mortality or a level of it, times a multiplier."""
 
     catch: float | None = None
     rule: Literal["status-quo", "f01", "fmax", "fmsy"] | None = None
     multiplier: float | Array = 1.0  # one for all draws, or one each
+    f: float | Array | None = None  # mean F, or the harvest rate of a model without ages
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,7 @@ class Future:
     catch: Array  # draw, year: what was taken, for every year but the last
     collapsed: Mask  # the draw could not supply a catch
     extra: Values = field(default_factory=dict)  # other series by draw and year
+    assumptions: tuple[tuple[str, str], ...] = ()  # in words, each with a label
 
 
 @dataclass(frozen=True)
@@ -138,6 +142,7 @@ class Density(ABC):
     size: int  # the number of coordinates
     coords: Mapping[str, Sequence[object]] = {}  # those that the PyMC model has and the stock has not
     dims: Mapping[str, tuple[str, ...]] = {}
+    nuts_settings: Mapping[str, object] = {}  # those that replace the stock's, in these coordinates
 
     @abstractmethod
     def log_density(self, point: Array) -> tuple[float, Array]:
@@ -404,8 +409,151 @@ class Projectable(Ability):
 
     @abstractmethod
     def project(self, params: Values, policies: Sequence[Policy], rngs: Generators) -> Future:
-        """Follow one policy a year. A policy that the model cannot follow raises `InputError`."""
+        """Follow one policy a year. A policy that the model cannot follow raises `InputError`.
+
+        There is a generator for each draw, or many for a lone fit. With none, nothing is random.
+        """
 
     @abstractmethod
     def status(self, params: Values) -> Status:
         """Set the last year assessed against the model's reference levels."""
+
+    def assuming(self, file: ModelFile) -> Self:
+        """Return the same assessment under a model file that differs only in its keys about the future."""
+        return self
+
+
+# Advice. A harvest rule sees nothing but an `Outlook`, so each rule is written once for every model.
+
+POINTS = {
+    "fmsy": "FMSY",
+    "fmsy_lower": "FMSY lower",
+    "fmsy_upper": "FMSY upper",
+    "fp05": "Fp.05",
+    "flim": "Flim",
+    "bmsy": "BMSY",
+    "msy": "MSY",
+    "blim": "Blim",
+    "bpa": "Bpa",
+    "btrigger": "Btrigger",
+}
+GIVEN = "Given by the user"
+
+# Calls `work` on blocks of so many rows, none longer than a size, perhaps on threads: (work, rows, size).
+type ShareOut = Callable[[Callable[[range], Any], int, int], list[Any]]
+
+
+def in_turn[T](work: Callable[[range], T], rows: int, size: int) -> list[T]:
+    """Share out work without threads, one block after another."""
+    return [work(range(first, min(first + size, rows))) for first in range(0, rows, size)]
+
+
+@dataclass(frozen=True)
+class ReferencePoint:
+    """A reference point by draw. If the data say nothing of it there are no draws, and `basis` says why."""
+
+    draws: Array | None
+    basis: str
+
+    def times(self, factor: float, basis: str) -> ReferencePoint:
+        """Return a multiple of the point, if it is known."""
+        return self if self.draws is None else ReferencePoint(factor * self.draws, basis)
+
+    def unless(self, given: float | str | None) -> ReferencePoint:
+        """Return the user's value instead, if that is a number."""
+        return self if given is None or isinstance(given, str) else ReferencePoint(np.array([given]), GIVEN)
+
+
+@dataclass(frozen=True)
+class References:
+    """A stock's reference points, and what they rest on."""
+
+    points: Mapping[str, ReferencePoint]  # those of `POINTS` that the model has
+    doubts: tuple[str, ...] = ()  # what the data leave open, and the advice rests on
+    notes: tuple[str, ...] = ()
+    picture: Values = field(default_factory=dict)  # the spawners, recruits and curves, for a figure
+    frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # tables to keep with the advice
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What a year of fishing does, by draw."""
+
+    catch: Array
+    harvest: Array  # mean F, or the catch over the size
+    size: Array
+    next_size: Array
+    extra: Values = field(default_factory=dict)  # of fish: recruitment, landings, discards and fbar_landings
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The catches and absolute estimates of a stock, for the rules that read no assessment."""
+
+    first_year: int
+    catches: Array  # as recorded, in each year from the first
+    years: Integers  # of the estimates
+    estimates: Array
+    covariance: Array  # of their logarithms, without any bias that they share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outlook:
+    """Draws made ready for the advice year. Every call meets the same random future.
+
+    The advice year follows the last catch, unless an interim year with a set catch or F comes between.
+    """
+
+    family: Literal["fish", "biomass", "whales"]
+    counted: bool = False  # the stock is a number of marine mammals
+    size: Quantity
+    harvest: Quantity
+    series: tuple[str, ...]  # names among the stock's: its catch, any others to show, and its size
+    assumptions: tuple[tuple[str, str], ...] = ()
+
+    last_year: int  # of catch
+    last_catch: float
+    last_harvest: Array
+    interim: Policy | None = None
+    in_interim: Effect | None = None
+
+    # In the advice year: the catch at a level of harvest, and the effect of a catch or of a mean F.
+    catch_at: Callable[[Array | float], Array]
+    take: Callable[[float], Effect]
+    fish_at: Callable[[Array | float], Effect] | None = None
+    # As `Projectable.project`. From a year on, of which the first is 0, recruits follow any fitted curves.
+    project: Callable[[Sequence[Policy], int | None], Future]
+
+    estimate: Callable[[ShareOut], References]  # called only if the reference points are asked for
+    share_out: ShareOut = in_turn
+
+    abundance: Array | None = None  # in the year after the last catch, if PBR is not to read the stock's size
+    counts: Counts | None = None
+
+    @property
+    def relative(self) -> bool:
+        """Whether a draw's size means something only beside its own reference points."""
+        return self.family != "fish"
+
+    @property
+    def year(self) -> int:
+        """The advice year."""
+        return self.last_year + 1 + (self.interim is not None)
+
+    @cached_property
+    def references(self) -> References:
+        """The reference points, with their doubts and notes."""
+        return self.estimate(self.share_out)
+
+    @property
+    def points(self) -> Mapping[str, ReferencePoint]:
+        """The reference points, by name."""
+        return self.references.points
+
+
+class Advisable(Ability):
+    """A model that has reference points, and can say what a catch would do."""
+
+    @abstractmethod
+    def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
+        """Make draws ready for the advice year. The generators are as for `Projectable.project`."""

@@ -1,7 +1,7 @@
 """Every draw of every method run forwards under each option, and the decision table that follows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,13 @@ from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import generators, map_blocks
 from bayes_whales.methods.tree import params_of, problems_of
-from bayes_whales.models.outlook import POINTS, Outlook
-from bayes_whales.models.protocol import Array, Future, Projectable, Stock, Values
+from bayes_whales.models.outlook import interim_policies
+from bayes_whales.models.protocol import POINTS, Advisable, Array, Future, Policy, Projectable, Stock, Values
 from bayes_whales.models.values import count, spread, take
-from bayes_whales.studies.advice.basis import level_of, outlook_of, require
-from bayes_whales.studies.caveats import MOST_UNDEFINED, caveats
+from bayes_whales.studies.advice.basis import Basis, outlook_of
+from bayes_whales.studies.advice.tables import interim_in_words, starting_size
 from bayes_whales.studies.policies import Option
-from bayes_whales.studies.record import BAND, band, facts_of, study_tree
+from bayes_whales.studies.record import BAND, MOST_UNDEFINED, band, caveats, facts_of, study_tree
 from bayes_whales.studies.summaries import summarise
 
 BLOCK = 500
@@ -27,6 +27,7 @@ BYTES_PER_YEAR = 100  # of one draw: a few series, and their copies while they a
 POINT_REPEATS = 1_000  # futures of a point estimate, which differ if the model draws its recruitment
 ROUNDING = 1e-9  # a stock that stays where it is has not declined
 PAST_YEARS = 20  # shown before a fan
+_ONLY_INTERIM = "The only year is the interim year, so the options do not differ. Add years."
 
 
 def project_draws(
@@ -38,34 +39,47 @@ def project_draws(
     advice: AdviceSettings | None = None,
     curve: bool = False,
 ) -> xr.DataTree:
-    """A group per method, with `size` and `catch` by option, draw and year.
+    """Give a group per method, with `size` and `catch` by option, draw and year.
 
-    With `curve`, or if a reference point of `advice` is named, recruits follow the fitted curves.
+    The interim year of `advice` comes first under every option. With `curve`, the recruits of fish follow
+    the fitted curves. If a reference point is named they do so too, but only beyond the years that `advise`
+    looks at, so that the two agree.
     """
     if not isinstance(stock, Projectable):
         raise InputError(f"{stock.name} has no population to project; that takes a whale or fish model")
+    advice = advice or AdviceSettings()
     needed = [reference] if isinstance(reference, str) else []
     needed += ["fmsy"] * any(choice.policies[-1].rule == "fmsy" for choice in choices)
-    nodes, problems, notes = {}, [], caveats(trees)
+    flagged = next((c.policies[0].catch for c in choices if c.policies[0] != c.policies[-1]), None)
+    interim = bool(interim_policies(advice)) and isinstance(stock, Advisable)
+    curves_from = 0 if curve else 2 + (interim or flagged is not None) if needed else None
+    agreed = isinstance(stock, Advisable) and bool(advice.bmsy or advice.fmsy)
+
+    nodes, problems, notes, starts = {}, [], caveats(trees), []
     with options.task("projecting", len(trees) * len(choices)) as advance:
         for method, tree in trees.items():
-            params = _draws(stock, tree, options.draws)
-            held = len(trees) * len(choices) * len(choices[0].policies)
-            check_memory(count(params), BYTES_PER_YEAR * held)
-            futures, outlook = [], None
-            if curve or needed:
-                outlook = outlook_of(stock, params, advice or AdviceSettings(), options)
-                require(outlook, *needed)
-                notes += [f"{method}: {note}" for note in (*outlook.notes, *outlook.doubts)]
+            params, size = _draws(stock, tree, options.draws)
+            check_memory(size, BYTES_PER_YEAR * len(trees) * len(choices) * len(choices[0].policies))
+            futures, basis = [], None
+            if curves_from is not None or interim or agreed:
+                basis = Basis(outlook_of(stock, params, size, advice, options), advice)
+                basis.require(*needed)
+            if basis and curves_from is not None:
+                found = basis.outlook.references
+                notes += [f"{method}: {note}" for note in (*found.notes, *found.doubts)]
             for choice in choices:
-                futures.append(
-                    [outlook.project(choice.policies)] if outlook else _run(stock, params, choice, options)
-                )
+                if basis:
+                    futures.append([basis.outlook.project(_policies(choice, basis), curves_from)])
+                else:
+                    futures.append(_run(stock, params, size, choice, options))
                 advance(1)
             first = futures[0][0]
-            levels, named = _reference(stock, params, reference, outlook)
+            levels, named = _reference(stock, spread(params, size), reference, basis)
             node = xr.concat([_joined(blocks) for blocks in futures], "option")
-            node = node.assign(reference=("draw", np.broadcast_to(levels, count(params)).astype(float)))
+            node = node.assign(reference=("draw", np.broadcast_to(levels, size).astype(float)))
+            starts.append(
+                starting_size(tree, _series(stock, first), first.years[0], node["size"].values[0, :, 0])
+            )
             node = node.assign(_history(stock, tree, first, options.prob))
             node.attrs = {"method": method, "label": tree.attrs["label"], "kind": tree.attrs["kind"]}
             nodes[method.replace("/", "-")] = node.assign_coords(option=[choice.label for choice in choices])
@@ -78,6 +92,13 @@ def project_draws(
                     "as undefined. The chances are among the rest. Check the estimates, or use another "
                     "method."
                 )
+
+    assumptions = [(f"{first.quantity.label} in {first.years[0]}", f"A median of {'; '.join(starts)}")]
+    if basis and interim:
+        assumptions.append((f"Interim year, {first.years[0]}", interim_in_words(basis.outlook)))
+        notes += [_ONLY_INTERIM] * (len(choices[0].policies) == 1)
+    assumptions += [*first.assumptions, ("Reference level", named[0].upper() + named[1:])]
+    notes += _unused(advice, needed, curves_from is not None or advice.kobe == "msy", named)
     return study_tree(
         nodes,
         problems,
@@ -88,12 +109,14 @@ def project_draws(
         quantity=asdict(first.quantity),
         reference=named,
         catches={choice.label: choice.catch for choice in choices},
-        first_catch=next((c.policies[0].catch for c in choices if c.policies[0] != c.policies[-1]), None),
+        first_catch=flagged,
+        unit=advice.unit,
+        assumptions=assumptions,
     )
 
 
 def series_frame(tree: xr.DataTree, names: Sequence[str]) -> pd.DataFrame:
-    """A row per method, option, series and year. `catch` is the constant catch, and empty under a rule."""
+    """Give a row per method, option, series and year. `catch` is the constant catch, or else empty."""
     facts = facts_of(tree)
     rows: list[tuple[object, ...]] = []
     for method, label, runs in each_option(tree):
@@ -110,7 +133,7 @@ def series_frame(tree: xr.DataTree, names: Sequence[str]) -> pd.DataFrame:
 
 
 def decision_frame(tree: xr.DataTree) -> pd.DataFrame:
-    """A row per option and method. Chances are of the last year, unless their name says otherwise."""
+    """Give a row per option and method. Chances are of the last year, unless their name says otherwise."""
     facts = facts_of(tree)
     rows = []
     for method, label, runs in each_option(tree):
@@ -133,7 +156,7 @@ def decision_frame(tree: xr.DataTree) -> pd.DataFrame:
 
 
 def below_reference(runs: xr.Dataset) -> xr.DataArray:
-    """One or zero by draw and year; NaN for a draw that could not be projected."""
+    """Give one or zero by draw and year; NaN for a draw that could not be projected."""
     below = (runs["size"] < runs["reference"] * (1 - ROUNDING)) | (runs["size"] == 0)
     return below.where(_defined(runs))
 
@@ -166,7 +189,7 @@ class Fan:
 
 
 def fans(tree: xr.DataTree) -> dict[str, dict[str, Fan]]:
-    """By method and option."""
+    """Give the fan of each method and option."""
     found: dict[str, dict[str, Fan]] = {}
     for method, label, runs in each_option(tree):
         found.setdefault(method, {})[label] = Fan.of(runs, facts_of(tree)["prob"])
@@ -174,47 +197,76 @@ def fans(tree: xr.DataTree) -> dict[str, dict[str, Fan]]:
 
 
 def span(tree: xr.DataTree) -> tuple[int, int]:
-    """The first year and the last."""
+    """Give the first year and the last."""
     years = next(iter(tree.children.values())).dataset["year"].values
     return int(years[0]), int(years[-1])
 
 
 def each_option(tree: xr.DataTree) -> Iterator[tuple[str, str, xr.Dataset]]:
-    """Each method and option, with its runs."""
+    """Yield each method and option, with its runs."""
     for node in tree.children.values():
         for label in map(str, node.dataset["option"].values):
             yield node.attrs["method"], label, node.to_dataset().sel(option=label)
 
 
-def _draws(stock: Stock, tree: xr.DataTree, wanted: int | None) -> Values:
+def _draws(stock: Stock, tree: xr.DataTree, wanted: int | None) -> tuple[Values, int]:
+    """Give the draws to project, and the number of futures. A lone fit has many."""
     params = params_of(stock, tree)
     if count(params) == 1:
-        return spread(params, wanted or POINT_REPEATS)
+        size = wanted or POINT_REPEATS
+        return params if isinstance(stock, Advisable) else spread(params, size), size
     size = min(wanted or count(params), count(params))
-    return take(params, np.arange(size) * count(params) // size)
+    return take(params, np.arange(size) * count(params) // size), size
+
+
+def _policies(choice: Option, basis: Basis) -> list[Policy]:
+    """Give an option's policies with the outlook's own interim year and FMSY."""
+    policies = list(choice.policies)
+    if basis.outlook.interim:
+        policies[0] = basis.outlook.interim
+    return [
+        replace(each, rule=None, f=basis.draws("fmsy")) if each.rule == "fmsy" else each for each in policies
+    ]
 
 
 def _reference(
-    stock: Projectable, params: Values, reference: float | str | None, outlook: Outlook | None
+    stock: Projectable, params: Values, reference: float | str | None, basis: Basis | None
 ) -> tuple[Array | float, str]:
-    """The size to stay above, and its name."""
+    """Give the size to stay above, and its name. An agreed BMSY comes before the model's usual level."""
+    if reference is None and basis and basis.settings.bmsy:
+        return basis.settings.bmsy, "the agreed BMSY"
+    if reference is None and basis and basis.settings.fmsy and basis.outlook.family == "biomass":
+        reference = "bmsy"
     if reference is None:
         status = stock.status(params)
         return status.reference_size, status.reference_label
     if isinstance(reference, str):
-        assert outlook is not None
-        return level_of(outlook, reference), POINTS[reference]
+        assert basis is not None
+        if reference not in basis.outlook.points:  # even if a value was given
+            known = ", ".join(basis.outlook.points)
+            raise InputError(f"this model has no {POINTS[reference]}; its reference points are {known}")
+        return basis.level(reference), POINTS[reference]
     return reference, f"{reference:,.10g}"
 
 
-def _run(stock: Projectable, params: Values, choice: Option, options: Options) -> list[Future]:
-    """A draw meets the same future under every option, so that options differ by their effect alone."""
+def _unused(advice: AdviceSettings, needed: Sequence[str], fitted: bool, named: str) -> list[str]:
+    """Name the agreed reference points and the choices of a curve that this projection does not read."""
+    read = {*needed, *["bmsy", "fmsy"] * (named == "BMSY"), *["bmsy"] * named.endswith("BMSY")}
+    read |= {"blim", "bpa"} if read & {"bpa", "btrigger"} else set()
+    keys = [*POINTS, *("recruitment", "first_year_class") * (not fitted)]
+    if unused := [f"advice.{key}" for key in keys if key in advice.model_fields_set - read]:
+        return [f"Not used by these options: {', '.join(unused)}. See --f fmsy, --reference and --curve."]
+    return []
+
+
+def _run(stock: Projectable, params: Values, size: int, choice: Option, options: Options) -> list[Future]:
+    """Project in blocks. A draw meets the same future under every option."""
 
     def work(rows: range) -> Future:
-        rngs = generators(options.stream("future"), rows)
-        return stock.project(take(params, slice(rows.start, rows.stop)), choice.policies, rngs)
+        block = params if count(params) == 1 else take(params, slice(rows.start, rows.stop))
+        return stock.project(block, choice.policies, generators(options.stream("future"), rows))
 
-    return map_blocks(work, count(params), BLOCK, options.jobs)
+    return map_blocks(work, size, BLOCK, options.jobs)
 
 
 def _joined(blocks: Sequence[Future]) -> xr.Dataset:
@@ -229,16 +281,20 @@ def _joined(blocks: Sequence[Future]) -> xr.Dataset:
     return xr.Dataset({**padded, "collapsed": ("draw", collapsed)}, {"year": years})
 
 
-def _history(stock: Stock, tree: xr.DataTree, future: Future, prob: float) -> dict[str, xr.DataArray]:
-    """The assessed past of the projected quantity, for the fan to start from."""
+def _series(stock: Stock, future: Future) -> str:
+    """Name the stock's series that a future continues, if it has one."""
     wanted = future.quantity.name.removesuffix("_by_year")
-    for series in stock.series:
-        if series.name.removesuffix("_by_year") == wanted and series.name in tree["posterior"].data_vars:
-            found = summarise(tree, series.name, prob)
-            coords = {"statistic": list(BAND), "past_year": tree["posterior"][series.name]["year"].values}
-            past = xr.DataArray(np.stack([found.estimate, found.lower, found.upper]), coords)
-            return {"history": past.sel(past_year=slice(None, future.years[0]))}
-    return {}
+    return next((each.name for each in stock.series if each.name.removesuffix("_by_year") == wanted), "")
+
+
+def _history(stock: Stock, tree: xr.DataTree, future: Future, prob: float) -> dict[str, xr.DataArray]:
+    """Give the assessed past of the projected quantity, for the fan to start from."""
+    if (name := _series(stock, future)) not in tree["posterior"].data_vars:
+        return {}
+    found = summarise(tree, name, prob)
+    coords = {"statistic": list(BAND), "past_year": tree["posterior"][name]["year"].values}
+    past = xr.DataArray(np.stack([found.estimate, found.lower, found.upper]), coords)
+    return {"history": past.sel(past_year=slice(None, future.years[0]))}
 
 
 def _defined(runs: xr.Dataset) -> xr.DataArray:

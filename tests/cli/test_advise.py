@@ -51,7 +51,7 @@ def test_advise_writes_the_promised_files_and_a_page_that_can_be_drawn_again(sav
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--rule", "pbr"], "Those that do: ices-msy, p-star"),
+        (["--rule", "pbr"], "Those that do: ices, ices-msy, p-star"),
         (["--rule", "msy"], "ices-msy"),
         (["--set", "advice.fmsy=-1"], "advice.fmsy"),
         (["--set", "advice.fmsi=1"], "did you mean 'fmsy'"),

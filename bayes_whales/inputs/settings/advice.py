@@ -39,13 +39,14 @@ class AdviceSettings(Section):
     btrigger: PositiveFloat | None = None
 
     # How the points of fish by age are estimated.
-    reference_points: Literal["equilibrium", "simulation"] = "equilibrium"
+    reference_points: Literal["equilibrium", "simulation"] | None = None
     recruitment: CurveName | Annotated[tuple[CurveName, ...], Field(min_length=1)] | None = None
     first_year_class: int | None = None  # to which the curves are fitted
     kobe: Literal["f01", "msy"] = "f01"  # what the status is measured against
     # Of the simulation alone. The error in log F has an SD of its innovation, and an autocorrelation.
     advice_error: tuple[NonNegativeFloat, Annotated[float, Field(gt=-1, lt=1)]] = (0.212, 0.423)
     equilibrium_years: PositiveInt = 5  # the last ones, which supply biology and selectivity
+    break_at_blim: bool = False  # the break of the hockey stick is held there
     assessment_error: bool = True  # False: every replicate starts from the median of the draws
 
     # Each is read by the rules that name it among their `keys`.
@@ -57,6 +58,18 @@ class AdviceSettings(Section):
     max_growth: float = Field(default=0.04, gt=0, lt=1)
     nmin: Literal["method", "survey"] = "method"
     cla_quantile: float = Field(default=0.402, gt=0, lt=1)
+
+    @property
+    def interim_harvest(self) -> float | Literal["last"] | None:
+        """The F of the interim year, or None if there is no such year or it takes `first_catch`."""
+        if self.first_catch is not None or self.interim_f == "none":
+            return None
+        return "last" if self.interim_f is None and self.rule == "ices" else self.interim_f
+
+    @property
+    def simulates(self) -> bool:
+        """Whether the reference points of fish by age come from a simulation, as they do for `ices`."""
+        return self.reference_points == "simulation" if self.reference_points else self.rule == "ices"
 
     def given(self, point: str) -> float | None:
         """Return the agreed value of a reference point, or None if it is to be estimated."""

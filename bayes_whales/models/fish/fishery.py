@@ -1,11 +1,12 @@
 """The catches and the biology of a fish stock, as every estimator takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.inputs.wording import counted, spans
+from bayes_whales.models.fish.assumptions import STOCK_TABLES, Assumptions, Conditions
 from bayes_whales.models.protocol import Array, Values
 
 _LEAST_M = 1e-4  # the catch equation divides by total mortality
@@ -24,7 +25,7 @@ class History:
 
 
 class Fishery:
-    """Tables are (year, age)."""
+    """A stock's tables by year and age. In the year after the last catch they hold what is assumed."""
 
     def __init__(self, inputs: FishInputs, mean_m: float | None = None) -> None:
         self.inputs, self.data, self.settings = inputs, inputs.data, inputs.settings
@@ -33,16 +34,23 @@ class Fishery:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.fbar = self._fbar_ages()
-        self.recent = slice(-1 - min(self.settings.selectivity_years, len(self.years)), -1)
-        # The last year class is left out of mean recruitment, being the worst estimated.
-        self.recruitment_years = np.arange(len(self.years) - 1)[-self.settings.recruitment_years :]
+        self.closed = ~self.data.catch_numbers.any(
+            axis=1
+        )  # by year; but for a VPA, it may be missing instead
+        self.assumptions = Assumptions(
+            inputs, self.closed if self.settings.is_vpa else self.data.closed_years
+        )
+        self.recruitment_years = self.assumptions.recruitment_years
+        self.warnings += self.assumptions.warnings
+        first = self.assumptions.biology(0)
+        tables = {role: np.vstack([getattr(self.data, role)[:-1], first[role]]) for role in STOCK_TABLES}
+        self.data = replace(self.data, **tables)
 
         self.m = np.maximum(self.data.natural_mortality, _LEAST_M)
         if mean_m is not None:
             self.m *= mean_m / self.mean_m
         caught = np.where(self.data.catch_numbers > 0, self.data.catch_numbers, np.inf)
         self.stand_in = np.where(np.isfinite(caught).any(axis=0), caught.min(axis=0), caught.min()) / 2
-        self.closed = ~self.data.catch_numbers.any(axis=1)  # by year
         self._instead_of_zero = self._small_catches()
         self.catch = self.fill_zeros(self.data.catch_numbers)
         if filled := int(np.sum((self.catch != self.data.catch_numbers)[~self.closed])):
@@ -56,7 +64,9 @@ class Fishery:
                 "with the ages that the year before implies."
             )
             if self.closed[-1]:
-                self.warnings.append(f"{text} It sets the selectivity, and leaves F no meaning but 'none'.")
+                self.warnings.append(
+                    f"{text} F means only 'none' there, and selectivity is that of earlier years."
+                )
             else:
                 self.notes.append(text)
 
@@ -66,7 +76,7 @@ class Fishery:
         return float(self.m[-2, self.fbar].mean())
 
     def age_span(self, positions: slice | range | np.ndarray | list[int]) -> str:
-        """Such as '5-9+'."""
+        """Name the ages at some positions, such as '5-9+'."""
         ages = self.ages[positions]
         return spans(ages) + "+" * bool(self.plus_group and self.ages[-1] in ages)
 
@@ -95,23 +105,44 @@ class Fishery:
         return small
 
     def catch_and_m(self, params: Values) -> tuple[Array, Array]:
-        """Each draw's own inputs where it has them, or else ours, as a batch of one."""
+        """Give each draw's own catches and M where it has them, or else the data's, as a batch of one."""
         scale = params["natural_mortality"] / self.mean_m if "natural_mortality" in params else np.ones(1)
         catch = params.get("catch_numbers", self.catch[None])
         return np.array(catch, dtype=float, order="C"), scale[:, None, None] * self.m
 
     def mean_recruitment(self, numbers: Array) -> Array:
-        """The geometric mean of each draw's recent year classes."""
-        return np.exp(np.log(numbers[:, self.recruitment_years, 0]).mean(axis=1))
+        """Give the geometric mean of each draw's recent year classes."""
+        return np.exp(np.log(numbers[..., 0][..., self.recruitment_years]).mean(axis=-1))
+
+    def last_fbar(self, history: History) -> Array:
+        """Give each draw's mean F in the last year of catch."""
+        return history.f[..., -2, self.fbar].mean(axis=-1)
+
+    def conditions(self, history: History, ahead: int | None = None) -> Conditions:
+        """Give each draw's conditions in a year to come, of which the first is 0, or for reference points."""
+        biology = self.assumptions.biology(ahead)
+        m, first_m = biology.pop("natural_mortality"), self.data.natural_mortality[-1]
+        pattern = history.f[..., self.assumptions.selectivity_years, :].mean(axis=-2)
+        return Conditions(
+            selectivity=pattern / pattern[..., self.fbar].mean(axis=-1, keepdims=True),
+            m=history.m[..., -1, :] * (np.maximum(m, _LEAST_M) / np.maximum(first_m, _LEAST_M)),
+            **biology,
+        )
+
+    def counted(self, year: Conditions) -> Conditions:
+        """Leave the new year class out of a year's catch in weight, if the model file asks for that."""
+        if self.settings.tac_includes_recruits:
+            return year
+        return replace(year, catch_weights=year.catch_weights * (self.ages > self.ages[0]))
 
     def spawning_weight(self, f: Array, m: Array, year: int | slice = slice(None)) -> Array:
-        """The spawning biomass that one fish at the start of the year turns into."""
+        """Give the spawning biomass that one fish at the start of the year turns into."""
         data = self.data
         mortality = f * data.f_before_spawning[year] + m * data.m_before_spawning[year]
         return data.maturity[year] * data.stock_weights[year] * np.exp(-mortality)
 
     def age_on(self, survivors: Array, recruits: Array) -> Array:
-        """Next year's numbers from this year's survivors, by draw and age."""
+        """Give next year's numbers from this year's survivors, by draw and age."""
         numbers = np.column_stack([recruits, survivors[:, :-1]])
         numbers[:, -1] += survivors[:, -1] * self.plus_group
         return numbers

@@ -1,13 +1,15 @@
-"""What is reported of a fish stock, from draws of its history."""
+"""What is reported of a fish stock, from draws of its history or from the variables of a PyMC model."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from bayes_whales.dynamics.fish.baranov import caught_fraction
-from bayes_whales.dynamics.fish.per_recruit import alive_per_recruit, reference_points, yield_curves
+from bayes_whales.dynamics.fish.per_recruit import reference_points, yield_curves
+from bayes_whales.models.fish.assumptions import Conditions
 from bayes_whales.models.fish.fishery import Fishery, History
-from bayes_whales.models.protocol import Array, Quantity, Status, Values
+from bayes_whales.models.protocol import Array, Quantity, Values
 
 F_LEVELS = np.arange(81) ** 2 / 3200  # up to 2, and closest where the curves of long-lived fish bend
 
@@ -43,79 +45,78 @@ def list_quantities(fishery: Fishery) -> tuple[Quantity, ...]:
 
 
 @dataclass(frozen=True)
-class Exploitation:
-    """The present pattern of fishing, by draw, and the reference levels of mean F that it implies."""
+class Backend:
+    """The few steps that differ between arrays and PyTensor variables."""
+
+    xp: Any
+    peaks: Callable[[Conditions, bool], tuple[Any, Any]]  # F0.1 and Fmax, with or without a plus group
+    yields: Callable[[Conditions, bool], Any]  # per recruit, at each of `F_LEVELS`
+
+
+def _for_kernel(now: Conditions) -> tuple[Array, Array, Array]:
+    return np.ascontiguousarray(now.selectivity), np.ascontiguousarray(now.m), now.catch_weights
+
+
+ARRAYS = Backend(
+    np,
+    lambda now, plus_group: reference_points(*_for_kernel(now), plus_group),
+    lambda now, plus_group: yield_curves(F_LEVELS, *_for_kernel(now), plus_group),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exploitation(Conditions):
+    """The conditions that reference points assume, with the last mean F and the levels that they imply."""
 
     fbar: Array
-    selectivity: Array  # draw, age: averages one over the ages of mean F
-    m: Array  # draw, age
-    catch_weights: Array  # age
     f01: Array
     fmax: Array
 
     @classmethod
-    def of(cls, fishery: Fishery, history: History) -> "Exploitation":
-        pattern = history.f[:, fishery.recent].mean(axis=1)
-        selectivity = pattern / pattern[:, fishery.fbar].mean(axis=1, keepdims=True)
-        m = np.ascontiguousarray(history.m[:, -1])
-        weights = fishery.data.catch_weights[-fishery.settings.selectivity_years :].mean(axis=0)
-        f01, fmax = reference_points(selectivity, m, weights, fishery.plus_group)
-        return cls(history.f[:, -2, fishery.fbar].mean(axis=1), selectivity, m, weights, f01, fmax)
-
-    def catch(self, numbers: Array, level: Array) -> Array:
-        """In weight, in one year at a level of mean F."""
-        return (numbers * caught_fraction(level[:, None] * self.selectivity, self.m)) @ self.catch_weights
+    def of(cls, fishery: Fishery, history: History, backend: Backend = ARRAYS) -> Self:
+        now = fishery.conditions(history)
+        f01, fmax = backend.peaks(now, fishery.plus_group)
+        return cls(**vars(now), fbar=fishery.last_fbar(history), f01=f01, fmax=fmax)
 
     def ssb_per_recruit(self, fishery: Fishery, level: Array) -> Array:
-        f = level[:, None] * self.selectivity
-        alive = alive_per_recruit(f + self.m, fishery.plus_group)
-        return (alive * fishery.spawning_weight(f, self.m, -1)).sum(axis=1)
+        return self.ssb(self.per_recruit(level, fishery.plus_group), level)
 
 
-def summarise(fishery: Fishery, history: History, detail: bool) -> Values:
-    """The quantities and, with `detail`, the series and tables."""
-    data, now = fishery.data, Exploitation.of(fishery, history)
-    fishable = history.numbers[:, -1].copy()
-    fishable[:, 0] *= fishery.settings.tac_includes_recruits
+def with_mean_recruits(fishery: Fishery, history: History, xp: Any = np) -> History:
+    """Put the recent geometric mean in place of the last year class, for a stock whose surveys miss it."""
+    new_class = np.zeros(fishery.m.shape, dtype=bool)
+    new_class[-1, 0] = True
+    mean = fishery.mean_recruitment(history.numbers)[..., None, None]
+    return replace(history, numbers=xp.where(new_class, mean, history.numbers))
+
+
+def summarise(fishery: Fishery, history: History, detail: bool, backend: Backend = ARRAYS) -> Values:
+    """Compute the quantities and, with `detail`, the series and tables. Variables have no axis of draws."""
+    xp, now = backend.xp, Exploitation.of(fishery, history, backend)
+    numbers, first = history.numbers[..., -1, :], fishery.counted(fishery.conditions(history, 0))
+    fished = xp.where(now.fbar > 0, now.fbar, np.nan)
     outputs = {
-        "ssb": history.numbers[:, -1] @ (data.maturity[-1] * data.stock_weights[-1]),
+        "ssb": (numbers * first.maturity * first.stock_weights).sum(axis=-1),
         "fbar": now.fbar,
         "f01": now.f01,
         "fmax": now.fmax,
-        "f01_multiplier": now.f01 / now.fbar,
-        "fmax_multiplier": now.fmax / now.fbar,
-        "spr": now.ssb_per_recruit(fishery, now.fbar) / now.ssb_per_recruit(fishery, np.zeros(1)),
-        "tac": now.catch(fishable, now.f01),
+        "f01_multiplier": now.f01 / fished,
+        "fmax_multiplier": now.fmax / fished,
+        "spr": now.ssb_per_recruit(fishery, now.fbar) / now.ssb_per_recruit(fishery, 0 * now.fbar),
+        "tac": first.catch(numbers, now.f01),
     }
     if not detail:
         return outputs
-    f, landed = history.f.copy(), np.full(history.f.shape[:2], np.nan)
-    f[:, -1] = np.nan
-    landed[:, :-1] = (history.catch * data.catch_weights).sum(axis=2)
+    has_catch = np.arange(len(fishery.m)) < len(fishery.years)
+    f = xp.where(has_catch[:, None], history.f, np.nan)
+    catch = (history.catch * fishery.data.catch_weights).sum(axis=-1) * xp.ones_like(now.fbar)[..., None]
     return outputs | {
-        "ssb_by_year": (history.numbers * fishery.spawning_weight(history.f, history.m)).sum(axis=2),
-        "fbar_by_year": f[:, :, fishery.fbar].mean(axis=2),
-        "recruitment": history.numbers[:, :, 0].copy(),
-        "catch": landed,
+        "ssb_by_year": (history.numbers * fishery.spawning_weight(history.f, history.m)).sum(axis=-1),
+        "fbar_by_year": f[..., fishery.fbar].mean(axis=-1),
+        "recruitment": history.numbers[..., 0].copy(),
+        "catch": xp.concatenate([catch, xp.full_like(catch[..., :1], np.nan)], axis=-1),
         "numbers": history.numbers,
         "fishing_mortality": f,
         "selectivity": now.selectivity,
-        "yield_per_recruit": yield_curves(
-            F_LEVELS, now.selectivity, now.m, now.catch_weights, fishery.plus_group
-        ),
+        "yield_per_recruit": backend.yields(now, fishery.plus_group),
     }
-
-
-def status(fishery: Fishery, history: History) -> Status:
-    """Against F0.1, and the spawning biomass that mean recruitment would settle at under it."""
-    now = Exploitation.of(fishery, history)
-    reference = fishery.mean_recruitment(history.numbers) * now.ssb_per_recruit(fishery, now.f01)
-    ssb = (history.numbers[:, -1] * fishery.spawning_weight(history.f[:, -1], now.m, -1)).sum(axis=1)
-    return Status(
-        ssb / reference,
-        now.fbar / now.f01,
-        reference,
-        "SSB / SSB at F0.1",
-        "F / F0.1",
-        "equilibrium SSB at F0.1",
-    )

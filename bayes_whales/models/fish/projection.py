@@ -1,140 +1,202 @@
 """A fish stock run forwards: under a policy, or under the catches that were really taken."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
+from bayes_whales.arrays import Array, Mask
 from bayes_whales.dynamics.fish.baranov import MAX_F
 from bayes_whales.errors import InputError
+from bayes_whales.inputs.wording import spans
+from bayes_whales.models.fish.assumptions import Conditions
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.outputs import SPAWNING_BIOMASS, Exploitation
 from bayes_whales.models.fish.recruitment import Curves
-from bayes_whales.models.protocol import Array, Future, Generators, Policy
+from bayes_whales.models.protocol import Future, Generators, Policy, Values
 
 
 @dataclass(frozen=True)
+class Stage:
+    """A forecast at the start of a year, by draw."""
+
+    numbers: Array  # draw, age: with the year's recruits
+    level: Array  # the mean F of the year before
+    collapsed: Mask
+    past: tuple[Values, ...] = ()  # the size, catch and other series of each year that has been fished
+
+
 class Forecast:
-    """With today's selectivity and biology. What is random is drawn once, for any number of policies."""
+    """Draws of a fish stock, ready for any policies of up to `years` years, which all meet the same future.
 
-    fishery: Fishery
-    history: History
-    now: Exploitation
-    recruits_known: bool  # the year class that enters after the last catch
-    recruits: Array  # draw, year: their numbers, or with `curves` the factors on those
-    survival: Array  # draw, year, age above the first: factors on the survivors
-    curves: Curves | None = None
-    fmsy: Array | None = None
+    With no generators it is the central forecast, whose recruits are the geometric mean and whose survival
+    has no error. With `keep_first`, the first year's recruits are those of `history`. From the year
+    `curves_from` on, of which the first is 0, recruits follow the `curves`.
+    """
 
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         fishery: Fishery,
         history: History,
-        recruits_known: bool,
         years: int,
-        rngs: Generators,
+        rngs: Generators = (),
+        *,
+        recruits_seen: bool = False,
+        keep_first: bool = False,
         survival_sd: Array | None = None,
-    ) -> Self:
-        """Recruits come from each draw's own recent year classes."""
-        recent = fishery.recruitment_years
-        picked = recent[np.array([rng.integers(len(recent), size=years + 1) for rng in rngs])]
-        recruits = np.take_along_axis(history.numbers[:, :, 0], picked, axis=1)
-        survival = np.ones((1, years, 1))
-        if survival_sd is not None:
-            errors = np.array([rng.standard_normal((years, len(fishery.ages) - 1)) for rng in rngs])
-            survival = np.exp(survival_sd[:, None, None] * errors)
-        return cls(fishery, history, Exploitation.of(fishery, history), recruits_known, recruits, survival)
+        curves: Curves | None = None,
+        curves_from: int = 0,
+    ) -> None:
+        self.fishery, self.history, self.curves, self.curves_from = fishery, history, curves, curves_from
+        self.recruits_seen, self.drawn = recruits_seen, bool(len(rngs))
+        self.keep_first = recruits_seen or (keep_first and not (curves and curves_from == 0))
+        self.survival_sd = survival_sd if self.drawn else None
+        self._conditions: dict[int, Conditions] = {}
+        # By draw, year and age. They are drawn year by year, so a longer forecast begins as a shorter one.
+        shape = (years + 1, 1 if self.survival_sd is None else len(fishery.ages))
+        self._errors = np.array([rng.standard_normal(shape) for rng in rngs] or np.zeros((1, *shape)))
 
-    def following(self, curves: Curves, rngs: Generators) -> Self:
-        """Recruits come from the curves, with errors that go on from the last year class that is known."""
-        shocks = np.array([rng.standard_normal(self.recruits.shape[1]) for rng in rngs])
-        last = len(self.fishery.years) - 1 + self.recruits_known
-        expected = curves.recruits(self._past_ssb(last - self.fishery.ages[0]))
-        error = np.log(self.history.numbers[:, last, 0] / expected) + curves.sd**2 / 2
-        errors, rho = np.zeros(shocks.shape), curves.correlation
-        for year in range(self.recruits_known, errors.shape[1]):
-            errors[:, year] = error = rho * error + np.sqrt(1 - rho**2) * curves.sd * shocks[:, year]
-        return replace(self, curves=curves, recruits=np.exp(errors - curves.sd[:, None] ** 2 / 2))
+    @cached_property
+    def now(self) -> Exploitation:
+        """The present pattern of fishing, with its reference levels."""
+        return Exploitation.of(self.fishery, self.history)
 
-    def run(self, policies: Sequence[Policy]) -> Future:
-        fishery, now, steps = self.fishery, self.now, len(policies)
-        numbers = self.history.numbers[:, -1].copy()
-        ssb, catch = np.zeros((len(numbers), steps + 1)), np.zeros((len(numbers), steps))
-        fbar, entering = np.full(ssb.shape, np.nan), np.zeros(ssb.shape)
-        level, collapsed = now.fbar, np.zeros(len(numbers), dtype=bool)
-        for step in range(steps + 1):
-            if step or not self.recruits_known:
-                numbers[:, 0] = 0
-                numbers[:, 0] = self._entering(step, ssb, numbers, level)
-            numbers[collapsed] = 0
-            if step < steps:
-                fbar[:, step] = level = self._level(policies[step], numbers)
-                catch[:, step] = now.catch(numbers, level)
-            ssb[:, step], entering[:, step] = self._ssb(numbers, level), numbers[:, 0]
-            if step < steps:
-                collapsed |= (level >= MAX_F) & (policies[step].catch is not None)
-                survivors = numbers * np.exp(-level[:, None] * now.selectivity - now.m)
-                numbers = fishery.age_on(survivors, numbers[:, 0])
-                numbers[:, 1:] *= self.survival[:, step]
-        years = fishery.years[-1] + 1 + np.arange(steps + 1)
-        extra = {"fbar": fbar, "recruitment": entering}
-        return Future(years, SPAWNING_BIOMASS, ssb, catch, collapsed, extra)
+    def run(self, policies: Iterable[Policy]) -> Future:
+        """Follow one policy a year."""
+        return self.future(self.after(policies))
 
-    def _ssb(self, numbers: Array, level: Array) -> Array:
-        f = level[:, None] * self.now.selectivity
-        return (numbers * self.fishery.spawning_weight(f, self.now.m, -1)).sum(axis=1)
+    def after(self, policies: Iterable[Policy], stage: Stage | None = None) -> Stage:
+        """Fish a year for each policy, from a stage or else from the start."""
+        if stage is None:
+            numbers, level = self.history.numbers[:, -1].copy(), self.fishery.last_fbar(self.history)
+            stage = Stage(numbers, level, np.zeros(len(numbers), dtype=bool))
+            stage = stage if self.keep_first else self._with_recruits(stage)
+        for policy in policies:
+            stage = self._fished(stage, policy)
+        return stage
 
-    def _past_ssb(self, year: int) -> Array:
-        past = self.history
-        weights = self.fishery.spawning_weight(past.f[:, year], past.m[:, year], year)
-        return (past.numbers[:, year] * weights).sum(axis=1)
+    def future(self, stage: Stage) -> Future:
+        """Gather the years up to a stage. Any fishing before its spawning is that of the year before."""
+        ssb = self._year(len(stage.past)).ssb(stage.numbers, stage.level)
+        last = {"size": ssb, "recruitment": stage.numbers[:, 0], "fbar": np.nan * ssb}
+        years = [*stage.past, last]
+        series = {name: np.column_stack([year[name] for year in years if name in year]) for name in years[0]}
+        size, catch = series.pop("size"), series.pop("catch", np.empty((len(ssb), 0)))
+        calendar = self.fishery.years[-1] + 1 + np.arange(len(years))
+        return Future(calendar, SPAWNING_BIOMASS, size, catch, stage.collapsed, series, self.assumptions)
 
-    def _entering(self, step: int, ssb: Array, numbers: Array, level: Array) -> Array:
-        if self.curves is None:
-            return self.recruits[:, step]
-        born = step - self.fishery.ages[0]
-        if born == step:  # at age 0, before the year's own F is known
-            spawners = self._ssb(numbers, level)
-        else:
-            spawners = ssb[:, born] if born >= 0 else self._past_ssb(born - 1)
-        return self.curves.recruits(spawners) * self.recruits[:, step]
+    @cached_property
+    def assumptions(self) -> tuple[tuple[str, str], ...]:
+        """What the forecast assumes, as rows of label and text."""
+        fishery = self.fishery
+        rows = dict(fishery.assumptions.rows) | {"Future recruitment": self._recruits_in_words()}
+        if not fishery.settings.tac_includes_recruits:
+            rows["Catch"] = (
+                f"Fish of age {fishery.ages[0]} are fished but not counted (tac_includes_recruits)"
+            )
+        if self.survival_sd is not None:
+            rows["Survival"] = "With the model's process error"
+        if (first := self._year(0)).f_before_spawning.any() or first.m_before_spawning.any():
+            rows["Spawning"] = (
+                "SSB is at spawning time, after any fishing before it. The last year's takes the F of the "
+                "year before. The assessment's quantity ssb is for the start of the year"
+            )
+        return tuple(rows.items())
 
-    def _level(self, policy: Policy, numbers: Array) -> Array:
-        """The mean F that each draw is fished at."""
-        now = self.now
+    def _year(self, ahead: int) -> Conditions:
+        if ahead not in self._conditions:
+            self._conditions[ahead] = self.fishery.counted(self.fishery.conditions(self.history, ahead))
+        return self._conditions[ahead]
+
+    def _fished(self, stage: Stage, policy: Policy) -> Stage:
+        ahead, numbers = len(stage.past), stage.numbers
+        year = self._year(ahead)
+        level = self._level(policy, year, numbers)
+        found = {"size": year.ssb(numbers, level), "catch": year.catch(numbers, level)}
+        found |= {"fbar": level, "recruitment": numbers[:, 0]}
+        if year.landed_fraction is not None:
+            found["landings"] = year.landings(numbers, level)
+            found["discards"] = found["catch"] - found["landings"]
+            found["fbar_landings"] = (year.f(level) * year.landed_fraction)[:, self.fishery.fbar].mean(axis=1)
+
+        numbers = self.fishery.age_on(year.survivors(numbers, level), np.zeros(len(numbers)))
+        if self.survival_sd is not None:
+            numbers[:, 1:] *= np.exp(self.survival_sd[:, None] * self._errors[:, ahead + 1, 1:])
+        collapsed = stage.collapsed | ((level >= MAX_F) & (policy.catch is not None))
+        return self._with_recruits(Stage(numbers, level, collapsed, (*stage.past, found)))
+
+    def _level(self, policy: Policy, year: Conditions, numbers: Array) -> Array:
+        """Give the mean F that each draw is fished at."""
         if policy.catch is not None:
-            return _level_for(policy.catch * policy.multiplier, now, numbers)
+            return year.level_for(policy.catch * policy.multiplier, numbers)
+        if policy.f is not None:
+            return np.broadcast_to(policy.f * policy.multiplier, len(numbers))
         if policy.rule == "fmsy":
-            if self.fmsy is None:
-                raise InputError("FMSY needs a recruitment curve, which `bayes_whales.project` fits")
-            return np.broadcast_to(self.fmsy * policy.multiplier, len(numbers))
-        level = {"f01": now.f01, "fmax": now.fmax}.get(policy.rule or "", now.fbar)
-        if undefined := np.count_nonzero(np.isnan(level) & ~np.isnan(now.fbar)):
+            raise InputError("FMSY needs a recruitment curve, which `bayes_whales.project` fits")
+        last = self.fishery.last_fbar(self.history)
+        level = getattr(self.now, policy.rule) if policy.rule in ("f01", "fmax") else last
+        if undefined := np.count_nonzero(np.isnan(level) & ~np.isnan(last)):
             raise InputError(
                 f"{policy.rule} is undefined in {undefined:,} of {len(level):,} draws, whose yield curves "
                 "have no peak; use another rule"
             )
         return level * policy.multiplier
 
+    def _with_recruits(self, stage: Stage) -> Stage:
+        """Put the year's recruits into the stage's own numbers."""
+        ahead, numbers, past = len(stage.past), stage.numbers, self.history.numbers
+        if self.curves is not None and ahead >= self.curves_from:
+            numbers[:, 0] = 0  # they are not among their own parents
+            numbers[:, 0] = self.curves.recruits(self._parents(stage)) * self._about_the_curves[:, ahead]
+        elif self.drawn:
+            recent = self.fishery.recruitment_years
+            picked = np.minimum(ndtr(self._errors[:, ahead, 0]) * len(recent), len(recent) - 1).astype(int)
+            numbers[:, 0] = past[np.arange(len(past)), recent[picked], 0]
+        else:
+            numbers[:, 0] = self.fishery.mean_recruitment(past)
+        numbers[stage.collapsed] = 0
+        return stage
 
-def _level_for(catch: float | Array, now: Exploitation, numbers: Array) -> Array:
-    """The mean F that takes a catch in weight, or the largest F where none does. NaN stays NaN.
+    def _parents(self, stage: Stage) -> Array:
+        ahead = len(stage.past)
+        born = ahead - self.fishery.ages[0]
+        if born == ahead:  # at age 0, before the year's own F is known
+            return self._year(ahead).ssb(stage.numbers, stage.level)
+        return stage.past[born]["size"] if born >= 0 else self._past_ssb(born - 1)
 
-    The catch is concave in F, so Newton's steps from zero rise to the root and never pass it.
-    """
-    weights, level = numbers * now.catch_weights * now.selectivity, np.zeros(len(numbers))
-    for _ in range(100):
-        f = level[:, None] * now.selectivity
-        z = f + now.m
-        dying = -np.expm1(-z) / z
-        short = catch - level * np.einsum("da,da->d", weights, dying)
-        slope = np.einsum("da,da->d", weights, (now.m * dying + f * (1 - z * dying)) / z)
-        earlier, level = level, np.minimum(level + short / np.maximum(slope, 1e-200), MAX_F)
-        if not (level - earlier > 1e-8 * level).any():
-            break
-    return level
+    def _past_ssb(self, year: int) -> Array:
+        past = self.history
+        weights = self.fishery.spawning_weight(past.f[:, year], past.m[:, year], year)
+        return (past.numbers[:, year] * weights).sum(axis=1)
+
+    @cached_property
+    def _about_the_curves(self) -> Array:
+        """Factors by draw and year, whose errors go on from the last year class that is estimated."""
+        assert self.curves is not None
+        sd, rho = self.curves.sd, self.curves.correlation
+        last = len(self.fishery.years) - 1 + self.recruits_seen
+        expected = self.curves.recruits(self._past_ssb(last - self.fishery.ages[0]))
+        error = np.log(self.history.numbers[:, last, 0] / expected) + sd**2 / 2
+        errors = np.zeros((len(error), self._errors.shape[1]))
+        for year in range(self.recruits_seen, errors.shape[1]):
+            errors[:, year] = error = rho * error + np.sqrt(1 - rho**2) * sd * self._errors[:, year, 0]
+        return np.exp(errors - sd[:, None] ** 2 / 2)
+
+    def _recruits_in_words(self) -> str:
+        fishery, first = self.fishery, int(self.fishery.years[-1]) + 1
+        recent = f"the recruits of {spans(fishery.years[fishery.recruitment_years])}"
+        text = f"Drawn from {recent}" if self.drawn else f"The geometric mean of {recent}"
+        if self.curves is not None:
+            curves = "the fitted stock-recruitment curves"
+            switch = first + self.curves_from
+            text = f"{text}, and from {switch} on from {curves}" if self.curves_from else f"From {curves}"
+        if self.recruits_seen:
+            return f"{text}. Those of {first} are estimated from a survey"
+        if self.keep_first or not self.drawn:
+            return f"{text}. Those of {first} are the geometric mean, as in the assessment"
+        return f"{text}. The assessment's own figures for {first} take the geometric mean of recent ones"
 
 
 def follow_catches(past: Fishery, history: History, whole: Fishery, m: Array) -> History:
@@ -143,14 +205,14 @@ def follow_catches(past: Fishery, history: History, whole: Fishery, m: Array) ->
     Each year's catch in weight is taken at the past selectivity. Taking it age by age would wipe out any
     cohort whose size was put too low.
     """
-    known, then = len(past.years), Exploitation.of(past, history)
+    known, then = len(past.years), past.conditions(history)
     numbers, f = np.empty((2, len(history.numbers), *whole.m.shape))
     numbers[:, : known + 1], f[:, :known] = history.numbers, history.f[:, :-1]
     recruits = past.mean_recruitment(history.numbers)
     for year in range(known, len(whole.years)):
         now = replace(then, m=m[:, year], catch_weights=whole.data.catch_weights[year])
-        level = _level_for(whole.data.catch_numbers[year] @ now.catch_weights, now, numbers[:, year])
-        f[:, year] = level[:, None] * now.selectivity
-        numbers[:, year + 1] = past.age_on(numbers[:, year] * np.exp(-f[:, year] - now.m), recruits)
+        level = now.level_for(whole.data.catch_numbers[year] @ now.catch_weights, numbers[:, year])
+        f[:, year] = now.f(level)
+        numbers[:, year + 1] = past.age_on(now.survivors(numbers[:, year], level), recruits)
     f[:, -1] = f[:, -2]
     return History(numbers, f, m, whole.catch[None])

@@ -13,22 +13,24 @@ from numpy.typing import NDArray
 
 from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import PRIORS, FishInputs
-from bayes_whales.inputs.fish.settings import IndexSettings
+from bayes_whales.inputs.fish.settings import FishSettings, IndexSettings
 from bayes_whales.inputs.settings.advice import AdviceSettings
+from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.models.fish import description, outlook, outputs, plausibility, projection, stress
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import Truth, run_operating_model
 from bayes_whales.models.fish.pseudo_data import aged_samples, draw_catches, lognormal_about, standard_normals
-from bayes_whales.models.outlook import Advisable, Outlook
 from bayes_whales.models.priors.prior import split_priors
 from bayes_whales.models.protocol import (
+    Advisable,
     Array,
     DropsIndices,
     Finding,
     Future,
     Generators,
     HasResiduals,
+    Outlook,
     Peel,
     Perturbable,
     Policy,
@@ -70,7 +72,8 @@ class FishStock(
             raise self.source.error(
                 "priors.natural_mortality", "must be positive, and proper if a prior; try lower = 0"
             )
-        self.fishery = fishery = Fishery(inputs, fixed.get("natural_mortality"))
+        self._fixed_m = fixed.get("natural_mortality")
+        self.fishery = fishery = Fishery(inputs, self._fixed_m)
         self.observations = self.observe(inputs)
         aged_samples(fishery)
 
@@ -117,11 +120,8 @@ class FishStock(
         return History(numbers, f, m, catch)
 
     def _recent_history(self, params: Values) -> History:
-        """Enough for the quantities. A VPA runs backwards, so only mean recruitment needs early years."""
-        recruits_count = self.settings.tac_includes_recruits or self.fishery.data.maturity[-1, 0] > 0
-        if recruits_count and "recruits" not in params:
-            return self.history(params)
-        years = self.settings.selectivity_years
+        """Give the last years alone, which hold all that the quantities need but mean recruitment."""
+        years = self.fishery.assumptions.depth
         catch, m = self.fishery.catch_and_m(params)
         catch, m = catch[:, -years:].copy(), m[:, -years - 1 :].copy()
         numbers, f = self._reconstruct(spread(params, count(params)), catch, m)
@@ -137,8 +137,13 @@ class FishStock(
         if (size := count(params)) > _BLOCK:
             blocks = (take(params, slice(first, first + _BLOCK)) for first in range(0, size, _BLOCK))
             return join([self.evaluate(block, detail) for block in blocks])
-        history = self.history(params) if detail else self._recent_history(params)
-        values = outputs.summarise(self.fishery, history, detail)
+        counted = self.settings.tac_includes_recruits or self.fishery.data.maturity[-1, 0] > 0
+        unseen = not (self.recruits_estimated or "recruits" in params)
+        if detail or (unseen and counted) or self.fishery.closed[-1]:
+            history = self.history(params)
+            values = outputs.summarise(self.fishery, outlook.as_forecast(self, params, history), detail)
+        else:
+            values = outputs.summarise(self.fishery, self._recent_history(params), detail)
         if detail:
             values["fitted"] = self._fitted(
                 params, self.observations.log_seen(history), self.observations.series
@@ -199,8 +204,15 @@ class FishStock(
     def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
         return outlook.outlook(self, params, settings, rngs)
 
+    def assuming(self, file: ModelFile) -> Self:
+        other = copy.copy(self)
+        other.settings = file.validate(FishSettings)
+        other.fishery = Fishery(replace(self.fishery.inputs, settings=other.settings), self._fixed_m)
+        other.warnings += tuple(text for text in other.fishery.warnings if text not in self.warnings)
+        return other
+
     def under_stress(self, params: Values, m_factor: Array, catch_factor: Array) -> tuple[Values, Array]:
-        history = self.history(params)
+        history = outlook.as_forecast(self, params, self.history(params))
         return stress.under_stress(self.fishery, self.observations, history, m_factor, catch_factor)
 
     def plausibility(self, params: Values) -> list[Finding]:

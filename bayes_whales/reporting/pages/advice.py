@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from xarray import DataTree
 
 from bayes_whales.methods.tree import notes_of, problems_of
-from bayes_whales.models.outlook import POINTS
-from bayes_whales.models.protocol import Quantity
+from bayes_whales.models.protocol import POINTS, Quantity
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import (
     Block,
@@ -26,7 +25,7 @@ from bayes_whales.reporting.blocks.page import (
     Section,
 )
 from bayes_whales.reporting.words import advice as words
-from bayes_whales.studies.advice.rules import RULES
+from bayes_whales.studies.advice.rules import rule_named
 from bayes_whales.studies.advice.tables import RELATIVE
 from bayes_whales.studies.record import facts_of, table_of
 
@@ -61,11 +60,12 @@ def advice_page(tree: DataTree) -> Page:
     terms = " ".join(text for name, text in _TERMS.items() if name in held)
     sections: list[Section | None] = [
         Section(f"The catch in {facts['year']}", answer),
+        Section("What the forecast assumes", [words.assumption_table(tree)]),
         Section("The advice under each method", [words.method_table(tree)]),
         Section("The stock over time", [_history(tree)]),
         Section("Catch options", [words.option_table(tree)]),
         Section("Reference points", [words.point_table(tree), terms, _recruitment(tree)]),
-        Section("Basis", [Bullets([RULES[facts["rule"]].source, *notes_of(tree)])]),
+        Section("Basis", [Bullets([rule_named(facts["rule"]).source, *notes_of(tree)])]),
     ]
     subtitle = f"Catch advice for {facts['year']}, from catches up to {facts['last_year']}"
     return Page(facts["stock"], sections, subtitle, problems_of(tree), facts["simulated"])
@@ -73,9 +73,10 @@ def advice_page(tree: DataTree) -> Page:
 
 def _cards(tree: DataTree) -> list[Card]:
     facts, row = facts_of(tree), table_of(tree, "advice").iloc[0]
-    after, size = facts["year"] + 1, Quantity(**facts["size"])
+    after, size = words.risk_year(facts), Quantity(**facts["size"])
+    column = "next_size" if after > facts["year"] else "size"
     earlier = f"{words.change(row['catch_change']) or 'compared with'} on the {words.earlier_catch(facts)}"
-    span = " to ".join(formats.rounded(row[f"next_size_{end}"], size) for end in ("lower", "upper"))
+    span = " to ".join(formats.rounded(row[f"{column}_{end}"], size) for end in ("lower", "upper"))
     cards = [
         Card(
             formats.heading(Quantity("catch", f"Catch in {facts['year']}", facts["unit"])),
@@ -84,7 +85,7 @@ def _cards(tree: DataTree) -> list[Card]:
         ),
         Card(
             f"{size.label} in {after}, after that catch",
-            formats.rounded(row["next_size"], size),
+            formats.rounded(row[column], size),
             f"{formats.share(facts['prob'])} interval {span}" if facts["has_interval"] else "no interval",
         ),
     ]
@@ -161,7 +162,7 @@ def _recruitment(tree: DataTree) -> Figure | None:
 
 
 def _band(ax: Axes, across: pd.Series, rows: pd.DataFrame, shown: list[float]) -> None:
-    """One wide interval must not flatten the estimates."""
+    """Draw estimates with their interval, which is cut if it would flatten them."""
     ax.fill_between(across, rows["lower"], rows["upper"], color=_BAND, linewidth=0)
     ax.plot(across, rows["estimate"], color=style.POSITIVE)
     highest, upper = max(rows["estimate"].max(), *shown, 1e-12), rows["upper"].max()

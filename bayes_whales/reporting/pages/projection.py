@@ -8,7 +8,7 @@ from bayes_whales.methods.tree import notes_of, problems_of
 from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Bullets, Figure, Key, Page, Panel, Section
-from bayes_whales.reporting.blocks.ramp import ramp
+from bayes_whales.reporting.words.advice import assumption_table
 from bayes_whales.reporting.words.study_tables import decision_table
 from bayes_whales.studies.projection import Fan, fans, span
 from bayes_whales.studies.record import facts_of
@@ -35,6 +35,7 @@ def projection_page(tree: xr.DataTree) -> Page:
     charts = [_fans(method, labels[method], found[method], quantity, reference, top) for method in found]
     sections: list[Section | None] = [
         Section("Decision table", [introduction, decision_table(tree), Bullets(notes_of(tree))]),
+        Section("What the forecast assumes", [assumption_table(tree)]),
         Section("Fan charts", charts),
         Section("Risk by year", [_risk(found, labels, reference)]),
     ]
@@ -79,7 +80,9 @@ def _fans(
 def _risk(found: dict[str, dict[str, Fan]], labels: dict[str, str], reference: str) -> Figure:
     panels = []
     options = list(next(iter(found.values())))
-    keys = {option: Key(formats.sentence_case(option), colour) for option, colour in ramp(options).items()}
+    keys = {
+        option: Key(formats.sentence_case(option), colour) for option, colour in style.ramp(options).items()
+    }
     for method, label in labels.items():
         with style.plot("half" if len(labels) < 3 else "third", label) as ax:
             for option, fan in found[method].items():

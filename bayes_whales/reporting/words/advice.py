@@ -1,15 +1,19 @@
 """The advice in sentences and tables, for a page and for a terminal."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
+import pandas as pd
 from xarray import DataTree
 
-from bayes_whales.models.outlook import POINTS
+from bayes_whales.models.protocol import POINTS
 from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.tables import Cell, Table
-from bayes_whales.studies.advice.rules import RULES
+from bayes_whales.studies.advice.basis import TOO_HIGH
+from bayes_whales.studies.advice.rules import rule_named
+from bayes_whales.studies.advice.tables import TAC_STEPS
 from bayes_whales.studies.record import facts_of, table_of
 
 type Facts = Mapping[str, Any]
@@ -18,26 +22,37 @@ _SHORT = {"ssb": "SSB", "fbar": "F", "harvest": "harvest rate"}
 
 
 def headline(tree: DataTree) -> str:
-    """The catch in a sentence."""
+    """State the catch in a sentence."""
     facts = facts_of(tree)
-    opening = f"Under {RULES[facts['rule']].label},"
+    opening = f"Under {rule_named(facts['rule']).label},"
     if facts["catch"] == 0:
         return f"{opening} there should be no catch in {facts['year']}."
     amount = f"{catch(facts['catch'])} {facts['unit'] or '(in the units of the catch data)'}"
-    return f"{opening} the catch in {facts['year']} should be no more than {amount}."
+    text, row = f"{opening} the catch in {facts['year']} should be no more than {amount}.", _advised(tree)
+    if row.get("discards", 0) > 0:
+        text += f" If discarding goes on as of late, that implies landings of {catch(row['landings'])}."
+    return text
 
 
 def earlier_catch(facts: Facts) -> str:
-    """What a change in catch is measured from."""
-    if facts["first_catch"] is None:
-        return f"{catch(facts['last_catch'])} caught in {facts['last_year']}"
-    return f"{catch(facts['first_catch'])} agreed for {facts['year'] - 1}"
+    """Say what a change in catch is measured from."""
+    if facts["first_catch"] is not None:
+        return f"{catch(facts['first_catch'])} agreed for {facts['year'] - 1}"
+    if facts["year"] > facts["last_year"] + 1:
+        return f"{catch(facts['earlier_catch'])} expected in {facts['year'] - 1}"
+    return f"{catch(facts['last_catch'])} caught in {facts['last_year']}"
+
+
+def risk_year(facts: Facts) -> int:
+    """Give the year whose size is held to the limits."""
+    return int(facts.get("blim_year", facts["year"] + 1))
 
 
 def questions(tree: DataTree) -> list[tuple[str, str]]:
     facts = facts_of(tree)
     return [
-        ("Why that catch?", facts["reason"] + _lasting(tree)),
+        ("Why that catch?", facts["reason"] + _above_msy(tree)),
+        *_as_a_tac(tree),
         ("How is the stock?", _stock(facts)),
         ("And the harvest?", _pressure(facts)),
         ("Does the method matter?", _spread(tree)),
@@ -45,13 +60,13 @@ def questions(tree: DataTree) -> list[tuple[str, str]]:
 
 
 def levels(tree: DataTree) -> dict[str, float]:
-    """The reference points that are known, by the method that is believed."""
+    """Give the reference points that are known, by the method that is believed."""
     points = table_of(tree, "reference_points").dropna(subset="estimate")
     return dict(points[points["method"] == facts_of(tree)["lead"]][["quantity", "estimate"]].values)
 
 
 def limit(facts: Facts) -> str | None:
-    """The size that risk is measured against."""
+    """Name the size that risk is measured against."""
     return next((name for name in ("blim", "bmsy") if name in facts["status"]), None)
 
 
@@ -61,12 +76,12 @@ def short(quantity: Facts) -> str:
 
 
 def catch(value: float) -> str:
-    """Whole animals have no decimal point."""
+    """Write a catch. Whole animals have no decimal point."""
     return formats.number(value).removesuffix(".0").removesuffix(".00")
 
 
 def chance(value: float) -> str:
-    """A committee has no use for tenths of a percent, nor the draws the precision."""
+    """Write a chance in whole percent, which is all that a committee needs or the draws can give."""
     if math.isnan(value):
         return ""
     return "<1%" if value < 0.01 else ">99%" if value > 0.99 else f"{value:.0%}"
@@ -78,55 +93,129 @@ def change(value: float) -> str:
     return "0%" if abs(value) < 0.0005 else f"{value:+,.0%}" if abs(value) >= 0.095 else f"{value:+.1%}"
 
 
+def as_ices_rounds(value: float, sign: str = "") -> str:
+    """Write an F or a percentage with two significant figures, or three if the first is a 1."""
+    if math.isnan(value):
+        return ""
+    if abs(value) < 5e-5:
+        return "0"
+    digits = 3 if f"{abs(value):e}".startswith("1") else 2
+    text = formats.number(float(f"{value:.{digits}g}"), digits)
+    return sign + text if value > 0 else text
+
+
+def assumption_table(tree: DataTree) -> Table:
+    """List what a forecast assumes. Results of earlier releases have no such table."""
+    return Table(["Assumption", "In this forecast"], facts_of(tree).get("assumptions", []))
+
+
 def option_table(tree: DataTree) -> Table:
-    facts = facts_of(tree)
-    size, harvest, after = short(facts["size"]), short(facts["harvest"]), facts["year"] + 1
+    """Set out the catch options, with the columns that these results can fill."""
+    facts, frame = facts_of(tree), table_of(tree, "options")
+    columns, names = _option_columns(facts, frame), _option_names(facts)
+    rows = []
+    for row in frame.to_dict("records"):
+        name, reached = names.get(row["option"], row["option"]), not math.isnan(row["f"])
+        cells = [write(row[column]) if reached else "" for column, (_, write) in columns.items()]
+        rows.append([Cell(name, row.get("note", "" if reached else TOO_HIGH)), *cells])
+
+    size, held = short(facts["size"]), risk_year(facts)
+    each = "a level of F, as in ICES's tables" if facts.get("fixed_f") else "a fixed catch"
+    caption = f"Each option is {each}, with medians by {facts['lead']}. "
+    caption += f"The change in {size} is from {held - 1} to {held}."
+    if "catch_change" in columns:
+        caption += f" The change in catch is from the {earlier_catch(facts)}."
+    for key, name in (("tac", "TAC"), ("advice", "advice")):
+        if f"{key}_change" in columns:
+            caption += f" The {name} for {facts['year'] - 1} was {catch(facts['advice'][f'last_{key}'])}."
+    if "p_below_blim" in columns and not facts["relative"]:
+        caption += " The chances take Blim as exact"
+        caption += "." if facts.get("fixed_f") else ", and allow for any uncertainty in FMSY."
+    return Table(["Option", *(heading for heading, _ in columns.values())], rows, caption)
+
+
+def _option_names(facts: Facts) -> dict[str, str]:
+    size, harvest = _capital(short(facts["size"])), _capital(short(facts["harvest"]))
     names = {
         facts["rule"]: "The rule",
         "zero": "No catch",
-        "status-quo": f"{_capital(harvest)} as in {facts['last_year']}",
-        "fmsy": f"{_capital(harvest)} at FMSY",
-        "same-size": f"{_capital(size)} unchanged",
+        "status-quo": f"{harvest} as in {facts['year'] - 1 if facts.get('fixed_f') else facts['last_year']}",
+        "same-size": f"{size} unchanged",
         "same-catch": f"Catch as in {facts['year'] - 1}",
-    } | {name: f"{_capital(size)} at {POINTS[name]}" for name in ("blim", "bpa", "btrigger")}
-    header, rows = _risk_header(facts), []
-    for row in table_of(tree, "options").itertuples():
-        if math.isnan(row.catch):
-            blanks = [""] * (len(header) + 5)
-            rows.append([Cell(names[row.option], "out of reach, even with no catch"), *blanks])
-            continue
-        numbers = catch(row.catch), formats.number(row.f), _about(row.next_size, 4)
-        changes = map(change, (row.size_change, row.catch_change))
-        rows.append([names[row.option], *numbers, *changes, *_risks(facts, row)])
-    columns = [f"Catch in {facts['year']}", _capital(harvest), f"{_capital(size)} in {after}"]
-    columns += [f"Change in {size}", "Change in catch"]
-    caption = (
-        f"Each option is a fixed catch, with medians by {facts['lead']}. The change in {size} is from "
-        f"{facts['year']} to {after}, and the change in catch is from the {earlier_catch(facts)}."
-    )
-    if header and not facts["relative"]:
-        caption += " The chances take Blim as exact, and allow for any uncertainty in FMSY."
-    return Table(["Option", *columns, *header], rows, caption)
+    }
+    for name, label in POINTS.items():
+        names[name] = f"{harvest if name.startswith('f') else size} at {label}"
+        names[f"{name}-scaled"] = f"{label} x SSB / Btrigger"
+    return names | {f"tac{step:+d}": f"TAC {step:+d}%" if step else "TAC unchanged" for step in TAC_STEPS}
+
+
+def _option_columns(facts: Facts, frame: pd.DataFrame) -> dict[str, tuple[str, Callable[[float], str]]]:
+    """Give the heading of each column to show, and how to write its values."""
+    size, harvest, held = short(facts["size"]), _capital(short(facts["harvest"])), risk_year(facts)
+    rate, amount, percent, risk = formats.number, partial(_about, digits=4), change, chance
+    if as_ices := facts.get("fixed_f"):
+        rate, amount, percent, risk = as_ices_rounds, catch, _ices_change, _ices_chance
+
+    def known(column: str) -> bool:
+        return column in frame and bool(frame[column].fillna(0).any())
+
+    shown: dict[str, tuple[str, Callable[[float], str]]] = {"catch": (f"Catch in {facts['year']}", catch)}
+    if known("discards"):
+        shown |= {"landings": ("Landings", catch), "discards": ("Discards", catch)}
+    shown["f"] = (harvest, rate)
+    if known("discards") and as_ices:
+        shown |= {"f_landings": ("F of landings", rate), "f_discards": ("F of discards", rate)}
+    shown["next_size" if held > facts["year"] else "size"] = (f"{_capital(size)} in {held}", amount)
+    shown["size_change"] = (f"Change in {size}", percent)
+    changes = {"tac_change": "Change in TAC", "advice_change": "Change in advice"}
+    changes = {column: heading for column, heading in changes.items() if known(column)}
+    for column, heading in (changes or {"catch_change": "Change in catch"}).items():
+        shown[column] = (heading, percent)
+    risks = [f"p_below_{name}" for name in [limit(facts)] if name] + ["p_above_fmsy"] * (not as_ices)
+    return shown | {
+        column: (heading, risk) for column, heading in zip(risks, _risk_header(facts), strict=False)
+    }
+
+
+def _ices_change(value: float) -> str:
+    return "" if math.isnan(value) else f"{as_ices_rounds(round(100 * value, 3), '+')}%"
+
+
+def _ices_chance(value: float) -> str:
+    return "" if math.isnan(value) else "<0.1%" if value < 0.001 else f"{as_ices_rounds(100 * value)}%"
+
+
+def _advised(tree: DataTree) -> pd.Series:
+    return table_of(tree, "advice").iloc[0]
 
 
 def method_table(tree: DataTree) -> Table:
-    """Empty if there is only one method."""
+    """Set each method's advice side by side. The table is empty if it would only repeat the headline."""
     facts, points = facts_of(tree), table_of(tree, "reference_points").set_index(["method", "quantity"])
-    shown = ["fmsy", "btrigger"] if facts["rule"] in ("ices-msy", "fractile") else []
-    rows = []
-    for row in table_of(tree, "advice").itertuples():
+    rule, frame, rows = rule_named(facts["rule"]), table_of(tree, "advice"), []
+    beside = [rule.beside] if rule.beside in frame else []
+    for row in frame.itertuples():
         believed = row.method == facts["lead"]
         name = Cell(
             facts["labels"][row.method], row.method + ", believed" * believed, style.colour(row.method)
         )
         difference = "" if believed or not facts["catch"] else change(row.catch / facts["catch"] - 1)
-        own = [_about(points.at[(row.method, point), "estimate"]) for point in shown]
+        own = [_about(points.at[(row.method, point), "estimate"]) for point in rule.points]
+        own += [catch(frame.at[row.Index, other]) for other in beside]
         rows.append([name, catch(row.catch), difference, *own, *_risks(facts, row)])
-    header = ["Method", f"Catch in {facts['year']}", "Difference", *(f"Its {POINTS[name]}" for name in shown)]
+    header = [
+        "Method",
+        f"Catch in {facts['year']}",
+        "Difference",
+        *(f"Its {POINTS[name]}" for name in rule.points),
+    ]
+    header += [f"Its catch under {other}" for other in beside]
     caption = "The same rule on each method's own draws and reference points."
+    if beside:
+        caption = f"The rule reads no assessment, so each method's catch under {beside[0]} is set beside it."
     if _risk_header(facts):
         caption += f" The chances are those of taking that catch if {facts['lead']} is right."
-    return Table([*header, *_risk_header(facts)], rows if len(rows) > 1 else [], caption)
+    return Table([*header, *_risk_header(facts)], rows if len(rows) > 1 or beside else [], caption)
 
 
 def point_table(tree: DataTree) -> Table:
@@ -147,7 +236,7 @@ def point_table(tree: DataTree) -> Table:
 def _risk_header(facts: Facts) -> list[str]:
     if not facts["has_interval"]:
         return []
-    below = [f"Chance below {POINTS[name]} in {facts['year'] + 1}"] if (name := limit(facts)) else []
+    below = [f"Chance below {POINTS[name]} in {risk_year(facts)}"] if (name := limit(facts)) else []
     return below + ["Chance above FMSY"] * ("fmsy" in facts["status"])
 
 
@@ -158,11 +247,24 @@ def _risks(facts: Facts, row: Any) -> list[str]:
     return below + [chance(row.p_above_fmsy)] * ("fmsy" in facts["status"])
 
 
-def _lasting(tree: DataTree) -> str:
+def _above_msy(tree: DataTree) -> str:
     facts, msy = facts_of(tree), levels(tree).get("msy", math.inf)
     return f" The advice is above MSY, {_about(msy)}, so it cannot be taken every year." * (
         facts["catch"] > msy
     )
+
+
+def _as_a_tac(tree: DataTree) -> list[tuple[str, str]]:
+    """Say what a scenario of F leaves out: a catch taken in full presses harder on a smaller stock."""
+    facts = facts_of(tree)
+    if not (facts.get("fixed_f") and facts["has_interval"] and facts["catch"]):
+        return []
+    answer = (
+        f"The chances on this sheet are those of fishing at a set F. If the catch is taken in full whatever "
+        f"the stock turns out to be, the chance of being below Blim in {risk_year(facts)} is "
+        f"{chance(facts['risk_of_tac'])}."
+    )
+    return [("And as a TAC?", answer)]
 
 
 def _stock(facts: Facts) -> str:

@@ -45,7 +45,7 @@ def decision_table(tree: DataTree) -> Table:
         "Ever below",
         "Collapse",
         f"Size in {last}",
-        "Mean catch",
+        formats.heading(Quantity("catch", "Mean catch", facts.get("unit", ""))),
     ]
     caption = (
         f"Chances that the stock is smaller in {last} than in {first}, that it is below "

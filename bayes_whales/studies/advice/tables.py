@@ -1,58 +1,133 @@
-"""The tables of the advice. Every option is a fixed catch, which all draws then take."""
+"""The tables of the advice: the options, the reference points, the past, and what is assumed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 from xarray import DataTree
 
 from bayes_whales.methods.tree import draws_of
-from bayes_whales.models.outlook import GIVEN, POINTS
-from bayes_whales.models.protocol import Array
-from bayes_whales.studies.advice.basis import Basis, chance_below, median
-from bayes_whales.studies.record import BAND, band
-from bayes_whales.studies.summaries import summarise
+from bayes_whales.models.protocol import GIVEN, POINTS, Array, Effect, Outlook, Policy
+from bayes_whales.studies.advice.basis import (
+    Advised,
+    Basis,
+    FixedCatches,
+    FixedHarvests,
+    Scenario,
+    chance_below,
+    figure,
+    median,
+)
+from bayes_whales.studies.advice.rules.ices_msy import scaled_f
+from bayes_whales.studies.record import BAND, band, facts_of
+from bayes_whales.studies.summaries import has_best_fit, summarise
 
 RELATIVE = "relative"  # the series of the size over BMSY
-_CONSEQUENCES = ("f", "next_size", "next_size_lower", "next_size_upper", "size_change", "catch_change")
-_RISKS = ("p_below_blim", "p_below_bmsy", "p_above_fmsy")
+TAC_STEPS = (-20, -15, -10, -5, 0, 5, 10, 15, 20)  # in percent
+_FOR_ANY = ("fractile", "p-star")
+_LIMITS = ("blim", "bpa", "btrigger")
+_CONSEQUENCES = (
+    *("f", "next_size", "next_size_lower", "next_size_upper", "size_change", "catch_change"),
+    *("p_below_blim", "p_below_bmsy", "p_above_fmsy"),
+    *("size", "size_lower", "size_upper", "landings", "discards", "f_landings", "f_discards"),
+    *("tac_change", "advice_change"),
+)
 
 
-def consequences(basis: Basis, catch: float, prob: float) -> dict[str, float]:
-    """Of one catch: medians, changes as fractions, and chances."""
-    if np.isnan(catch):
-        return dict.fromkeys((*_CONSEQUENCES, *_RISKS), np.nan)
-    outcome, earlier = basis.take(catch), basis.settings.first_catch
-    earlier = basis.outlook.last_catch if earlier is None else earlier
-    size, ahead = median(outcome.size), band(outcome.next_size, prob)
-    changes = (ahead[0] / size - 1 if size else np.nan, catch / earlier - 1 if earlier else np.nan)
-    risks = [
-        chance_below(outcome.next_size, basis.level(name)) if basis.has(name) else np.nan
-        for name in ("blim", "bmsy")
-    ]
-    risks.append(chance_below(basis.draws("fmsy"), outcome.harvest) if basis.has("fmsy") else np.nan)
-    values = (median(outcome.harvest), *ahead, *changes, *risks)
-    return dict(zip((*_CONSEQUENCES, *_RISKS), map(float, values), strict=True))
-
-
-def option_frame(basis: Basis, rule: str, advised: float, prob: float) -> pd.DataFrame:
-    """A row per option. One that no catch can reach has none."""
+def earlier_catch(basis: Basis) -> float:
+    """Give the catch in the year before the advice year: as agreed, as forecast, or as recorded."""
     outlook = basis.outlook
-    catches = {rule: advised, "zero": 0.0, "status-quo": basis.catch_at(median(outlook.last_harvest))}
-    if basis.has("fmsy"):
-        catches["fmsy"] = basis.catch_at(median(basis.draws("fmsy")))
-    # Nobody who manages by PBR would hunt a population down to a limit in one year.
-    for name in filter(basis.has, () if rule == "pbr" else ("blim", "bpa", "btrigger")):
-        catches[name] = basis.catch_leaving(basis.level(name))
-    catches["same-size"] = basis.catch_leaving(median(basis.take(0.0).size))
-    catches["same-catch"] = outlook.last_catch if (first := basis.settings.first_catch) is None else first
+    if outlook.interim is None or outlook.in_interim is None:
+        return outlook.last_catch
+    return median(outlook.in_interim.catch) if outlook.interim.catch is None else outlook.interim.catch
+
+
+def consequences(basis: Basis, scenario: Scenario, prob: float) -> dict[str, float]:
+    """Describe one scenario by its catch, medians, changes as fractions, and chances."""
+    catch, effect, settings = scenario.catch, scenario.effect, basis.settings
+    found = {"catch": catch} | dict.fromkeys(_CONSEQUENCES, np.nan)
+    if effect is None:
+        return found
+    for name, draws in (("size", effect.size), ("next_size", effect.next_size)):
+        found |= dict(zip((name, f"{name}_lower", f"{name}_upper"), band(draws, prob), strict=True))
+    held, before = (effect.next_size, found["size"])
+    if settings.blim_year == "advice" and basis.outlook.family == "fish":
+        held, before = effect.size, median(basis.outlook.in_interim.size) if basis.outlook.in_interim else 0
+    found |= {
+        "f": median(effect.harvest),
+        "size_change": _change(median(held), before),
+        "catch_change": _change(catch, earlier_catch(basis)),
+        "tac_change": _change(catch, settings.last_tac),
+        "advice_change": _change(catch, settings.last_advice),
+    }
+    for name in filter(basis.has, ("blim", "bmsy")):
+        found[f"p_below_{name}"] = chance_below(held, basis.level(name))
+    if basis.has("fmsy"):  # of the catch, whose F is uncertain even if that of the scenario is not
+        found["p_above_fmsy"] = chance_below(basis.draws("fmsy"), basis.take(catch).harvest)
+    if "landings" in effect.extra:
+        found |= _landed(effect, catch, found["f"])
+    return {name: float(value) for name, value in found.items()}
+
+
+def _landed(effect: Effect, catch: float, f: float) -> dict[str, float]:
+    """Split a catch and its F by the shares of the medians, so that the parts add up."""
+    landings = catch * median(effect.extra["landings"]) / (median(effect.catch) or 1)
+    of_landings = median(effect.extra["fbar_landings"])
+    parts = {"landings": landings, "discards": catch - landings}
+    parts |= {"f_landings": of_landings, "f_discards": f - of_landings}
+    whole = (catch, catch, f, f)
+    return {
+        name: part * (part > 1e-9 * total) for (name, part), total in zip(parts.items(), whole, strict=True)
+    }
+
+
+def _change(value: float, earlier: float | None) -> float:
+    return value / earlier - 1 if earlier else np.nan
+
+
+def option_frame(scenarios: FixedCatches, rule: str, advised: Advised, prob: float) -> pd.DataFrame:
+    """Give a row per option. One that is out of reach has a note, and no figures."""
+    basis = scenarios.basis
+    options = {rule: scenarios.of_catch(advised.catch)}
+    options |= {label: scenarios.of_catch(catch) for label, catch in advised.others.items()}
+    options |= _usual_options(scenarios)
     return pd.DataFrame(
-        {"option": name, "catch": catch} | consequences(basis, catch, prob) for name, catch in catches.items()
+        {"option": name} | consequences(basis, scenario, prob) | {"note": scenario.note}
+        for name, scenario in options.items()
     )
 
 
+def _usual_options(scenarios: FixedCatches) -> dict[str, Scenario]:
+    basis, outlook, settings = scenarios.basis, scenarios.basis.outlook, scenarios.basis.settings
+    as_ices = isinstance(scenarios, FixedHarvests)
+    recent = outlook.in_interim.harvest if as_ices and outlook.in_interim else outlook.last_harvest
+    options = {"zero": scenarios.of_catch(0.0), "status-quo": scenarios.of_harvest(median(recent))}
+    for name in filter(basis.has, ("fmsy", "fmsy_lower", "fmsy_upper", "fp05", "flim")):
+        options[name] = scenarios.of_harvest(f := median(basis.draws(name)))
+        if as_ices and name.startswith("fmsy_") and (lower := scaled_f(scenarios, f)) < f:
+            options[f"{name}-scaled"] = scenarios.of_harvest(lower)
+
+    def leaving(name: str) -> Callable[[Effect], float]:
+        return lambda effect: basis.standing(effect.size if same_year else effect.next_size, name)
+
+    same_year = settings.blim_year == "advice" and outlook.family == "fish"
+    # Nobody who manages by a rule for whales would hunt a population down to a limit in one year.
+    for name in filter(basis.has, () if outlook.counted and settings.rule not in _FOR_ANY else _LIMITS):
+        options[name] = scenarios.reaching(leaving(name))
+    if not same_year:
+        options["same-size"] = scenarios.reaching(
+            lambda effect: median(effect.next_size) / median(effect.size)
+        )
+    elif interim := outlook.in_interim:
+        options["same-size"] = scenarios.reaching(lambda effect: median(effect.size) / median(interim.size))
+    options["same-catch"] = scenarios.of_catch(earlier_catch(basis))
+    if tac := settings.last_tac:
+        options |= {f"tac{step:+d}": scenarios.of_catch(tac * (1 + step / 100)) for step in TAC_STEPS}
+    return options
+
+
 def point_frame(bases: Mapping[str, Basis], trees: Mapping[str, DataTree], prob: float) -> pd.DataFrame:
-    """A row per method and reference point. A point estimate and a given value have no interval."""
+    """Give a row per method and reference point. A point estimate and a given value have no interval."""
     rows = []
     for method, basis in bases.items():
         for name in (name for name in POINTS if name in basis.outlook.points):
@@ -65,9 +140,9 @@ def point_frame(bases: Mapping[str, Basis], trees: Mapping[str, DataTree], prob:
     return pd.DataFrame(rows, columns=["method", "quantity", *BAND, "given", "basis"])
 
 
-def status(basis: Basis, advised: float) -> dict[str, dict[str, float]]:
-    """The last harvest and the advice year's size: their ratio to each point, and the chance below it."""
-    size, found = basis.take(advised).size, {}
+def status(basis: Basis, size: Array) -> dict[str, dict[str, float]]:
+    """Set the last harvest and the advice year's size against each point: the ratio, and the chance below."""
+    found = {}
     for name in filter(basis.has, ("fmsy", "bmsy", "blim", "btrigger")):
         draws, level = (
             (basis.outlook.last_harvest, basis.draws(name)) if name == "fmsy" else (size, basis.level(name))
@@ -79,7 +154,7 @@ def status(basis: Basis, advised: float) -> dict[str, dict[str, float]]:
 
 
 def history_frame(basis: Basis, tree: DataTree, prob: float) -> pd.DataFrame:
-    """Columns series, year, estimate, lower and upper. Empty if the results were kept without detail."""
+    """Give columns series, year, estimate, lower and upper. Empty if the results were kept without detail."""
     outlook, bands = basis.outlook, {}
     if all(name in tree["posterior"].data_vars for name in outlook.series):
         for name in outlook.series:
@@ -100,7 +175,7 @@ def history_frame(basis: Basis, tree: DataTree, prob: float) -> pd.DataFrame:
 
 
 def recruitment_frames(picture: Mapping[str, Array], prob: float) -> dict[str, pd.DataFrame]:
-    """The year classes, and the band of the fitted curves."""
+    """Give the year classes, and the band of the fitted curves."""
     if not picture:
         return {}
     curve = dict(zip(BAND, band(picture["curves"], prob), strict=True))
@@ -110,3 +185,54 @@ def recruitment_frames(picture: Mapping[str, Array], prob: float) -> dict[str, p
         ),
         "curve": pd.DataFrame({"ssb": picture["ssb"], **curve}),
     }
+
+
+def starting_size(tree: DataTree, series: str, year: int, size: Array) -> str:
+    """Say what a forecast starts from, and what the assessment's report shows if that differs."""
+    text = f"{figure(median(size))} by {tree.attrs['method']}"
+    if series not in tree["posterior"].data_vars:
+        return text
+    reported = summarise(tree, series, 0.9).estimate[tree["posterior"]["year"].values == year]
+    if not reported.size or not abs(reported[0] - median(size)) > 5e-4 * reported[0]:
+        return text
+    which = "its best fit" if has_best_fit(tree) else "the median of its own draws"
+    return f"{text}, where the assessment shows {figure(reported[0])} as {which}"
+
+
+def interim_in_words(outlook: Outlook) -> str:
+    """Say how the interim year is fished."""
+    assert outlook.interim is not None
+    if outlook.interim.catch is not None:
+        return f"A catch of {figure(outlook.interim.catch)}"
+    name = "F" if outlook.family == "fish" else "harvest rate"
+    return f"Each draw's own {name} of {outlook.last_year}" if outlook.interim.rule else f"A set {name}"
+
+
+def assumption_frame(study: DataTree) -> pd.DataFrame:
+    """Give the assumptions that were kept with advice or a projection. Earlier releases kept none."""
+    return pd.DataFrame(facts_of(study).get("assumptions", []), columns=["assumption", "value"])
+
+
+def assumption_rows(basis: Basis, tree: DataTree, first: Effect) -> list[tuple[str, str]]:
+    """List what the forecast assumes. `first` is the effect of its first year."""
+    outlook, year = basis.outlook, basis.outlook.last_year + 1
+    start = starting_size(tree, outlook.series[-1], year, first.size)
+    rows = [(f"{outlook.size.label} in {year}", f"A median of {start}")]
+    if outlook.in_interim:
+        parts = [f"{'F' if outlook.family == 'fish' else 'a harvest rate of'} {median(first.harvest):.3g}"]
+        catch = earlier_catch(basis)
+        parts += [f"a catch of {figure(catch)}"] * (outlook.interim != Policy(catch))
+        text = f"{interim_in_words(outlook)}, which gives {' and '.join(parts)}"
+        if "landings" in first.extra and (split := _landed(first, catch, median(first.harvest)))["discards"]:
+            text += f" ({figure(split['landings'])} landed, {figure(split['discards'])} discarded)"
+        rows.append((f"Interim year, {year}", text))
+        after = basis.take(0.0).size
+        if "recruitment" in first.extra:
+            recruits = (median(effect.extra["recruitment"]) for effect in (first, basis.take(0.0)))
+            rows.append(
+                (f"Recruits in {year} and {year + 1}", f"Medians of {' and '.join(map(figure, recruits))}")
+            )
+        rows.append(
+            (f"{outlook.size.label} in {year + 1}", f"A median of {figure(median(after))}, before any catch")
+        )
+    return [*rows, *outlook.assumptions]

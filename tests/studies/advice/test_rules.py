@@ -10,11 +10,10 @@ from scipy.optimize import brentq
 import bayes_whales as bw
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.methods.tree import draws_of, params_of
-from bayes_whales.models.outlook import _rests_on, biomass_outlook
-from bayes_whales.models.protocol import Future, Quantity
+from bayes_whales.models.biomass.future import rests_on
 from bayes_whales.studies.advice.basis import Basis
-from bayes_whales.studies.advice.rules import RULES
-from tests.fish_stocks import generators
+from bayes_whales.studies.advice.rules import rule_named
+from tests.fish_stocks import shipped
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
 M, BEFORE_SPAWNING = 0.2, 0.4
@@ -24,7 +23,11 @@ class ByHand:
     """The point estimate of `simulated-fish`, whose future recruits are all one year class."""
 
     def __init__(self):
-        settings = {"recruitment_years": 1, "data.f_before_spawning": BEFORE_SPAWNING}
+        settings = {
+            "recruitment_years": 1,
+            "tac_includes_recruits": True,
+            "data.f_before_spawning": BEFORE_SPAWNING,
+        }
         stock = bw.load("simulated-fish", settings)
         self.results, data = bw.compare(stock, ["ml"]), stock.fishery.data
         fit = draws_of(self.results["ml"])
@@ -87,18 +90,11 @@ def test_an_agreed_catch_moves_the_advice_a_year_on(fish):
 
 def biomass_basis(biomass, **settings):
     """Draws of Schaefer's model with r = 0.4 and K = 1,000: HMSY is 0.2 and Btrigger 250."""
-    biomass = np.array(biomass, dtype=float)
-
-    def project(params, policies, rngs):
-        size = np.column_stack([biomass, biomass + 0.4 * biomass * (1 - biomass / 1000) - policies[0].catch])
-        return Future(np.array([2001, 2002]), Quantity("biomass", "Biomass"), size, None, None)
-
-    stock = SimpleNamespace(project=project, status=lambda params: SimpleNamespace(harvest=1.0))
-    settings, ones = AdviceSettings(**settings), np.ones(len(biomass))
-    outlook = biomass_outlook(
-        stock, {}, settings, generators(1), hmsy=0.2 * ones, bmsy=500 * ones, last_catch=1
-    )
-    return Basis(outlook, settings, biomass, "biomass", None)
+    stock, settings = shipped("deep7"), AdviceSettings(**settings)
+    params = {name: np.array([value]) for name, value in {"r": 0.4, "K": 1000.0, "shape": 2.0}.items()}
+    params |= {"process_variance": np.zeros(1), "catch_error": np.zeros((1, len(stock.catch)))}
+    params["log_depletion"] = np.log(np.array(biomass) / 1000)[:, None].repeat(2, axis=1)
+    return Basis(stock.outlook(params, settings, ()), settings)
 
 
 @pytest.mark.parametrize(
@@ -106,18 +102,19 @@ def biomass_basis(biomass, **settings):
     [
         (np.linspace(300, 400, 21), {}, 0.2 * 335),
         (np.linspace(160, 260, 21), {}, 0.2 * 195 * 195 / 250),
+        (np.linspace(160, 260, 21), {"fractile_ratio": "median"}, 0.2 * 195 * 210 / 250),
         (np.linspace(300, 400, 21), {"fmsy": 0.1, "btrigger": 670}, 0.1 * 335 / 2),
         (np.linspace(90, 190, 21), {}, 0),  # the median is below Blim, 150
     ],
 )
 def test_fractile_on_both_sides_of_its_trigger(biomass, settings, catch):
-    assert RULES["fractile"].apply(biomass_basis(biomass, **settings)).catch == pytest.approx(catch)
+    assert rule_named("fractile").apply(biomass_basis(biomass, **settings)).catch == pytest.approx(catch)
 
 
 @pytest.mark.parametrize("p_star", [0.25, 0.5])
 def test_p_star_is_a_quantile_of_the_catch_at_fmsy(p_star):
     basis = biomass_basis(np.linspace(100, 200, 101), p_star=p_star)
-    assert RULES["p-star"].apply(basis).catch == pytest.approx(0.2 * (100 + 100 * p_star))
+    assert rule_named("p-star").apply(basis).catch == pytest.approx(0.2 * (100 + 100 * p_star))
 
 
 def test_the_chance_of_exceeding_fmsy_is_p_star_for_fish_by_age():
@@ -131,7 +128,7 @@ def test_pbr_of_one_lognormal_survey_is_wades_formula():
     sd = np.sqrt(np.log(1 + 0.3**2))
     survey = stats.lognorm(sd, scale=10_000).ppf((np.arange(4000) + 0.5) / 4000)
     basis = biomass_basis(survey, recovery_factor=0.1, max_growth=0.12)
-    assert RULES["pbr"].apply(basis).catch == pytest.approx(
+    assert rule_named("pbr").apply(basis).catch == pytest.approx(
         10_000 / np.exp(0.842 * sd) * 0.06 * 0.1, rel=1e-3
     )
 
@@ -170,7 +167,7 @@ def test_the_biomass_model_has_closed_forms(shape, level):
 @pytest.mark.parametrize(("share", "doubted"), [(0.9, True), (0.5, False)])
 def test_an_fmsy_that_comes_from_the_prior_is_doubted(share, doubted):
     prior = bw.load("deep7").priors["r"]
-    assert bool(_rests_on(prior, prior.draw(4000, np.random.default_rng(1)) ** share)) == doubted
+    assert bool(rests_on(prior, prior.draw(4000, np.random.default_rng(1)) ** share)) == doubted
 
 
 def test_whales_under_the_biomass_model_get_pbr_and_a_weight_of_fish_does_not():
@@ -179,4 +176,4 @@ def test_whales_under_the_biomass_model_get_pbr_and_a_weight_of_fish_does_not():
     assert advice.summary().loc[0, ["rule", "year"]].tolist() == ["pbr", 2019]
     population = params["K"] * np.exp(params["log_depletion"][:, -1])
     assert advice.catch == pytest.approx(np.quantile(population, 0.2) * 0.01)
-    assert biomass_basis([100]).outlook.rules == ("fractile", "p-star")
+    assert not rule_named("pbr").suits(biomass_basis([100]).outlook)
