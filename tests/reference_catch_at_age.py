@@ -25,7 +25,11 @@ def joint(stock, theta, states):
 
     def blocks(errors, of, known=slice(None)):
         return normal(
-            errors[:, known], sd[of.sd][known], of.form, rho[of.correlation], np.arange(len(of.sd))[known]
+            errors[:, known],
+            sd[of.sd][known],
+            of.form,
+            rho[of.gaps[0]] if len(of.gaps) else 0.0,
+            np.arange(len(of.sd))[known],
         )
 
     total = 0

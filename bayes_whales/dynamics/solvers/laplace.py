@@ -35,20 +35,20 @@ class StateSpace(Protocol):
     """A model with its data. Every array that it returns is new, and the solver may overwrite it."""
 
     def joint(self, theta: Array, states: Array, exact: bool) -> tuple[float, Array, Array]:
-        """f, its gradient in the states, and the band of H. Priors on theta may be part of f.
+        """Give f, its gradient in the states, and the band of H. Priors on theta may be part of f.
 
         Unless `exact`, H may be replaced by something safely positive, such as Gauss and Newton's.
         """
 
     def slopes(self, theta: Array, states: Array, inverse: Array) -> tuple[Array, Array, Array]:
-        """With t = trace(S H) / 2 for the fixed symmetric matrix S whose band is `inverse`:
+        """Give d(f + t)/d theta, dt/du, and d2f/du d theta by state and parameter.
 
-        d(f + t)/d theta, dt/du, and d2f/du d theta by state and parameter.
+        Here t = trace(S H) / 2, for the fixed symmetric matrix S whose band is `inverse`.
         """
 
 
 @dataclass(frozen=True)
-class Point:
+class Approximation:
     """The approximation at one value of the parameters."""
 
     theta: Array
@@ -61,14 +61,17 @@ class Point:
     sensitivity: Array  # du/d theta
 
     def states_at(self, theta: Array) -> Array:
-        """The most probable states at other parameters, to first order."""
+        """Give the most probable states at other parameters, to first order."""
         return self.states + self.sensitivity @ (theta - self.theta)
 
     def state_errors(self, scores: Array) -> Array:
-        """Draws of the states' errors given theta, from standard normal scores by draw and state."""
+        """Make draws of the states' errors given theta, from standard normal scores by draw and state."""
         errors = np.array(scores.T, order="C")
         solve_columns(self.factor, errors, False)
         return errors.T
+
+
+Point = Approximation  # until the biomass model has moved
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Mode:
 
 
 def find_mode(model: StateSpace, theta: Array, states: Array, held: int = 0) -> Mode | None:
-    """By Newton's method from `states`, of which the last `held` stay as they are. None if it fails."""
+    """Minimise f by Newton's method from `states`, keeping the last `held`. Give None if that fails."""
     free = len(states) - held
     value, gradient, band = model.joint(theta, states, True)
     previous = np.inf
@@ -114,8 +117,8 @@ def find_mode(model: StateSpace, theta: Array, states: Array, held: int = 0) -> 
     return None
 
 
-def approximate(model: StateSpace, theta: Array, states: Array) -> Point | None:
-    """L and its gradient, from a guess at the states. None where they have no proper mode."""
+def approximate(model: StateSpace, theta: Array, states: Array) -> Approximation | None:
+    """Find L and its gradient from a guess at the states, or None where they have no proper mode."""
     if (mode := find_mode(model, theta, states)) is None:
         return None
     inverse = inverse_band(mode.factor)
@@ -127,11 +130,13 @@ def approximate(model: StateSpace, theta: Array, states: Array) -> Point | None:
     gradient = by_theta + by_states @ sensitivity + mode.step @ cross
     if not np.isfinite(value + gradient.sum()):
         return None
-    return Point(theta, value, gradient, mode.states + mode.step, mode.factor, inverse, cross, sensitivity)
+    return Approximation(
+        theta, value, gradient, mode.states + mode.step, mode.factor, inverse, cross, sensitivity
+    )
 
 
-def hessian(model: StateSpace, point: Point, free: Mask | None = None) -> Array:
-    """Of L, by differences of its exact gradient; zero in the rows and columns that are not `free`."""
+def hessian(model: StateSpace, point: Approximation, free: Mask | None = None) -> Array:
+    """Find the Hessian of L by differences of its exact gradient. It is zero where not `free`."""
     size = len(point.theta)
     free = np.ones(size, dtype=bool) if free is None else free
 
@@ -168,9 +173,9 @@ def minimise(
     states: Array,
     lower: Array,
     upper: Array,
-    curvature: Callable[[Point], Array] | None = None,
-) -> tuple[Point | None, bool]:
-    """The least L within bounds, and whether the search converged. Equal bounds fix a parameter.
+    curvature: Callable[[Approximation], Array] | None = None,
+) -> tuple[Approximation | None, bool]:
+    """Find the least L within bounds, and whether the search converged. Equal bounds fix a parameter.
 
     `curvature` is a cheap stand-in for the Hessian of L, which the last few steps then correct. Without one,
     or once it has led nowhere, the Hessian itself is used. The point is None if the start is impossible.
@@ -205,8 +210,10 @@ def minimise(
     return point, False
 
 
-def _search(model: StateSpace, point: Point, step: Array, lower: Array, upper: Array) -> Point | None:
-    """The first of ever shorter steps that gains a fair share of what the gradient promises."""
+def _search(
+    model: StateSpace, point: Approximation, step: Array, lower: Array, upper: Array
+) -> Approximation | None:
+    """Take the first of ever shorter steps that gains a fair share of what the gradient promises."""
     for halvings in range(MAX_HALVINGS // 2):
         theta = np.clip(point.theta + step / 3**halvings, lower, upper)
         trial = approximate(model, theta, point.states_at(theta))
@@ -216,7 +223,7 @@ def _search(model: StateSpace, point: Point, step: Array, lower: Array, upper: A
 
 
 def _newton_step(matrix: Array, gradient: Array, free: Mask, least: Array, most: Array) -> Array:
-    """Downhill whatever the curvature, damped until it is short enough, and never out through a bound."""
+    """Step downhill whatever the curvature, never too far, and never out through a bound."""
     step = np.zeros(len(gradient))
     values, vectors = np.linalg.eigh(matrix[free][:, free])
     along = gradient[free] @ vectors
@@ -228,7 +235,7 @@ def _newton_step(matrix: Array, gradient: Array, free: Mask, least: Array, most:
 
 
 def _corrected(matrix: Array, secants: list[tuple[Array, Array]]) -> Array:
-    """BFGS updates, from those steps that are short enough to tell of the curvature here."""
+    """Apply BFGS updates, from those steps that are short enough to tell of the curvature here."""
     for step, change in secants:
         expected = matrix @ step
         seen, thought = step @ change, step @ expected
@@ -238,12 +245,12 @@ def _corrected(matrix: Array, secants: list[tuple[Array, Array]]) -> Array:
 
 
 def _stiffness(factor: Array) -> float:
-    """One, or more as an SD nears zero: H is then sensitive to the slightest error in the states."""
+    """Give one, or more as an SD nears zero: H is then sensitive to the slightest error in the states."""
     return max(1.0, factor[:, 0].max() ** 2 / 1e3)
 
 
 def _positive_factor(band: Array) -> Array:
-    """The factor of the matrix plus as little on its diagonal as makes it positive definite."""
+    """Factorise the matrix, plus as little on its diagonal as makes it positive definite."""
     for damping in (0, *10.0 ** np.arange(-3, 16)):
         factor = band.copy()
         factor[:, 0] += damping

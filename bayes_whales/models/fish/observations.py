@@ -3,13 +3,14 @@
 import numpy as np
 
 from bayes_whales.dynamics.fish.indices import Design, observe_draws
+from bayes_whales.inputs.fish.data import FishData, FishIndex
 from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.models.fish.fishery import History
 from bayes_whales.models.protocol import Array
 
 
 class Observations:
-    """A series is one age of an index, or the whole of an index that sums over ages."""
+    """The values of all indices. A series is one age of an index, or the whole of one that sums ages."""
 
     def __init__(self, inputs: FishInputs) -> None:
         data = inputs.data
@@ -17,27 +18,31 @@ class Observations:
         self.labels: list[str] = []
         parts, series_index, series_age = [], [], []
         for number, index in enumerate(data.indices):
-            worth = data.stock_weights if index.kind == "biomass" else np.ones(data.stock_weights.shape)
-            if index.mature:
-                worth = worth * data.maturity
-            by_age = index.kind == "by-age"
+            worth, by_age = _worth(data, index), index.kind == "by-age"
+            weighting = np.full(index.values.shape, np.nan) if index.weights is None else index.weights
             for column, values in enumerate(index.values.T):
                 ages = (index.ages[column : column + 1] if by_age else index.ages) - data.ages[0]
+                if plus := index.plus and by_age and column == len(index.ages) - 1:
+                    ages = np.arange(ages[0], len(data.ages))
                 present = np.isfinite(values)
-                year = index.years[present] - data.years[0]
-                weights = worth[year] * np.isin(np.arange(len(data.ages)), ages)
+                year, counted = index.years[present] - data.years[0], np.zeros(len(data.ages))
+                counted[ages] = 1
+                weights = worth[year] * counted
                 if not weights.any(axis=1).all():
                     cause = (
                         "counts only fish of no weight or maturity; choose its ages with indices.NAME.ages"
                     )
                     raise inputs.file.error(("indices", index.name), cause)
                 shared = (len(self.labels), ages.min(), ages.max(), index.start, index.end)
-                parts.append((values[present], year, weights, *(np.full(len(year), x) for x in shared)))
-                self.labels.append(f"{index.name} (age {index.ages[column]})" if by_age else index.name)
+                own = (values[present], weighting[present, column], year, weights)
+                parts.append((*own, *(np.full(len(year), x) for x in shared)))
+                age = f" (age {index.ages[column]}{'+' * plus})" if by_age else ""
+                self.labels.append(index.name + age)
                 series_index.append(number)
                 series_age.append(ages[0] if by_age else -1)
 
-        self.values, year, weights, self.series, first, last, start, end = map(
+        # `self.weights` are those of the values in a likelihood, and NaN where none is given.
+        self.values, self.weights, year, weights, self.series, first, last, start, end = map(
             np.concatenate, zip(*parts, strict=True)
         )
         self.design = Design(year, first, last, start.astype(float), end.astype(float), weights)
@@ -49,10 +54,19 @@ class Observations:
         return len(self.values)
 
     def log_seen(self, history: History) -> Array:
-        """The log abundance that each observation sees, by draw, before catchability."""
+        """Give the log abundance that each observation sees, by draw, before catchability."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return observe_draws(np.log(history.numbers), history.f, history.m, self.design)
 
     def series_means(self, values: Array) -> Array:
-        """Along the last axis, from observations to series."""
+        """Average the observations of each series, along the last axis."""
         return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1) / self.sizes
+
+
+def _worth(data: FishData, index: FishIndex) -> Array:
+    """Give what one fish counts for in an index, by year and age."""
+    if index.kind == "fishable":
+        worth = np.nan_to_num(np.vstack([data.catch_weights, data.catch_weights[-1]]))
+    else:
+        worth = data.stock_weights if index.kind == "biomass" else np.ones(data.stock_weights.shape)
+    return worth * data.maturity if index.mature else worth

@@ -1,103 +1,220 @@
-"""The maximum of the Laplace likelihood: where the search starts, and what is known where it ends."""
+"""The Laplace likelihood of one data set, the search for its maximum, and what is known where that ends."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import Self
 
 import numpy as np
 
 from bayes_whales.arrays import Array, Mask
-from bayes_whales.dynamics.solvers.laplace import Point, hessian, minimise
+from bayes_whales.dynamics.catch_at_age.density import Noise, assemble, differentiate
+from bayes_whales.dynamics.catch_at_age.terms import LEVEL_LIMB, RISING_LIMB, Linearised, linearise
+from bayes_whales.dynamics.fish.stock_recruit import HOCKEY_STICK
+from bayes_whales.dynamics.solvers.laplace import Approximation, hessian, minimise
+from bayes_whales.models.fish.catch_at_age.equations import Equations, parent_sums
 from bayes_whales.models.fish.catch_at_age.layout import Layout
-from bayes_whales.models.fish.catch_at_age.likelihood import Likelihood
-from bayes_whales.models.fish.catch_at_age.sums import parent_sums
 from bayes_whales.models.protocol import Values
 
 USUAL_F, USUAL_SD, USUAL_CORRELATION = 0.3, 0.4, 0.5
-JITTER_SD = 0.7  # of every parameter, on the log or arctanh scale
+JITTER_SD = 0.7  # of every parameter but the powers, on the log or arctanh scale
 SPARE_STARTS = 2
+MOST_LIMB_CHANGES = 12
 COLLAPSED_SD, PERFECT_CORRELATION = 0.005, 0.999
-CURVE_RANGE = (
-    7.0  # a curve that bends this far from the usual log SSB is level or straight wherever the data are
-)
+CURVE_RANGE = 7.0  # a curve that bends this far from the usual log SSB is level or straight over all the data
+
+
+class Likelihood:
+    """The model with one data set, as the Laplace solver takes it.
+
+    It remembers its last results, by the identity of the arrays that it was given: never alter those.
+    """
+
+    def __init__(self, equations: Equations, data: Values, m: Array) -> None:
+        if not equations.suits(data):
+            equations = Equations(equations.layout, equations.observations, data)
+        self.equations, self.terms = equations, equations.terms
+        self.data, self.constants = equations.data_vector(data), equations.constants(m)
+        self._noise: tuple[Array, tuple[Noise, float, Array]] | None = None
+        self._errors: tuple[Array, Array, Linearised] | None = None
+
+    def on_limbs(self, theta: Array, states: Array) -> Self:
+        """Keep each year on its present limb of a hockey stick, since a corner stalls Newton's method."""
+        terms = self.equations.terms
+        if not (kinked := terms.curve == HOCKEY_STICK).any():
+            return self
+        rising = linearise(terms, self.data, self.constants, theta, states).by_scale > 0
+        other, limbs = copy.copy(self), np.where(rising, RISING_LIMB, LEVEL_LIMB)
+        other.terms, other._errors = terms._replace(curve=np.where(kinked, limbs, terms.curve)), None
+        return other
+
+    def noise(self, theta: Array) -> tuple[Noise, float, Array]:
+        """Give the errors' precision; and the negative log of their density's constant, with its gradient."""
+        if (last := self._noise) is None or last[0] is not theta:
+            last = self._noise = theta, self.equations.noise(theta)
+        return last[1]
+
+    def errors(self, theta: Array, states: Array) -> Linearised:
+        """Give the errors at some states, with their derivatives."""
+        if (last := self._errors) is None or last[0] is not theta or last[1] is not states:
+            last = self._errors = (
+                theta,
+                states,
+                linearise(self.terms, self.data, self.constants, theta, states),
+            )
+        return last[2]
+
+    def joint(self, theta: Array, states: Array, exact: bool) -> tuple[float, Array, Array]:
+        model, (noise, constant, _) = self.equations, self.noise(theta)
+        value, gradient, band = assemble(
+            self.terms, model.pairs, noise, self.errors(theta, states), model.size, model.width, exact
+        )
+        return value + constant, gradient, band
+
+    def slopes(self, theta: Array, states: Array, inverse: Array) -> tuple[Array, Array, Array]:
+        noise, _, of_constant = self.noise(theta)
+        by_theta, by_states, cross = differentiate(
+            self.terms, self.equations.pairs, noise, self.errors(theta, states), inverse, len(theta)
+        )
+        return by_theta + of_constant, by_states, cross
+
+    def information(self, point: Approximation) -> Array:
+        """Give the average of the observed and expected information (Gilmour et al. 1995): a cheap Hessian.
+
+        Each parameter moves Qr by some w. The information is w'Q^-1 w, less the part that the states absorb;
+        halved among the parameters of the variances, and zero between those and the others.
+        """
+        model, theta, size = self.equations, point.theta, len(point.theta)
+        per_sd, inverse, inverse_slope = self.noise(theta)[0]
+        last = self._errors  # the search has just been here
+        at = last[2] if last and last[0] is theta else self.errors(theta, point.states)
+        sd, level, scale = model.pairs.sd, self.terms.level, self.terms.scale
+        scores, by_scale, alone = at.error * per_sd, -at.by_scale * per_sd, model.blocks[0][:, 0]
+
+        of_levels = np.bincount(level[alone] + 1, per_sd[alone] ** 2, size + 1)[1:]
+        total = np.diag(4 * np.bincount(sd[alone], scores[alone] ** 2, size) + of_levels)
+        if len(rows := alone[scale[alone] >= 0]):
+            np.add.at(total, (scale[rows], scale[rows]), by_scale[rows] ** 2)
+            for cells in (level[rows], scale[rows]), (scale[rows], level[rows]):
+                np.add.at(total, cells, by_scale[rows] * per_sd[rows])
+
+        matrices = model.correlations(theta)
+        precisions, slopes = inverse.reshape(matrices.shape), inverse_slope.reshape(*matrices.shape, -1)
+        for pattern, blocks in enumerate(model.blocks[1:], start=1):
+            own, first, z = np.s_[pattern, : blocks.shape[1], : blocks.shape[1]], blocks[0], scores[blocks]
+            matrix, precision, linking = matrices[own], precisions[own], model.pattern_parameters[pattern]
+            moving = np.unique(np.concatenate([linking, sd[blocks].ravel(), level[first], scale[first]]))
+            moving = moving[moving >= 0, None, None]
+            of_sd = moving == sd[blocks]
+            moves = z * of_sd + (z @ precision * of_sd) @ matrix + (moving == level[first]) * per_sd[blocks]
+            moves += (moving == scale[first]) * by_scale[blocks]
+            for k, position in enumerate(linking[linking >= 0]):
+                moves[np.searchsorted(moving.ravel(), position)] = -z @ slopes[own][..., k] @ matrix
+            pulls = (moves @ precision).reshape(len(moving), -1)
+            total[moving[:, 0], moving.ravel()] += moves.reshape(pulls.shape) @ pulls.T
+
+        total += point.cross.T @ point.sensitivity
+        of_variance = (model.layout.roles == "sd") | (model.layout.roles == "correlation")
+        return total * (of_variance[:, None] == of_variance) * (1 - of_variance / 2)
 
 
 @dataclass(frozen=True)
-class Fit:
+class LaplaceFit:
+    """Where a search for the maximum of the likelihood ended."""
+
     likelihood: Likelihood
-    point: Point
+    point: Approximation
     converged: bool
 
     @cached_property
     def at_limit(self) -> Mask:
-        """The parameters that have run to a bound, or so near the end of their range that L is level."""
+        """Mark what is held, on a bound, or so near the end of its range that L is level."""
         theta, layout = self.point.theta, self.likelihood.equations.layout
         lower, upper = bounds(layout)
         collapsed = (layout.roles == "sd") & (theta < np.log(COLLAPSED_SD))
         perfect = (layout.roles == "correlation") & (np.abs(theta) > np.arctanh(PERFECT_CORRELATION))
-        margin = np.where(layout.roles == "curve", 1.0, 1e-6)
-        ended = (theta <= lower + margin) | (theta >= upper - margin) | collapsed | perfect
+        ended = (theta <= lower + 1e-6) | (theta >= upper - 1e-6) | collapsed | perfect
+        if (bend := layout.positions.get("recruitment_ssb")) is not None:
+            limbs = [(self.likelihood.terms.curve == limb).any() for limb in (RISING_LIMB, LEVEL_LIMB)]
+            ended[bend] |= abs(theta[bend] - usual_log_ssb(layout)) >= CURVE_RANGE - 1 or sum(limbs) == 1
         for errors in self.likelihood.equations.sources:  # errors that have vanished have no correlation
-            if errors.correlation >= 0 and collapsed[errors.sd].sum() >= len(errors.sd) - 1:
-                ended[errors.correlation] = True
+            ended[errors.gaps] |= collapsed[errors.sd].sum() >= len(errors.sd) - 1
         return ended
 
     @cached_property
     def curvature(self) -> Array:
-        """The Hessian of L in the parameters that are not at a limit."""
+        """Give the Hessian of L in the parameters that are not at a limit."""
         free = ~self.at_limit
         return hessian(self.likelihood, self.point, free)[free][:, free]
 
     @cached_property
     def covariance(self) -> Array:
-        """Of those parameters. NaN if this is no maximum."""
-        if not np.isfinite(self.curvature).all() or np.linalg.eigvalsh(self.curvature)[0] <= 0:
+        """Give the covariance of the parameters that are not at a limit, or NaN if this is no maximum."""
+        if not np.isfinite(self.curvature).all() or np.any(np.linalg.eigvalsh(self.curvature) <= 0):
             return self.curvature * np.nan
         return np.linalg.inv(self.curvature)
 
 
-def fit(likelihood: Likelihood, theta: Array, states: Array, fixed: Array | None = None) -> Fit | None:
-    """From a start. `fixed` is theta, with NaN where it is free. None if the start is impossible."""
+Fit = LaplaceFit  # until bayes/ has moved
+
+
+def fit(likelihood: Likelihood, theta: Array, states: Array, fixed: Array | None = None) -> LaplaceFit | None:
+    """Fit from one start, or give None if that is impossible. `fixed` is theta, with NaN where it is free.
+
+    A hockey stick is fitted with each year on one limb, until no year changes limb. If the changes go round
+    in a circle, some year lies at the corner itself, where either limb will do.
+    """
     lower, upper = bounds(likelihood.equations.layout)
     if fixed is not None:
         lower, upper = (np.where(np.isnan(fixed), bound, fixed) for bound in (lower, upper))
+    found, tried = None, set()
     with np.errstate(all="ignore"):
-        point, converged = minimise(likelihood, theta, states, lower, upper, likelihood.information)
-    return None if point is None else Fit(likelihood, point, converged)
+        for _ in range(MOST_LIMB_CHANGES):
+            likelihood = likelihood.on_limbs(np.clip(theta, lower, upper), states)
+            if (limbs := likelihood.terms.curve.tobytes()) in tried:
+                return found
+            tried.add(limbs)
+            point, converged = minimise(likelihood, theta, states, lower, upper, likelihood.information)
+            if point is None:
+                return None
+            found, theta, states = LaplaceFit(likelihood, point, converged), point.theta, point.states
+    return found and LaplaceFit(found.likelihood, found.point, False)
 
 
-def from_starts(likelihood: Likelihood, fixed: Array | None = None) -> Iterator[Fit | None]:
-    """Fits without end: from the usual start, and then from the same series of jittered ones."""
+def from_starts(likelihood: Likelihood, fixed: Array | None = None) -> Iterator[LaplaceFit | None]:
+    """Fit without end: from the usual start, and then from the same series of jittered ones."""
     (theta, states), rng = cold_start(likelihood), np.random.default_rng(0)
     yield fit(likelihood, theta, states, fixed)
+    spread = JITTER_SD * (likelihood.equations.layout.roles != "power")  # which would move log q by tens
     while True:
-        yield fit(likelihood, rng.normal(theta, JITTER_SD), states, fixed)
+        yield fit(likelihood, rng.normal(theta, spread), states, fixed)
 
 
-def best_fit(likelihood: Likelihood, fixed: Array, start: Values | None) -> Fit | None:
-    """From a fit to similar data, or else the best from the settings' starts, with more if none converges."""
-    layout = likelihood.equations.layout
-    found = [fit(likelihood, *warm_start(layout, start), fixed)] if start else []
+def best_fit(likelihood: Likelihood, fixed: Array, start: Values | None) -> LaplaceFit | None:
+    """Fit from a fit to similar data; or else from the settings' starts, with more if none converges."""
+    found = [fit(likelihood, *warm_start(likelihood, start), fixed)] if start else []
     starts = from_starts(likelihood, fixed)
-    for count in (layout.settings.starts, *[1] * SPARE_STARTS):
+    for count in (likelihood.equations.layout.settings.starts, *[1] * SPARE_STARTS):
         if not any(each and each.converged for each in found):
             found += islice(starts, count)
     return min(filter(None, found), key=lambda each: (not each.converged, each.point.value), default=None)
 
 
 def bounds(layout: Layout) -> tuple[Array, Array]:
-    lower, upper = np.array([(entry.lower, entry.upper) for entry in layout.entries]).T.copy()
-    if (position := layout.positions.get("recruitment_ssb")) is not None:
-        lower[position], upper[position] = usual_log_ssb(layout) + np.array([-CURVE_RANGE, CURVE_RANGE])
+    """Give the least and the greatest theta that a fit may have."""
+    lower, upper = np.array([(entry.lower, entry.upper) for entry in layout.entries], dtype=float).T.copy()
+    if (bend := layout.positions.get("recruitment_ssb")) is not None:
+        reach = usual_log_ssb(layout) + np.array([-CURVE_RANGE, CURVE_RANGE])
+        lower[bend], upper[bend] = np.clip(reach, lower[bend], upper[bend])
     return lower, upper
 
 
 def usual_log_numbers(layout: Layout) -> Array:
-    """By year and age: those that give the catches at a usual F. Gaps take the mean of their age."""
-    fishery = layout.fishery
+    """Give the numbers, by year and age, that give the catches at a usual F. Gaps take their age's mean."""
+    fishery, known = layout.fishery, layout.caught
     z, catch = USUAL_F + fishery.m[:-1], fishery.data.catch_numbers
-    known = catch > 0
     logs = np.log(np.where(known, catch * z / (USUAL_F * -np.expm1(-z)), 1))
     means = np.where(
         known.any(axis=0), logs.sum(axis=0) / np.maximum(known.sum(axis=0), 1), logs[known].mean()
@@ -107,6 +224,7 @@ def usual_log_numbers(layout: Layout) -> Array:
 
 
 def usual_log_ssb(layout: Layout) -> float:
+    """Give the mean log SSB that the catches suggest."""
     parents = parent_sums(layout.fishery)
     return float(
         np.log((parents.weight * np.exp(usual_log_numbers(layout)[parents.year])).sum(axis=1)).mean()
@@ -114,26 +232,38 @@ def usual_log_ssb(layout: Layout) -> float:
 
 
 def cold_start(likelihood: Likelihood) -> tuple[Array, Array]:
-    """Theta and the states, from the data alone."""
-    equations, layout = likelihood.equations, likelihood.equations.layout
+    """Guess theta and the states from the data alone."""
+    layout = likelihood.equations.layout
     log_numbers = usual_log_numbers(layout)
     states = np.full(layout.shape, np.log(USUAL_F))
     states[:, : log_numbers.shape[1]] = log_numbers
-    theta = np.select(
-        [layout.roles == "sd", layout.roles == "correlation"],
-        [np.log(USUAL_SD), np.arctanh(USUAL_CORRELATION)],
+    usual = {"sd": np.log(USUAL_SD), "correlation": np.arctanh(USUAL_CORRELATION), "power": 1.0}
+    theta = np.array(
+        [entry.lower if entry.held else usual.get(entry.role, 0.0) for entry in layout.entries], float
     )
-    if "recruitment_ssb" in layout.positions:
-        theta[layout.positions["recruitment_ssb"]] = usual_log_ssb(layout)
-    level, errors = equations.terms.level + 1, likelihood.errors(theta, states.ravel()).error
+    if (bend := layout.positions.get("recruitment_ssb")) is not None and not layout.held[bend]:
+        theta[bend] = usual_log_ssb(layout)
+    level, errors = likelihood.terms.level + 1, likelihood.errors(theta, states.ravel()).error
     sums, counts = (np.bincount(level, weights, len(theta) + 1)[1:] for weights in (errors, None))
-    return theta + sums / np.maximum(counts, 1), states.ravel()
+    return theta + ~layout.held * sums / np.maximum(counts, 1), states.ravel()
 
 
-def warm_start(layout: Layout, params: Values) -> tuple[Array, Array]:
-    """From a fit to other data. The likelihood is level where an SD has collapsed, so none starts there."""
-    theta, limit = layout.theta_of(params), np.arctanh(0.98)
+def warm_start(likelihood: Likelihood, params: Values) -> tuple[Array, Array]:
+    """Start from a fit to other data, which may have more years or fewer, and other indices.
+
+    The likelihood is level where an SD has collapsed, so none starts there.
+    """
+    layout, limit = likelihood.equations.layout, np.arctanh(0.98)
+    theta = layout.theta_of(params)
+    if params["log_numbers"].shape[2] != len(layout.f_group):
+        return cold_start(likelihood)
+    if np.isnan(theta[~layout.held]).any():
+        theta = np.where(np.isnan(theta), cold_start(likelihood)[0], theta)
     theta = np.where(layout.roles == "sd", np.maximum(theta, np.log(0.05)), theta)
-    return np.where(layout.roles == "correlation", np.clip(theta, -limit, limit), theta), layout.states_of(
-        params
-    )
+    theta = np.where(layout.roles == "correlation", np.clip(theta, -limit, limit), theta)
+
+    years = np.minimum(np.arange(layout.shape[0]), params["log_f"].shape[1] - 1)
+    states = layout.states_of({name: params[name][:1, years] for name in ("log_numbers", "log_f")})
+    log_f = states.reshape(layout.shape)[:, len(layout.f_group) :]
+    log_f[np.abs(log_f) > 15] = np.log(USUAL_F)  # where only one of the two has a closed year
+    return np.nan_to_num(theta), states

@@ -16,12 +16,10 @@ from bayes_whales.dynamics.solvers.laplace import approximate
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import FishInputs
-from bayes_whales.models.fish.catch_at_age import description, diagnosis, simulation
-from bayes_whales.models.fish.catch_at_age.equations import Equations
-from bayes_whales.models.fish.catch_at_age.fitting import Fit, best_fit, from_starts
+from bayes_whales.models.fish.catch_at_age import description, simulation
+from bayes_whales.models.fish.catch_at_age.equations import Equations, Snapshots
+from bayes_whales.models.fish.catch_at_age.fitting import LaplaceFit, Likelihood, best_fit, from_starts
 from bayes_whales.models.fish.catch_at_age.layout import Layout
-from bayes_whales.models.fish.catch_at_age.likelihood import Likelihood
-from bayes_whales.models.fish.catch_at_age.sums import Snapshots
 from bayes_whales.models.fish.catch_at_age.surface import make_surface
 from bayes_whales.models.fish.description import Rows
 from bayes_whales.models.fish.fishery import History
@@ -44,6 +42,7 @@ JITTERS = 10
 _LABELS = {
     "log_q": "Log catchability",
     "sd_index": "SD of the log index",
+    "index_power": "Power of abundance",
     "index_correlation": "Correlation across ages of an index's errors",
 }
 
@@ -56,27 +55,33 @@ class CatchAtAge(FishStock, HasProcess):
     observe = Snapshots
     observations: Snapshots
 
-    def __init__(self, inputs: FishInputs) -> None:
+    def __init__(self, inputs: FishInputs, start: Values | None = None) -> None:
+        """Build and fit the model. `start` is the `estimate` of a like stock, with more years or fewer."""
         super().__init__(inputs)
         # Whitened states need little tuning, but the worst R-hat of hundreds needs many draws.
         self.nuts_settings = {"draws": 6_000, "tune": 300, "target_accept": 0.8}
         self.unsuited = {"delta-bc": "Box's correction is for least squares"}
-        observations, catch = self.observations, inputs.data.catch_numbers
-        self.observed["catch_numbers"] = np.where(catch > 0, catch, np.nan)[None]
-        self.layout = layout = Layout(self.fishery, observations)
-        self.equations = Equations(layout, observations, self.observed)
-        after = observations.sums.year == len(self.fishery.years)
-        self.recruits_estimated = bool(np.any(observations.series_age[observations.series[after]] == 0))
+        self.layout = layout = Layout(self.fishery, self.observations)
+        self.observed["catch_numbers"] = np.where(layout.caught, inputs.data.catch_numbers, np.nan)[None]
+        self.equations = Equations(layout, self.observations, self.observed)
+        self.recruits_estimated = layout.recruits_surveyed
+        self.priors = {**self.priors, **{entry.name: entry.prior for entry in layout.entries if entry.prior}}
 
         self.parameters = (*layout.positions, "log_numbers", "log_f", "natural_mortality")
         self.coords["correlated_index"] = layout.correlated_indices
         self.dims |= {"sd_index": ("series",), "index_correlation": ("correlated_index",)}
+        self.dims |= dict.fromkeys(layout.positions.keys() & {"index_power"}, ("series",))
         self.dims |= dict.fromkeys(("log_numbers", "log_f"), ("year", "age"))
 
-        self.best: Fit | None = None  # of the data that this stock holds, once it is known
-        best = self._own_fit()
+        self.best: LaplaceFit | None = None  # of the data that this stock holds, once it is known
+        best = self.best = self._own_fit(start)
         self.estimate = self._params(best)
-        self.warnings += (*description.assumptions(layout), *description.doubts(best))
+        self.notes += tuple(description.notes(best))
+        self.warnings += (
+            *layout.warnings,
+            *description.assumptions(layout, self.observations),
+            *description.doubts(best),
+        )
         for each in layout.quantities:  # the logit keeps the interval of a high correlation below one
             high = layout.role(each.name) == "correlation" and self.estimate[each.name][0] > 0.5
             self.quantities += (replace(each, scale="logit") if high else each,)
@@ -91,7 +96,7 @@ class CatchAtAge(FishStock, HasProcess):
     def _likelihood(self, data: Values, params: Values) -> Likelihood:
         return Likelihood(self.equations, self.observed | data, self.fishery.catch_and_m(params)[1][0])
 
-    def _params(self, found: Fit) -> Values:
+    def _params(self, found: LaplaceFit) -> Values:
         return self.layout.to_params(found.point.theta[None], found.point.states[None])
 
     def fit(
@@ -106,7 +111,7 @@ class CatchAtAge(FishStock, HasProcess):
         notes = tuple(doubt for doubt in description.doubts(found[0]) if doubt not in self.warnings)
         return replace(fits, params=fits.params | fixed | {"log_likelihood": -fits.objective}, notes=notes)
 
-    def _gathered(self, found: list[Fit | None]) -> Fits:
+    def _gathered(self, found: list[LaplaceFit | None]) -> Fits:
         failure = {name: values * np.nan for name, values in self.estimate.items()}
         return Fits(
             join([self._params(each) if each else failure for each in found]),
@@ -114,7 +119,7 @@ class CatchAtAge(FishStock, HasProcess):
             np.array([bool(each and each.converged) for each in found]),
         )
 
-    def _fit_one(self, data: Values, fixed: Values, start: Values | None) -> Fit | None:
+    def _fit_one(self, data: Values, fixed: Values, start: Values | None) -> LaplaceFit | None:
         same = all(np.array_equal(v, self.observed.get(name, ()), equal_nan=True) for name, v in data.items())
         own = same and not fixed
         if own and self.best:
@@ -124,22 +129,23 @@ class CatchAtAge(FishStock, HasProcess):
             self.best = found
         return found
 
-    def _own_fit(self) -> Fit:
-        if (found := self._fit_one({}, {}, None)) is None:
+    def _own_fit(self, start: Values | None = None) -> LaplaceFit:
+        if (found := self._fit_one({}, {}, start)) is None:
             cause = "the catches and indices do not determine the numbers and F at every age"
             raise InputError(f"{cause}; set plus_group_age lower, or add an index", self.source.label)
         return found
 
-    def _fit_at(self, params: Values) -> Fit:
-        """The approximation at the parameters of a draw."""
+    def _fit_at(self, params: Values) -> LaplaceFit:
+        """Make the approximation at the parameters of a draw."""
         theta = self.layout.theta_of(params)
         usual_m = "natural_mortality" not in params
         if self.best and usual_m and np.allclose(theta, self.best.point.theta, rtol=0, atol=1e-9):
             return self.best
-        likelihood = self._likelihood({}, params)
-        if (point := approximate(likelihood, theta, self.layout.states_of(params))) is None:
+        states = self.layout.states_of(params)
+        likelihood = self._likelihood({}, params).on_limbs(theta, states)
+        if (point := approximate(likelihood, theta, states)) is None:
             raise InputError("the numbers and F have no most probable values at this fit", self.source.label)
-        return Fit(likelihood, point, True)
+        return LaplaceFit(likelihood, point, True)
 
     def surface(self, params: Values) -> Surface:
         inputs = {name: params[name] for name in params.keys() & {"natural_mortality"}}
@@ -147,17 +153,18 @@ class CatchAtAge(FishStock, HasProcess):
 
     def pymc_model(self) -> pm.Model:
         from bayes_whales.models.fish.catch_at_age.bayes.graph import build_model
+        from bayes_whales.models.fish.catch_at_age.likelihood import for_old_graph
 
-        return build_model(self, self._own_fit())
+        return build_model(self, for_old_graph(self._own_fit()))
 
     def history(self, params: Values) -> History:
-        """The catches are the model's, not the data."""
+        """Give each draw's numbers and F, with the model's catches in place of the data."""
         m = self.fishery.catch_and_m(params)[1]
         numbers, f = self._reconstruct(spread(params, count(params)), self.fishery.catch, m)
         return History(numbers, f, m, numbers[:, :-1] * caught_fraction(f[:, :-1], m[:, :-1]))
 
     def _recent_history(self, params: Values) -> History:
-        years = np.s_[:, -self.settings.selectivity_years - 1 :]
+        years = np.s_[:, -self.fishery.assumptions.depth - 1 :]
         catch, m = self.fishery.catch_and_m(params)
         states = spread({name: params[name][years] for name in ("log_numbers", "log_f")}, count(params))
         return History(*self._reconstruct(states, catch, m), m[years], catch)
@@ -169,12 +176,21 @@ class CatchAtAge(FishStock, HasProcess):
         own = {each.name: params[each.name] for each in self.layout.quantities}
         return super().evaluate(params, detail) | spread(own, count(params))
 
+    def _fitted(self, params: Values, log_seen: Array, series: Integers) -> Array:
+        if "index_power" in params:
+            log_seen = params["index_power"][:, series] * log_seen
+        return super()._fitted(params, log_seen, series)
+
+    def draw_year_errors(self, params: Values, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Draw a new year's log errors of the catch by age, the indices by series, and survival by age."""
+        return simulation.year_errors(self.equations, self.layout.theta_of(params), rng)
+
     def _series_sd(self, params: Values) -> Array:
         return params["sd_index"]
 
     def _params_of(self, truth: Truth) -> Values:
         """An operating model has exact catches and no process errors, so it has none of their parameters."""
-        unknown = {name: values * np.nan for name, values in self.estimate.items()}
+        unknown = {name: values * np.nan for name, values in self.estimate.items() if name != "index_power"}
         states = {"log_numbers": np.log(truth.history.numbers), "log_f": np.log(truth.history.f)}
         return unknown | states | {"log_q": truth.log_q[None], "sd_index": truth.sd[None]}
 
@@ -189,7 +205,7 @@ class CatchAtAge(FishStock, HasProcess):
         return simulation.about_draw(likelihood, params, standard_normals(rngs, len(likelihood.data)))
 
     def residuals(self, params: Values) -> tuple[Array, Integers]:
-        """Of the indices first, and then of the states and the catches."""
+        """Give the scores of the indices first, and then those of the states and the catches."""
         scores, group = simulation.scores_to_resample(self._likelihood({}, params), params)
         return np.roll(scores, len(self.observations)), np.roll(group, len(self.observations))
 
@@ -198,7 +214,7 @@ class CatchAtAge(FishStock, HasProcess):
         return simulation.about_draw(self._likelihood({}, params), params, scores)
 
     def mca_inputs(self, rngs: Generators) -> tuple[Values, Values]:
-        """Errors are like those of the fit, unless [mca] states them."""
+        """Draw errors like those of the fit, unless [mca] states them."""
         data, held = simulation.about_data(self._own_fit(), rngs)
         stated, (surveyed, inputs) = self.settings.mca.model_fields_set, super().mca_inputs(rngs)
         catch = inputs.pop("catch_numbers", self.observed["catch_numbers"])
@@ -208,11 +224,11 @@ class CatchAtAge(FishStock, HasProcess):
         return data | (surveyed if "index_cv" in stated else {}), held | inputs
 
     def innovations(self, params: Values) -> pd.DataFrame:
-        """One-step-ahead residuals, at the best fit: they judge the model, whatever the method."""
-        return diagnosis.one_step_ahead(self._own_fit())
+        """Give the one-step-ahead residuals at the best fit: they judge the model, whatever the method."""
+        return simulation.one_step_ahead(self._own_fit())
 
     def process_residuals(self) -> pd.DataFrame:
-        return diagnosis.process_residuals(self._own_fit(), np.random.default_rng(0))
+        return simulation.process_residuals(self._own_fit(), np.random.default_rng(0))
 
     def jitter(self) -> pd.DataFrame:
         best, last = self._own_fit(), max(JITTERS + 1, self.layout.settings.starts)

@@ -9,18 +9,18 @@ the surface small however long the history. Draws that are right across years to
 import numpy as np
 
 from bayes_whales.arrays import Array
-from bayes_whales.dynamics.solvers.laplace import Point, approximate, find_mode
+from bayes_whales.dynamics.solvers.laplace import Approximation, approximate, find_mode
 from bayes_whales.dynamics.solvers.laplace_band import solve_columns
-from bayes_whales.models.fish.catch_at_age.fitting import Fit, bounds
+from bayes_whales.models.fish.catch_at_age.fitting import LaplaceFit, bounds
 from bayes_whales.models.protocol import Surface, Values
 
 
-def make_surface(fit: Fit, others: Values) -> Surface:
-    """`others` are the fit's fixed inputs. A parameter at its limit is taken as known."""
+def make_surface(fit: LaplaceFit, others: Values) -> Surface:
+    """Describe a fit whose fixed inputs are `others`. A parameter at its limit is taken as known."""
     likelihood, point, free = fit.likelihood, fit.point, ~fit.at_limit
     layout, count = likelihood.equations.layout, int(free.sum())
     years, width = layout.shape
-    recent = min(layout.fishery.settings.selectivity_years + 1, years) * width
+    recent = min(layout.fishery.assumptions.depth + 1, years) * width
     axes = _state_axes(point, width, recent)
     moves = np.hstack([point.sensitivity[:, free], axes])  # of the states, by coordinate
     centre = np.concatenate([point.theta[free], np.zeros(recent)])
@@ -43,7 +43,7 @@ def make_surface(fit: Fit, others: Values) -> Surface:
         return others | layout.to_params(np.clip(theta, lower, upper), states)
 
     def rise(theta: Array, states: Array) -> tuple[float, Array]:
-        """L, plus what it costs the joint density to hold the last states away from their best."""
+        """Give L, plus what it costs the joint density to hold the last states away from their best."""
         best = approximate(likelihood, theta, point.states_at(theta))
         if best is None or np.any((theta < lower) | (theta > upper)):
             return np.inf, np.zeros(len(centre))
@@ -68,16 +68,16 @@ def make_surface(fit: Fit, others: Values) -> Surface:
     return Surface(centre, -endless, endless, covariance, to_params, objective, draw=draw)
 
 
-def _last_axes(point: Point, recent: int) -> Array:
-    """The states' errors, given theta, that each of the last scores gives."""
+def _last_axes(point: Approximation, recent: int) -> Array:
+    """Give the states' errors, given theta, that each of the last scores gives."""
     size = len(point.states)
     axes = np.eye(size, recent, recent - size)
     solve_columns(point.factor, axes, False)
     return axes
 
 
-def _state_axes(point: Point, width: int, recent: int) -> Array:
-    """By state and score."""
+def _state_axes(point: Approximation, width: int, recent: int) -> Array:
+    """Give the error that each score puts on each state, with the earlier years borrowing the last scores."""
     axes, place = _last_axes(point, recent), np.arange(width)
     starts = np.arange(0, len(axes) - recent, width)[:, None, None]
     yearly = point.inverse[starts + np.minimum.outer(place, place), np.abs(place[:, None] - place)]

@@ -57,7 +57,7 @@ def test_colouring_and_whitening_are_inverses_that_match_the_precision(small):
         equations.noise(theta)[0],
     )
     np.testing.assert_allclose(simulation.whiten(equations, theta, errors), scores, atol=1e-12)
-    z = errors[0] * noise.per_sd[pairs.sd]
+    z = errors[0] * noise.per_sd
     assert z[pairs.row] * noise.inverse[pairs.cell] @ z[pairs.column] == pytest.approx((scores**2).sum())
 
 
@@ -139,7 +139,6 @@ def test_groups_of_ages_name_their_parameters(small_file):
         ({"shared_f": [5, 6]}, "list of groups"),
         ({"shared_f": [[3, 5], [5, 6]]}, "two groups"),
         ({"sd_catch_groups": [[5, 9]]}, "not within the ages"),
-        ({"sd_f_groups": [[6]]}, "share one F"),
         ({"indices": {"Trowl": {}}}, "Trawl"),
         ({"indices": {"Eggs": {"correlation": "ar1"}}}, "sums over ages"),
     ],

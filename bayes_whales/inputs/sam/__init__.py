@@ -1,0 +1,1 @@
+"""The configuration and the observation weights of an assessment made with SAM."""
