@@ -31,39 +31,46 @@ class Retrospective(Study):
     kind = "retrospective"
 
     def hindsight(self) -> pd.DataFrame:
-        """Columns method, quantity, peels, held and interval_score: how each method's past intervals did."""
+        """Return how past intervals did, in columns method, quantity, peels, held and interval_score."""
         return past_assessments.tally(self.record())
 
     def record(self) -> pd.DataFrame:
-        """A row for each of those intervals, beside today's estimate of the same year."""
+        """Return each peel's interval for its last year, beside today's estimate of the same year."""
         return past_assessments.record_of(self.tree)
 
     def trajectory(self) -> pd.DataFrame:
-        """Columns peel, quantity, year, estimate, lower and upper. Peel 0 has all the data."""
+        """Return the series by peel, quantity and year, with their limits. Peel 0 has all the data."""
         return table_of(self.tree, "trajectories")
 
     def revisions(self) -> pd.DataFrame:
-        """Each peel's estimate for its last year, beside that from all the data."""
+        """Return each peel's estimate for its last year, beside that from all the data."""
         return past_assessments.revisions(self.tree)
 
     def mohns_rho(self) -> pd.DataFrame:
-        """Columns quantity, rho and peels."""
+        """Return the mean relative revision of each series, in columns quantity, rho and peels."""
         return past_assessments.mohns_rho(self.tree)
 
     def predictions(self) -> pd.DataFrame:
-        """A row per peel and observation left out of it."""
+        """Return each peel's prediction of each observation that was left out of it."""
         return table_of(self.tree, "predictions")
 
     def skill(self, by_peel: bool = False) -> pd.DataFrame:
-        """By index: the bias and RMSE of log predictions, and their error relative to a naive forecast."""
+        """Sum up how well the peels predicted each index.
+
+        Args:
+            by_peel: Whether each peel has rows of its own.
+
+        Returns:
+            The bias and RMSE of the log predictions, and their error over that of a naive forecast (MASE).
+        """
         return past_assessments.skill(self.tree, ["peel", "index"] if by_peel else ["index"])
 
     def without_index(self) -> pd.DataFrame:
-        """The series with each index left out in turn. Empty for a stock with only one."""
+        """Return the series with each index left out in turn. A stock with only one index has none."""
         return retrospective.series_without(self.tree)
 
     def checks(self) -> pd.DataFrame:
-        """Columns method, check, subject, value and verdict. Empty for an older folder."""
+        """Return the checks of fit, in columns method, check, subject, value and verdict."""
         stored = checklist.GROUP in self.tree.children
         return table_of(self.tree, checklist.GROUP) if stored else pd.DataFrame(columns=checklist.COLUMNS)
 
@@ -95,11 +102,19 @@ def retro(
     scheduler: str | None = None,
     **settings: Unpack[Settings],
 ) -> Retrospective:
-    """Refit without the last year of data, then the last two, and so on. The keywords are as for `compare`.
+    """Assess a stock again without its last year of data, then without the last two, and so on.
 
-    The past intervals of each of the `methods` are scored against today's estimates. Mohn's rho, the
-    predictions and the fits without each index are by `method`, or else the first of them. With neither, it
-    is `sir` where that suits the model, and otherwise the point estimate.
+    Args:
+        stock: A stock, or what `load` takes.
+        peels: How many years to leave out, in turn.
+        method: The method for Mohn's rho, the predictions and the fits without each index. By default it is
+            the first of `methods`, or else `sir` where that suits the model, or else the point estimate.
+        methods: The methods whose past intervals are scored against today's estimates.
+        scheduler: The address of a Dask cluster on which to run the methods.
+        **settings: The seed, the draws and the other keywords of `compare`.
+
+    Returns:
+        The revisions, the record of past intervals and the predictions, which can be saved and drawn.
     """
     if isinstance(peels, bool) or not isinstance(peels, Integral) or peels < 1:
         raise InputError(f"peels must be a whole number, at least 1, not {peels!r}")
@@ -118,7 +133,7 @@ def retro(
 
 
 def _checks(stock: Stock, study: DataTree, whole: dict[str, DataTree]) -> pd.DataFrame:
-    """Of each method's fit to all the data, and of the first one's peels."""
+    """Check each method's fit to all the data, and the first one's peels."""
     rows = checklist.checks_frame(checklist.checked(stock, whole)).to_dict("records")
     rows += [{"method": next(iter(whole)), **asdict(each)} for each in checklist.check_peels(stock, study)]
     return pd.DataFrame(rows, columns=checklist.COLUMNS)

@@ -43,7 +43,7 @@ FIT_FAILURES = (InputError, np.linalg.LinAlgError, FloatingPointError)
 
 
 def calibrated(stock: Stock, base: str, options: Options) -> DataTree:
-    """The draws of `base`, with each output's probability levels remapped by where the truth fell."""
+    """Run `base`, and remap each output's probability levels by where the truth fell in simulations."""
     tree = run_method(stock, base, options)
     fit = best_fit(stock, options)
     total = options.simulations or DEFAULT_SIMULATIONS
@@ -101,7 +101,7 @@ def recalibrate(draws: Array, scores: Array) -> Array:
 
 
 def _normal_scores(draws: Array, scores: Array) -> Array:
-    """A normal distribution has limits beyond its last draw, so calibration need not stop there."""
+    """Remap normal draws by their formula, so that calibration need not stop at the last draw."""
     return _by_column(scores, off_the_ends(rank_levels(draws)))
 
 
@@ -127,7 +127,7 @@ def _score_quantiles(scores: Array, levels: Array) -> Array:
 def _simulate_scores(
     stock: Stock, base: str, normal: bool, fit: BestFit, options: Options, total: int
 ) -> tuple[Values, int]:
-    """The truth's normal score for each output in each simulation that worked, and how many did not."""
+    """Find the truth's normal score for each output in each simulation, and count those that fail."""
     score = _scores_by_moments if normal else _scores_by_draws
     with options.task(f"{base}{CALIBRATED}: calibrating", total) as advance:
         blocks = map_blocks(
@@ -163,7 +163,7 @@ def _scores_by_draws(stock: Stock, base: str, fit: BestFit, options: Options, ro
 
 
 def _scores_by_moments(stock: Stock, base: str, fit: BestFit, options: Options, rows: range) -> list[Values]:
-    """The same for a normal distribution, without the cost of drawing from it."""
+    """Score the truth in each simulation's normal distribution, without the cost of drawing from it."""
     rngs = generators(options.stream("calibration data"), rows)
     data = spread(stock.simulate(fit.params, rngs), len(rows))
     fits = stock.fit(data, rngs, start=fit.params)

@@ -14,7 +14,7 @@ _WIDEST = 16.0  # times today's estimate; a wilder interval runs off the panel
 
 
 def record_figure(record: pd.DataFrame, labels: Mapping[str, str], prob: float) -> Figure:
-    """A panel for each method and each series in `labels`. Those of one series share their scale."""
+    """Draw a panel for each method and each series in `labels`. Those of one series share their scale."""
     size: style.Size = "third" if record["method"].nunique() % 3 == 0 else "half"
     panels = []
     for name, label in labels.items():

@@ -77,7 +77,7 @@ def _overview(findings: Sequence[Finding]) -> list[list[object]]:
 
 
 def _advice(findings: Sequence[Finding], verdict: Verdict) -> list[str]:
-    """What was seen, check by check. A cause or a remedy that several surveys share is given once."""
+    """Say what was seen, check by check. A cause or a remedy that several surveys share is given once."""
     items = []
     for check in dict.fromkeys(each.check for each in findings):
         if own := [each for each in findings if (each.check, each.verdict) == (check, verdict)]:

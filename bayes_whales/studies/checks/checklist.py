@@ -17,7 +17,7 @@ from bayes_whales.models.protocol import (
     Values,
     Verdict,
 )
-from bayes_whales.studies.checks import misses, patterns
+from bayes_whales.studies.checks import residual_tests
 from bayes_whales.studies.checks.residuals import fitted_params, standardised_residuals
 from bayes_whales.studies.hindsight.past_assessments import mohns_rho, skill
 from bayes_whales.studies.record import table_node, table_of
@@ -38,7 +38,7 @@ _REMEDIES = {
 
 
 def checked(stock: Stock, trees: Mapping[str, DataTree]) -> dict[str, DataTree]:
-    """The results with their checks. Those that have them already, or that ignore the data, are as given."""
+    """Add the checks to each result, unless it has them already or ignores the data."""
     if not isinstance(stock, Surveyed):
         return dict(trees)
     results, by_fit = dict(trees), {}
@@ -66,20 +66,23 @@ def checked(stock: Stock, trees: Mapping[str, DataTree]) -> dict[str, DataTree]:
 
 
 def check_fit(stock: Surveyed, params: Values) -> list[Finding]:
-    """Of the best fit, or of some draws."""
+    """Check the residuals and the plausibility of the best fit, or of some draws."""
     rows = standardised_residuals(stock, params)
     findings = []
     if len(rows):
-        found = [(each.subject, each) for each in misses.scatter(rows)]
-        found += misses.outliers(rows).items()
-        for more in (patterns.runs(rows), *(patterns.shared_effects(rows, k) for k in ("year", "cohort"))):
+        found = [(each.subject, each) for each in residual_tests.scatter(rows)]
+        found += residual_tests.outliers(rows).items()
+        for more in (
+            residual_tests.runs(rows),
+            *(residual_tests.shared_effects(rows, k) for k in ("year", "cohort")),
+        ):
             found += [(each.subject, each) for each in more]
         findings = [_with_remedy(stock, index, each) for index, each in found]
     return findings + stock.plausibility(params)
 
 
 def check_peels(stock: Stock, tree: DataTree) -> list[Finding]:
-    """Of a tree that holds the model's past fits. A handful of peels is too few to fail a model on."""
+    """Check the past fits that a tree holds. A handful of peels is too few to fail a model on."""
     if "predictions" not in tree.children:
         return []
     findings = []
@@ -108,7 +111,7 @@ def check_peels(stock: Stock, tree: DataTree) -> list[Finding]:
 
 
 def findings_of(tree: DataTree) -> list[Finding]:
-    """None for a result that was saved before it could be checked."""
+    """Read a result's checks. It has none if it was saved before it could be checked."""
     if GROUP not in tree.children:
         return []
     return [
@@ -118,13 +121,13 @@ def findings_of(tree: DataTree) -> list[Finding]:
 
 
 def checks_frame(trees: Mapping[str, DataTree]) -> pd.DataFrame:
-    """Columns method, check, subject, value and verdict."""
+    """Tabulate the checks by method, check, subject, value and verdict."""
     rows = [{"method": method} | asdict(each) for method, tree in trees.items() for each in findings_of(tree)]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def _bounds(tree: DataTree) -> list[Finding]:
-    """Where the method has counted them."""
+    """Check for estimates on a bound, if the method has counted them."""
     if (held := diagnostics_of(tree).get("on_bounds")) is None:
         return []
     seen = f"Estimates on a bound of the fit: {held}."
@@ -144,14 +147,14 @@ def _with_remedy(stock: Stock, index: str, finding: Finding) -> Finding:
 
 
 def _problems(failed: Sequence[Finding]) -> list[str]:
-    """At most one: all that was seen, then each cause and each remedy once."""
+    """Word the fails as one problem: all that was seen, then each cause and each remedy once."""
     sentences = [getattr(each, part) for part in ("seen", "cause", "remedy") for each in failed]
     text = " ".join(filter(None, dict.fromkeys(sentences)))
     return [f"The fit fails its checks, so its intervals cannot be believed. {text}"] if failed else []
 
 
 def _with_checks(tree: DataTree, findings: Sequence[Finding], problems: list[str]) -> DataTree:
-    """A reweighted result has inherited the misfits of its old draws, which these replace."""
+    """Store the checks, in place of any that a reweighted result has inherited from its old draws."""
     stale = json.loads(tree.attrs.get("misfits", "[]"))
     tree = tree.copy()
     tree[GROUP] = table_node(pd.DataFrame([asdict(each) for each in findings]))

@@ -23,7 +23,7 @@ LITTLE_ADDED = 1.1  # the fitted SD over the stated one
 
 
 def fitted_params(stock: Stock, tree: DataTree) -> Values:
-    """The best fit if the method has one, and otherwise some of its draws."""
+    """Take the best fit if the method has one, and otherwise some of its draws."""
     if has_best_fit(tree):
         point = draws_of(tree, group="point_estimate")
         names = (*stock.parameters, *json.loads(tree.attrs.get("parameters", "[]")))
@@ -33,7 +33,7 @@ def fitted_params(stock: Stock, tree: DataTree) -> Values:
 
 
 def standardised_residuals(stock: Surveyed, params: Values) -> pd.DataFrame:
-    """Columns index, year, age and residual, in order of year; and `stated`, if the data give the SD."""
+    """Tabulate index, year, age and residual in order of year, and whether the data `stated` the SD."""
     if (innovations := stock.innovations(params)) is not None:
         rows = innovations
     elif isinstance(stock, HasResiduals):
@@ -52,7 +52,7 @@ def standardised_residuals(stock: Surveyed, params: Values) -> pd.DataFrame:
 
 
 def _with_stated_errors(stock: Surveyed, params: Values) -> list[str]:
-    """The surveys that have CVs, to which the fit has added little or nothing."""
+    """Name the surveys that have CVs, to which the fit has added little or nothing."""
     surveys = stock.surveys().dropna(subset="cv")
     if surveys.empty:
         return []
@@ -63,14 +63,14 @@ def _with_stated_errors(stock: Surveyed, params: Values) -> list[str]:
 
 
 def log_residuals(surveys: pd.DataFrame, fitted: Array) -> pd.DataFrame:
-    """The rows of `surveys`, with the log of observed over fitted as `residual`."""
+    """Add to the rows of `surveys` the log of observed over fitted as `residual`."""
     with np.errstate(divide="ignore", invalid="ignore"):
         residuals = np.log(surveys["observed"] / fitted)
     return surveys.assign(residual=residuals.where(np.isfinite(residuals)))
 
 
 def residual_summary(rows: pd.DataFrame) -> pd.DataFrame:
-    """By index: its first and last years, its number of values, and its residuals' mean and RMS."""
+    """Give each index's first and last years, its number of values, and its residuals' mean and RMS."""
     return rows.groupby("index", sort=False).agg(
         first=("year", "min"),
         last=("year", "max"),

@@ -67,10 +67,14 @@ def prior_of(stock: Stock) -> tuple[float, float]:
 
 
 def learn(stock: Stock, estimates: Sequence[Estimate], series: str, own_sd: float) -> ExtraError:
-    """Update the stock's prior by the revisions of one series.
+    """Update the stock's prior by the `revisions_of` one series."""
+    return ExtraError(*prior_of(stock), *revisions_of(estimates, series, own_sd))
 
-    `estimates` are today's and then the earlier ones, newest first. A revision is the log of an estimate for
-    its own last year over today's for that year. Today's `own_sd` stands in for any SE that is not known.
+
+def revisions_of(estimates: Sequence[Estimate], series: str, own_sd: float) -> tuple[Array, Array]:
+    """Give the log of each past estimate for its own last year over today's for that year, and its SE.
+
+    `estimates` are today's and then the earlier ones, newest first. `own_sd` stands in for an unknown SE.
     """
     today, past = estimates[0], estimates[FIRST_PEEL : LAST_PEEL + 1]
     pairs = np.reshape(
@@ -80,4 +84,4 @@ def learn(stock: Stock, estimates: Sequence[Estimate], series: str, own_sd: floa
     with np.errstate(divide="ignore", invalid="ignore"):
         revisions = np.log(pairs[:, 0]) - np.log(pairs[:, 1])
     known = np.isfinite(revisions + errors)
-    return ExtraError(*prior_of(stock), revisions[known], errors[known])
+    return revisions[known], errors[known]
