@@ -29,6 +29,7 @@ from bayes_whales.reporting.words.belief import belief
 from bayes_whales.results import provenance
 from bayes_whales.results.assessment import Assessment
 from bayes_whales.results.folder import Location, Saved, damaged, slug
+from bayes_whales.results.netcdf import load_tree, save_tree
 from bayes_whales.studies.checks.checklist import checked
 from bayes_whales.studies.comparison import compare_methods
 
@@ -128,7 +129,7 @@ class Results(Assessment, Result):
         methods = {}
         for method, tree in self.trees.items():
             path = _free_path(folder, method)
-            provenance.save_tree(tree, path)
+            save_tree(tree, path)
             facts = {key: tree.attrs[key] for key in ("label", "kind", "attempted", "failed")}
             methods[method] = {"file": path.name, **facts, "notes": notes_of(tree)}
             methods[method]["settings"] = settings_used([tree], self.options)
@@ -146,7 +147,7 @@ class Results(Assessment, Result):
         except (KeyError, TypeError, AttributeError) as error:
             raise damaged(saved.path, "the list of methods in run.json cannot be read") from error
         options = provenance.restore_options(saved)
-        trees = {method: provenance.load_tree(saved, name) for method, name in files.items()}
+        trees = {method: load_tree(saved, name) for method, name in files.items()}
         return cls(provenance.restore_stock(saved), trees, options, failures, _as_saved=True)
 
 

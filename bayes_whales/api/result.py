@@ -23,7 +23,6 @@ from bayes_whales.methods.tree import notes_of, problems_of
 from bayes_whales.notebook import Grid, view
 from bayes_whales.reporting.blocks.formats import SIMULATED
 from bayes_whales.reporting.blocks.tables import Table
-from bayes_whales.results import provenance
 from bayes_whales.results.folder import (
     REPORT,
     Location,
@@ -34,6 +33,7 @@ from bayes_whales.results.folder import (
     write_csv,
     write_folder,
 )
+from bayes_whales.results.netcdf import load_tree, save_tree
 from bayes_whales.studies.record import facts_of
 from bayes_whales.studies.simulation.journal import open_journal
 
@@ -228,14 +228,14 @@ class Study(Result):
         return bool(self._facts.get("simulated"))
 
     def _write(self, folder: Path) -> dict[str, Any]:
-        provenance.save_tree(self.tree, folder / f"{self.kind}.nc")
+        save_tree(self.tree, folder / f"{self.kind}.nc")
         if self._origin:  # which holds the inputs, and all that is said of them
             return {}
         return self._facts | (self._save_inputs(folder) if self._save_inputs else {})
 
     @classmethod
     def _restore(cls, saved: Saved) -> Self:
-        return cls(provenance.load_tree(saved, f"{cls.kind}.nc"))
+        return cls(load_tree(saved, f"{cls.kind}.nc"))
 
 
 class Resumable(Result):

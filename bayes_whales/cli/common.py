@@ -58,6 +58,7 @@ def open_stock(stock: str, flags: Flags, kind: str, methods: Iterable[str] | Non
     settings(flags)
     for method in methods or ():
         method_info(method)
+    announce_compiling(flags)
     loaded = build_stock(file, inputs)
     if loaded.notes and not flags.quiet:
         changes = [word for each in flags.overrides or () for word in ("--set", each)]
@@ -65,6 +66,14 @@ def open_stock(stock: str, flags: Flags, kind: str, methods: Iterable[str] | Non
         say(f"The inputs have {notes}, which can be read with: bayes-whales {check}", "dim")
     warn_of_inputs(loaded)
     return loaded, out.expanduser()
+
+
+def announce_compiling(flags: Flags) -> None:
+    """From now on, say so before a first compilation. This imports Numba, so inputs are checked first."""
+    from bayes_whales.dynamics.first_use import announcing
+
+    if not flags.quiet:
+        flags.until_done.enter_context(announcing(say))
 
 
 def beside(sources: Sequence[Path], flags: Flags, kind: str, named: str | None = None) -> Path:

@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from contextlib import ExitStack
+from dataclasses import dataclass, field, fields
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -79,6 +80,7 @@ class Flags:
         bool, typer.Option("--no-report", help="Save the results without drawing the report.")
     ] = False
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only tables, errors and warnings.")] = False
+    until_done: ExitStack = field(default_factory=ExitStack)  # no option: it is closed when the command ends
 
 
 def takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -94,7 +96,9 @@ def takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
         def run(**given: Any) -> None:
-            command(flags=Flags(**{name: given.pop(name) for name in names}), **given)
+            flags = Flags(**{name: given.pop(name) for name in names})
+            with flags.until_done:
+                command(flags=flags, **given)
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
         run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]

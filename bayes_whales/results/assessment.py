@@ -38,6 +38,7 @@ class Assessment:
         self.options = options or Options()
         self.trees = {name: adopt(stock, name, tree, self.options) for name, tree in trees.items()}
         self.failures = dict(failures or {})
+        self._lead: tuple[object, str] | None = None  # and the trees from which it was chosen
         if not _as_saved:  # stored results keep the problems that they had
             self.trees = checked(stock, self.trees)
 
@@ -58,7 +59,10 @@ class Assessment:
     @property
     def lead(self) -> str:
         """The method that the report quotes: a trusted one with the best record, or else a Bayesian one."""
-        return lead_method(self.trees)
+        state = [(name, id(tree), tree.attrs.get("problems")) for name, tree in self.trees.items()]
+        if self._lead is None or self._lead[0] != state:  # a report asks a hundred times
+            self._lead = state, lead_method(self.trees)
+        return self._lead[1]
 
     @property
     def problems(self) -> list[str]:

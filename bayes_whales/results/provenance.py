@@ -1,6 +1,5 @@
-"""What makes a result folder stand alone: the inputs, the settings and the draws, saved and read back."""
+"""What makes a result folder stand alone: its inputs and its settings, saved and read back."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,8 @@ from bayes_whales.methods.stamp import SETTINGS, seed_and_settings
 from bayes_whales.models.protocol import Stock
 from bayes_whales.models.registry import load_stock
 from bayes_whales.results.folder import INPUTS, Saved, damaged
+from bayes_whales.results.netcdf import load_tree, save_tree
 
-_COMPRESS_FROM = 20_000  # bytes
 _OBSERVED = f"{INPUTS}/as-fitted/observed.nc"  # beside the data that `ModelFile.save` keeps
 
 
@@ -80,31 +79,3 @@ def restore_options(saved: Saved) -> Options:
         )
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(saved.path, "the seed or the settings in run.json cannot be read") from error
-
-
-def save_tree(tree: xr.DataTree, path: Path) -> None:
-    """As netCDF. It is built in memory, because HDF5 does not survive a full disk."""
-    tree = tree.copy()
-    for node in tree.subtree:
-        node.attrs = {name: _storable(value) for name, value in node.attrs.items()}
-        for variable in node.data_vars.values():
-            if variable.nbytes > _COMPRESS_FROM:
-                variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True}
-    path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
-
-
-def load_tree(saved: Saved, name: str) -> xr.DataTree:
-    """Read a netCDF file whole, so that it does not stay open."""
-    path = saved.verified(name)
-    try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            return tree.load()
-    except (OSError, ValueError) as error:
-        raise damaged(saved.path, f"{name} cannot be read as netCDF") from error
-
-
-def _storable(value: object) -> object:
-    """Turn an attribute that netCDF has no type for, as samplers leave them, into JSON."""
-    if isinstance(value, str | int | float | np.number | np.ndarray) and not isinstance(value, bool):
-        return value
-    return json.dumps(value, default=str)

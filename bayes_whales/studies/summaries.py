@@ -38,18 +38,29 @@ class Summary:
 
 def summarise(tree: DataTree, name: str, prob: float) -> Summary:
     """Summarise a variable, whose estimate is the best fit for a frequentist method, or else the median."""
-    draws = draws_of(tree, [name])[name].astype(float)
+    draws = draws_of(tree, [name])[name].astype(float, copy=False)
     undefined = np.isnan(draws).mean(axis=0)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of columns that are all NaN
         statistics = np.stack([np.nanmean(draws, 0), *band(draws, prob)])
     statistics = np.where(np.abs(statistics) > _HUGE, np.copysign(np.inf, statistics), statistics)
     mean, centre, lower, upper = np.where(undefined > 0.5, np.nan, statistics)
 
-    if has_best_fit(tree) and name in tree["point_estimate"].data_vars:
-        centre = np.asarray(tree["point_estimate"][name], dtype=float)
+    if (best := _best_fit(tree, name)) is not None:
+        centre = best
     if tree.attrs["kind"] == "point":
         lower = upper = np.full_like(centre, np.nan)
     return Summary(centre, mean, lower, upper, undefined)
+
+
+def _best_fit(tree: DataTree, name: str) -> Array | None:
+    if has_best_fit(tree) and name in tree["point_estimate"].data_vars:
+        return np.asarray(tree["point_estimate"][name], dtype=float)
+    return None
+
+
+def _estimate(tree: DataTree, name: str, prob: float) -> Array:
+    """Give the estimate alone, which for a best fit needs no sorting of the draws."""
+    return summarise(tree, name, prob).estimate if (best := _best_fit(tree, name)) is None else best
 
 
 def inner_mass(prob: float) -> float:
@@ -104,7 +115,7 @@ def numbers_at_age_frame(trees: Mapping[str, DataTree], prob: float) -> pd.DataF
         cells = pd.MultiIndex.from_product([tree["posterior"][dim].values for dim in ("year", "age")])
         frame = cells.to_frame(index=False, name=["year", "age"])
         frame.insert(0, "method", method)
-        frames.append(frame.assign(**{name: summarise(tree, name, prob).estimate.ravel() for name in names}))
+        frames.append(frame.assign(**{name: _estimate(tree, name, prob).ravel() for name in names}))
     if not frames:
         return pd.DataFrame(columns=["method", "year", "age", *names])
     return pd.concat(frames).dropna(subset=names, how="all").reset_index(drop=True)

@@ -182,3 +182,14 @@ def test_a_log_is_told_the_time_left(capsys, monkeypatch):
         for steps in (5, 20, 75):
             advance(steps)
     assert capsys.readouterr() == ("", "[refitting]: 25%, about 3 min left\n[refitting]: done in 4 min\n")
+
+
+def test_routine_notes_fold_into_a_line_and_warnings_do_not(run, herd_file, monkeypatch):
+    monkeypatch.setattr(Herd, "notes", ("Counts are by eye.", "Calves are left out."))
+    monkeypatch.setattr(Herd, "warnings", ("The last count is doubtful.",))
+    said = run("assess", herd_file, "--method", "ml", "--out", "out")[2]
+    assert f"The inputs have 2 notes, which can be read with: bayes-whales check {herd_file}" in said
+    assert "Warning: The last count is doubtful." in said
+    assert "by eye" not in said
+    for whole in (run("check", herd_file)[2], Path("out/report.html").read_text(encoding="utf-8")):
+        assert all(note in whole for note in Herd.notes)

@@ -5,13 +5,14 @@ import csv
 import matplotlib as mpl
 import pandas as pd
 import pytest
+from matplotlib.layout_engine import TightLayoutEngine
 from PIL import Image
 
 import bayes_whales as bw
 from bayes_whales import report
 from bayes_whales.methods.catalogue import METHODS
 from bayes_whales.models.protocol import Quantity
-from bayes_whales.reporting.blocks import formats
+from bayes_whales.reporting.blocks import formats, pictures, style
 from bayes_whales.results.folder import write_csv
 
 AWKWARD = r"<script>alert(1)</script> _US$ \frac{ $ 鲸"
@@ -114,3 +115,21 @@ def test_prose_rounds_and_never_overstates_a_share():
 def test_a_negligible_amount_is_shown_as_zero():
     whales = bw.Quantity("RY", "Replacement yield", negligible=0.01)
     assert [formats.amount(value, whales) for value in (2.5e-8, -2.5e-8, 0.25)] == ["0", "0", "0.250"]
+
+
+@pytest.mark.parametrize("extra", ["nothing", "legend", "note", "rotated ticks", "common factor"])
+def test_the_quick_layout_leaves_the_margins_of_matplotlib_s_tight_one(extra):
+    def axes_in(engine):
+        with style.plot("half", "A title", "Year", "Tonnes") as ax:
+            ax.plot([1990, 2020], [0, 1e9 if extra == "common factor" else 12_000], label="SSB")
+            if extra == "legend":
+                ax.legend(loc="upper right", bbox_to_anchor=(1, -0.3))
+            elif extra == "note":
+                ax.text(1.02, 0.5, "Outside", transform=ax.transAxes)
+            elif extra == "rotated ticks":
+                ax.tick_params(axis="x", rotation=90)
+        ax.figure.set_layout_engine(engine)
+        pictures.render(ax.figure)
+        return ax.get_position().extents
+
+    assert axes_in(style.QuickLayout()) == pytest.approx(axes_in(TightLayoutEngine(pad=0.7)), abs=0.005)

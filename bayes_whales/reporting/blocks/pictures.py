@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 from matplotlib.axes import Axes
@@ -84,7 +85,7 @@ def sheet(panels: Sequence[Panel], key: Sequence[Key]) -> bytes:
         places.append((left, top))
         left, bottom = left + panel.width, max(bottom, top + panel.height)
     width = max(x + panel.width for (x, _), panel in zip(places, panels, strict=True))
-    legend = _legend(key, width) if key else Image.new("RGB", (width, 0))
+    legend = _legend(tuple(key), width) if key else Image.new("RGB", (width, 0))
     whole = Image.new("RGB", (width, bottom + legend.height), "white")
     for place, panel in zip(places, panels, strict=True):
         whole.paste(Image.open(io.BytesIO(panel.png)), place)
@@ -92,7 +93,8 @@ def sheet(panels: Sequence[Panel], key: Sequence[Key]) -> bytes:
     return _encode(whole)
 
 
-def _legend(key: Sequence[Key], width: int) -> Image.Image:
+@lru_cache(maxsize=8)
+def _legend(key: tuple[Key, ...], width: int) -> Image.Image:
     with style.theme():
         figure = Figure(figsize=(width / DPI, 1))
         figure.set_figheight(0.15 + 0.2 * add_legend(figure, key, "center"))
@@ -128,6 +130,11 @@ def plain_log_labels(figure: Figure) -> None:
 
 def render(figure: Figure) -> Image.Image:
     plain_log_labels(figure)
+    for ax in figure.axes:  # or matplotlib measures every tick again, to place a label that is not there
+        if not ax.get_xlabel():
+            ax.xaxis.set_label_coords(0.5, -0.15)
+        if not ax.get_ylabel():
+            ax.yaxis.set_label_coords(-0.15, 0.5)
     with style.theme():
         figure.set_dpi(DPI)
         drawn = FigureCanvasAgg(figure)
@@ -145,7 +152,7 @@ def _encode(image: Image.Image) -> bytes:
             colours[start : start + 3] = (255, 255, 255)
     indexed.putpalette(colours)
     buffer = io.BytesIO()
-    indexed.save(buffer, "PNG", dpi=(DPI, DPI))
+    indexed.save(buffer, "PNG", dpi=(DPI, DPI), compress_level=3)
     return buffer.getvalue()
 
 
@@ -162,7 +169,7 @@ def arviz_panel(
     import arviz_plots  # slow to import, and many reports do not need it
     from matplotlib import pyplot
 
-    layout = {"figsize": style.SIZES[size], "layout": "constrained"}
+    layout = {"figsize": style.SIZES[size], "layout": style.QuickLayout()}
     with style.theme(), pyplot.ioff(), warnings.catch_warnings(action="ignore"):
         drawn = getattr(arviz_plots, plot)(tree, backend="matplotlib", figure_kwargs=layout, **keywords)
         figure = drawn.viz["figure"].item()

@@ -20,7 +20,9 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.blocks.formats import printable
@@ -58,6 +60,7 @@ _SPARE_COLOURS = ("#cc3311", "#999933", "#ee3377", "#004488", "#661100", "#6f4c9
 _RC: dict[Any, Any] = {
     "text.parse_math": False,  # a `$` in a survey's name is a dollar sign
     "text.usetex": False,
+    "text.hinting": "none",  # which is slow, and gains nothing at two pixels to the screen's one
     "font.family": "DejaVu Sans",
     "font.size": 9,
     "text.color": INK,
@@ -160,8 +163,7 @@ def plot(
         The axes, to be drawn on inside the block and then handed to `Panel` or `Figure`.
     """
     with theme():
-        # The tight layout takes one pass, where the constrained one takes two.
-        ax = new_figure((SIZES[size][0], height or SIZES[size][1]), TightLayoutEngine(pad=0.7)).subplots()
+        ax = new_figure((SIZES[size][0], height or SIZES[size][1]), QuickLayout()).subplots()
         width = int(SIZES[size][0] * 12.5)
         ax.set(
             title=safe_label(title, width), xlabel=safe_label(xlabel, width), ylabel=safe_label(ylabel, 34)
@@ -258,3 +260,71 @@ def new_figure(inches: tuple[float, float], layout: Any) -> Any:
         return Figure(inches, layout=layout)
     sketch.made.append(sketch.places.get(len(sketch.made)) or Figure(inches, layout=layout))
     return sketch.made[-1]
+
+
+class QuickLayout(TightLayoutEngine):
+    """A tight layout that measures each text of a lone pair of axes once.
+
+    Matplotlib's lays out every tick several times over, which takes as long as the drawing itself.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(pad=0.7)
+
+    def execute(self, fig: Figure) -> None:
+        if not _is_plain(fig):
+            super().execute(fig)
+            return
+        (ax,) = fig.axes
+        ticks = [label.get_window_extent() for axis in (ax.xaxis, ax.yaxis) for label in _tick_labels(axis)]
+        left, bottom, right, top = Bbox.union([ax.bbox, *ticks]).extents
+        if ax.get_xlabel():
+            bottom -= ax.xaxis.label.get_window_extent().height + ax.xaxis.labelpad * fig.dpi / 72
+        if ax.get_ylabel():
+            left -= ax.yaxis.label.get_window_extent().width + ax.yaxis.labelpad * fig.dpi / 72
+        titles = [each for each in ax.get_children() if isinstance(each, Text) and each not in ax.texts]
+        top = max([top, *(title.get_window_extent().y1 for title in titles if title.get_text())])
+        others = [
+            each.get_tightbbox() for each in (ax.get_legend(), *ax.texts) if each and each.get_in_layout()
+        ]
+        boxes = [box for box in others if box is not None and 0 < box.width < np.inf]
+        reach = Bbox.union([Bbox.from_extents(left, bottom, right, top), *boxes]).extents - ax.bbox.extents
+
+        pad = self.get()["pad"] * mpl.rcParams["font.size"] * fig.dpi / 72
+        inner = (fig.bbox.extents - reach + pad * np.array([1, 1, -1, -1])) / np.tile(fig.bbox.size, 2)
+        if inner[0] < inner[2] and inner[1] < inner[3]:
+            fig.subplots_adjust(*inner)
+
+
+def _is_plain(figure: Figure) -> bool:
+    """Say whether a figure is one pair of axes, with no more around it than `QuickLayout` measures."""
+    if len(figure.axes) != 1 or figure.legends or figure.texts:
+        return False
+    (ax,) = figure.axes
+    return (
+        ax.axison
+        and ax.get_aspect() == "auto"
+        and not (ax.child_axes or ax.tables or ax.artists)
+        and (ax.xaxis.get_label_position(), ax.yaxis.get_label_position()) == ("bottom", "left")
+        and not any(_has_offset(axis) for axis in (ax.xaxis, ax.yaxis))
+        and all(isinstance(axis.get_minor_formatter(), NullFormatter) for axis in (ax.xaxis, ax.yaxis))
+    )
+
+
+def _tick_labels(axis: Axis) -> list[Text]:
+    """List the labels of the ticks that are in view."""
+    low, high = sorted(axis.get_view_interval())
+    slack, along = 1e-9 * (high - low), int(axis.axis_name == "y")
+    labels = [
+        each for each in axis.get_ticklabels() if low - slack <= each.get_position()[along] <= high + slack
+    ]
+    return [label for label in labels if label.get_text()]
+
+
+def _has_offset(axis: Axis) -> bool:
+    """Say whether a common factor, such as 1e6, is written at the end of an axis."""
+    formatter = axis.get_major_formatter()
+    if isinstance(formatter, FuncFormatter):
+        return False
+    formatter.format_ticks(list(axis.get_majorticklocs()))
+    return bool(formatter.get_offset())

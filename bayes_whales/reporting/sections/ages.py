@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import warnings
+from itertools import pairwise
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_hex
 
 from bayes_whales.methods.tree import draws_of
-from bayes_whales.models.protocol import Array, Quantity
+from bayes_whales.models.protocol import Array
 from bayes_whales.reporting.blocks import formats, style
-from bayes_whales.reporting.blocks.page import Figure, Panel, Section
+from bayes_whales.reporting.blocks.page import Figure, Key, Panel, Section
 from bayes_whales.reporting.sections import trajectories
 from bayes_whales.reporting.words import answer
 from bayes_whales.results.assessment import Assessment
@@ -22,8 +25,7 @@ _CURVES = {
 }
 _REFERENCE_POINTS = {"f01": "F0.1", "fmax": "Fmax", "fbar": "Last year"}
 _SURFACES = {"numbers": "numbers", "fishing_mortality": "F"}
-_CV = Quantity("cv", "CV", percent=True)
-_HIGHEST_CV = 1.0
+_CV_CLASSES = (0, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)  # the lower end of each
 
 
 def ages_section(results: Assessment) -> Section:
@@ -82,21 +84,26 @@ def _surfaces_figure(results: Assessment) -> Figure | None:
     if not surfaces:
         return None
     years, ages = (trajectories.labels(results, dim) for dim in ("year", "age"))
-    top = min(max(np.nanmax(cv, initial=0.01) for cv in surfaces.values()), _HIGHEST_CV)
+    shades = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0.03, 0.97, len(_CV_CLASSES))))
     panels = []
     for title, cv in surfaces.items():
+        classes = np.where(np.isnan(cv), np.nan, np.digitize(cv, _CV_CLASSES[1:]))
         with style.plot("half", title, ylabel="Age", height=2.2) as ax:
-            mesh = ax.pcolormesh(years, ages, cv.T, vmin=0, vmax=top, cmap="YlGnBu", shading="nearest")
-            bar = ax.figure.colorbar(mesh, pad=0.02, extend="max" if top == _HIGHEST_CV else "neither")
-            style.label_values(bar.ax.yaxis, _CV, ticks=4)
+            ax.pcolormesh(
+                years, ages, classes.T, vmin=-0.5, vmax=len(_CV_CLASSES) - 0.5, cmap=shades, shading="nearest"
+            )
             style.label_years(ax.xaxis)
             style.label_years(ax.yaxis)
         panels.append(Panel(ax, f"{title}, as a map over years and ages."))
+    labels = [f"{100 * low:g} to {100 * high:g}%" for low, high in pairwise(_CV_CLASSES)]
+    labels.append(f"{100 * _CV_CLASSES[-1]:g}% or more")
+    key = [Key(label, to_hex(shades(number)), "area") for number, label in enumerate(labels)]
     caption = (
         "The coefficient of variation of numbers and of fishing mortality, on one scale. Where it is near "
-        "zero the catches alone settle the answer, and it is only as good as they and natural mortality are."
+        "zero the catches alone settle the answer, and it is only as good as they and natural mortality are. "
+        "A white cell has no value, or a value of zero."
     )
-    return Figure("cv-surfaces", panels, caption)
+    return Figure("cv-surfaces", panels, caption, key=key)
 
 
 def _cv(draws: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 
 from bayes_whales.methods.edits import edits_of
 from bayes_whales.methods.running.parallel import generators
-from bayes_whales.methods.tree import SAMPLE_DIMS, draws_of, params_of
+from bayes_whales.methods.tree import draws_of, params_of
 from bayes_whales.models.protocol import Array, HasProcess, Surveyed, Values
 from bayes_whales.models.values import count, take
 from bayes_whales.reporting.blocks import formats, style
@@ -164,7 +165,8 @@ def _predictive_figure(results: Assessment) -> Figure | None:
             pairs[name] = data[random], draws[:, random]
     names = list(pairs)[:_MOST_PANELS]
     size: style.Size = "half" if len(names) <= 2 else "third"
-    panels = [_predictive_panel(name, *pairs[name], method, results.prob, size) for name in names]
+    rng = np.random.default_rng(results.options.stream("predictive ranks"))
+    panels = [_predictive_panel(name, *pairs[name], method, results.prob, size, rng) for name in names]
 
     caption = [f"Posterior predictive checks of {answer.mention(results, method)}."]
     lengths = [len(pairs[name][0]) for name in names]
@@ -196,18 +198,22 @@ def _predictions(results: Assessment, method: str) -> tuple[Values, Values]:
 
 
 def _predictive_panel(
-    name: str, data: Array, draws: Array, method: str, prob: float, size: style.Size
+    name: str, data: Array, draws: Array, method: str, prob: float, size: style.Size, rng: np.random.Generator
 ) -> Panel:
     title = formats.sentence_case(name.replace("_", " "))
     alt = f"A posterior predictive check of {name}, by {method}."
     colour, places = style.colour(method), np.arange(1, len(data) + 1)
     if len(data) > _MOST_INTERVALS:
-        coords = {"observation": places}
-        predicted = xr.Dataset({"data": ((*SAMPLE_DIMS, "observation"), draws[None])}, coords)
-        observed = xr.Dataset({"data": ("observation", data)}, coords)
-        tree = xr.DataTree.from_dict({"observed_data": observed, "posterior_predictive": predicted})
-        visuals = {"ecdf_lines": {"color": colour}}
-        return arviz_panel("plot_ppc_pit", tree, title, alt, _label_ranks, size, visuals=visuals)
+        # ArviZ's `plot_ppc_pit` would first fit two Pareto tails to the draws of every observation.
+        below, tied = (draws < data).sum(axis=0), (draws == data).sum(axis=0)
+        ranks = (below + rng.random(len(data)) * (tied + 1)) / (len(draws) + 1)
+        tree = xr.DataTree.from_dict({"ranks": xr.Dataset({"data": ("datum", ranks)}, {"datum": places})})
+        looks: dict[str, Any] = {
+            "group": "ranks",
+            "sample_dims": ["datum"],
+            "visuals": {"ecdf_lines": {"color": colour}},
+        }
+        return arviz_panel("plot_ecdf_pit", tree, title, alt, _label_ranks, size, **looks)
     with style.plot(size, title) as ax:
         for mass in (inner_mass(prob), prob):
             _, lower, upper = band(draws, mass)
