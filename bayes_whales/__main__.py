@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import inspect
 import os
 import sys
 
@@ -16,6 +17,9 @@ def run() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # The methods keep BLAS to one thread. Others would only spin while it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # ArviZ calls `inspect.stack` as it loads, which would search every module for each frame of importlib.
+    for name in ("importlib._bootstrap", "importlib._bootstrap_external"):
+        inspect.modulesbyfile[f"<frozen {name}>"] = name
     _keep_freed_memory()
     from bayes_whales.cli import main
 
@@ -23,7 +27,7 @@ def run() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc hands each large array back to the system, which must then clear pages for the next one."""
+    """Stop glibc handing each large array back to the system, which must then clear pages for the next."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, top_pad, mmap_threshold = -1, -2, -3  # from malloc.h
         for setting, megabytes in ((trim_threshold, 128), (top_pad, 16), (mmap_threshold, 32)):
