@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bayes_whales.cli.common import introduce
+from bayes_whales.cli.common import announce_compiling, introduce
 from bayes_whales.cli.options import Flags, StockArgument, takes
 from bayes_whales.errors import InputError
 from bayes_whales.reporting.blocks.tables import Table
@@ -18,9 +18,12 @@ from bayes_whales.reporting.terminal import print_table, say
 def check(flags: Flags, stock: StockArgument) -> None:
     """Read and validate the inputs, print what was understood, and fit nothing."""
     from bayes_whales.inputs.settings.model_file import read_model_file
-    from bayes_whales.models.registry import load_stock
+    from bayes_whales.models.registry import build_stock, check_inputs
 
-    loaded = load_stock(read_model_file(stock, flags.overrides or ()))
+    file = read_model_file(stock, flags.overrides or ())
+    inputs = check_inputs(file)
+    announce_compiling(flags)
+    loaded = build_stock(file, inputs)
 
     from bayes_whales.api.assessment import methods_to_compare
     from bayes_whales.methods.catalogue import suitable_methods

@@ -49,7 +49,11 @@ def _read_columns(source: SourceFile, spec: DataFile, notes: list[str]) -> dict[
         raise InputError("needs a row of headings with rows of numbers below it", source.name)
     sheet, header = found
     ours = {heading: name for name, heading in spec.columns.items()}
-    headed = [(position, ours.get(text, text)) for position, text in enumerate(header.cells) if text]
+    headed = [
+        (position, ours.get(text, text))
+        for position, text in enumerate(header.cells)
+        if text and not spec.ignores(text)
+    ]
     if len({name for _, name in headed}) < len(headed):
         raise sheet.error(header, "two columns have the same heading")
     rows = [row for row in sheet.rows if row.number > header.number and not _is_comment(row)]

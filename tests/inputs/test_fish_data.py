@@ -135,15 +135,15 @@ def test_chosen_years_trim_every_file():
 def test_an_index_may_be_older_than_the_catches_but_a_stray_year_is_refused():
     data = fish(indices=SURVEY.replace("2002 2004", "2000 2003") + "1 8 9\n")
     assert data.indices[0].values.tolist() == [[7.5, 1.625], [12, 7], [8, 9]]
-    assert "'Trawl' is not used in 2000" in data.notes[0]
+    assert "'Trawl' is not used in 2000" in data.warnings[0]
     assert "has values for 1902, outside" in refusal(fish, indices=LONG_INDEX.replace("2002", "1902"))
     assert "has values for 1998-2000" in refusal(fish, indices=SURVEY.replace("2002 2004", "1998 2000"))
 
 
-def test_index_ages_that_the_catches_lack_are_left_out_with_a_note():
+def test_index_ages_that_the_catches_lack_are_left_out_with_a_warning():
     data = fish(indices=SURVEY.replace("\n1 2\n", "\n0 1\n"))
     assert (data.indices[0].ages.tolist(), data.indices[0].values.tolist()) == ([1], [[2.5], [1.625], [7]])
-    assert "not used at ages 0" in data.notes[0]
+    assert "not used at ages 0" in data.warnings[0]
 
 
 def test_missing_catches_are_zero_only_if_the_model_file_says_so():

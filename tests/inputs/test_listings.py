@@ -94,7 +94,8 @@ def test_channel_plaice_is_read_from_its_listing_as_it_stands():
         ModelFile(SourceFile("stock.toml", b'model = "adapt"'), folder).with_overrides(keys)
     ).data
     assert_allclose(data.catch_numbers, np.loadtxt(folder / "PLE7ECN.DAT", skiprows=5, max_rows=44))
-    assert data.copies == ("FSP-7e-biomass", "Q1SWBeam-biomass") and len(data.warnings) == 2
+    assert data.copies == ("FSP-7e-biomass", "Q1SWBeam-biomass")
+    assert [" at ages 1," in warning for warning in data.warnings] == [False, False, True, True]
     survey = np.loadtxt(folder / "PLE7ETU_full.dat", skiprows=6, max_rows=21)[:, 1:]
     assert_allclose(np.nan_to_num(data.indices[0].values), gathered(survey, 10)[:, 1:])
 

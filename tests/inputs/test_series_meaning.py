@@ -24,7 +24,7 @@ def table(text):
         "Yr,Landed 2000,10 2001,20 2002,30",
         "year,trawl,line 2000,4,6 2001,20,NA 2002,30,",
         "year,trawl,Total,line 2000,4,10,6 2001,15,20,5 2002,30,30,0",
-        "year,trawl,line,effort,TAC 2000,4,6,9,50 2001,15,5,9,50 2002,30,0,9,50",
+        "year,CHL,PER,ECU,Total 2000,1,3,6,10 2001,5,5,10,20 2002,30,0,0,30",
         "X,year,north,south 1,2000,4,6 2,2001,15,5 3,2002,30,0",
         "year,catch,effort 2000,10,7 2001,20,8 2002,30,9",
         "year,catch,males,females 2000,10,4,6 2001,20,15,5 2002,30,30,0",
@@ -61,7 +61,7 @@ def test_a_total_that_is_not_the_sum_needs_the_key():
     assert whale(keys={"catch_columns": ["total"]}, catch=catch).catch.tolist() == [50, 60]
 
 
-@pytest.mark.parametrize("headings", ["low,high", "strikes,landed", "catch_kg,catch_t", "DK,NO,SE"])
+@pytest.mark.parametrize("headings", ["low,high", "strikes,landed", "catch_kg,catch_t"])
 def test_columns_that_may_not_be_fleets_need_the_key(headings):
     first, *others = headings.split(",")
     catch = table(f"year,{headings} 2000,4{',6' * len(others)} 2001,15{',5' * len(others)}")
@@ -70,7 +70,7 @@ def test_columns_that_may_not_be_fleets_need_the_key(headings):
 
 
 def test_what_may_be_a_catch_but_is_left_out_is_a_warning():
-    assert "without 'Norway'" in whale(catch=table("year,catch,Norway 2000,4,6 2001,15,5")).warnings[0]
+    assert "'Norway' is not used" in whale(catch=table("year,catch,Norway 2000,4,6 2001,15,5")).warnings[0]
     assert "blank in 2001" in whale(catch=table("year,a,b 2000,4,6 2001,15, 2002,1,1")).warnings[0]
 
 

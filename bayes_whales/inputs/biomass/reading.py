@@ -1,20 +1,54 @@
-"""A biomass model's file and data, checked against each other."""
+"""The keys of a biomass model's file, and its data, checked against each other."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+from pydantic import Field
 
 from bayes_whales.arrays import Array, Integers
-from bayes_whales.inputs.biomass.settings import PARAMETERS, BiomassSettings, IndexUse
-from bayes_whales.inputs.series.data import Survey, read_series
+from bayes_whales.inputs.notes import notes_and_warnings
+from bayes_whales.inputs.series.data import SeriesFiles, Survey, read_series
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
-from bayes_whales.inputs.settings.schema import check_prior_names
+from bayes_whales.inputs.settings.schema import Section, StockSettings, check_prior_names
 from bayes_whales.inputs.wording import quoted, spans, suggest
 
+ABUNDANCE = "Abundance"  # the name of the absolute estimates, also under [indices]
+PARAMETERS = ("K", "r", "shape", "initial_depletion", "process_variance", "q", "extra_variance")
 LEAST_YEARS = 5
 _LEAST_PROCESS_VARIANCE = 1e-8
+
+
+class IndexUse(Section):
+    """Which values of one series are fitted, and when in the year they were taken."""
+
+    use: bool = True
+    time: float | None = Field(default=None, ge=0, le=1)  # replaces any that its table gives
+    last_year: int | None = None  # of its values to use
+
+
+class BiomassSettings(StockSettings):
+    """The keys of a biomass model's file, of which only `data` is required."""
+
+    data: SeriesFiles
+    unit: str = ""  # of the catches
+    first_year: int | None = None
+    last_year: int | None = None
+    last_survey_year: int | None = None  # by default `last_year`, or the year after the last catch
+    min_index_sd: float = Field(default=0.05, ge=0, le=2)
+    missing_index_se: float = Field(default=0.3, ge=0, le=2)
+    catch_cv: float = Field(default=0.0, ge=0, le=1)
+    shared_q: bool | tuple[tuple[str, ...], ...] = False  # by all the indices, by none, or within groups
+    shared_variance: bool | tuple[tuple[str, ...], ...] = False
+    priors_in_fit: bool = True
+    indices: dict[str, IndexUse] = Field(default_factory=dict)
+
+    @property
+    def depletion_years(self) -> dict[str, int]:
+        """The priors such as `depletion_1990`, with their years."""
+        return {name: int(name[10:]) for name in self.priors if re.fullmatch(r"depletion_[1-9]\d{0,3}", name)}
 
 
 @dataclass(frozen=True)
@@ -39,23 +73,25 @@ def read_biomass(file: ModelFile) -> BiomassInputs:
     if settings.data.abundance_correlation:
         cause = "the biomass model takes the estimates as independent; production and baleen2 can use this"
         raise file.error("data.abundance_correlation", cause)
-    data = read_series(file, settings.data, settings.format, fill_errors=False)
+    data = read_series(file, settings.data, settings.format, biomass=True)
     kept = _chosen_years(file, settings, data.catch_years)
     years, catch = data.catch_years[kept], data.catch[kept]
     if not catch.any():
         raise file.error("data.catch", f"every catch of {spans(years)} is zero")
     _check_priors(file, settings, years)
 
-    names = [index.name for index in data.indices]
-    for name in settings.indices.keys() - names:
-        raise file.error(("indices", name), f"there is no index {quoted(name)}; {suggest(name, names)}")
-    choices = {name: settings.indices.get(name, IndexUse()) for name in names}
-    used = [_timed(index, choices[index.name].time) for index in data.indices if choices[index.name].use]
+    names = [*(index.name for index in data.indices), *data.left_out]
+    known = [*names, *([ABUNDANCE] if data.abundance else [])]
+    # In a peel or without a file, the absolute estimates may be gone.
+    for name in settings.indices.keys() - {*known, ABUNDANCE}:
+        raise file.error(("indices", name), f"there is no index {quoted(name)}; {suggest(name, known)}")
+    choices = {name: settings.indices.get(name, IndexUse()) for name in known}
+    used = [index for index in data.indices if choices[index.name].use]
     last = settings.last_survey_year or settings.last_year or years[-1] + 1
     if last > years[-1] + 1:
         raise file.error("last_survey_year", f"can be at most {years[-1] + 1}, the year after the last catch")
-    indices = tuple(filter(None, (_within(index, years[0], last) for index in used)))
-    abundance = data.abundance and _within(data.abundance, years[0], last)
+    indices = tuple(filter(None, (_chosen(index, choices[index.name], years[0], last) for index in used)))
+    abundance = data.abundance and _chosen(data.abundance, choices[ABUNDANCE], years[0], last)
     if abundance and np.isnan(abundance.cv).any():
         lacking = spans(abundance.years[np.isnan(abundance.cv)])
         raise file.error("data.abundance", f"an absolute estimate needs a CV, and {lacking} has none")
@@ -70,8 +106,12 @@ def read_biomass(file: ModelFile) -> BiomassInputs:
     q_groups, variance_groups = (
         _groups(file, key, getattr(settings, key), names, fitted) for key in ("shared_q", "shared_variance")
     )
+    idle = [key for key in ("shared_q", "shared_variance", "min_index_sd", "missing_index_se") if not names]
+    plain, grave = notes_and_warnings(
+        [*notes, *file.passed_over(idle, "A stock with no index has no use for")]
+    )
     series = (years, catch, abundance, indices, q_groups, variance_groups)
-    return BiomassInputs(file, settings, *series, (*data.notes, *notes), data.warnings)
+    return BiomassInputs(file, settings, *series, (*data.notes, *plain), (*data.warnings, *grave))
 
 
 def _chosen_years(file: ModelFile, settings: BiomassSettings, years: Integers) -> Integers:
@@ -86,14 +126,13 @@ def _chosen_years(file: ModelFile, settings: BiomassSettings, years: Integers) -
     return kept
 
 
-def _timed(survey: Survey, time: float | None) -> Survey:
-    return survey if time is None else replace(survey, times=np.full(len(survey.years), time))
-
-
-def _within(survey: Survey, first: int, last: int) -> Survey | None:
-    kept = (survey.years >= first) & (survey.years <= last)
+def _chosen(survey: Survey, choice: IndexUse, first: int, last: int) -> Survey | None:
+    kept = (survey.years >= first) & (survey.years <= min(last, choice.last_year or last))
+    if not (choice.use and kept.any()):
+        return None
+    times = survey.times if choice.time is None else np.full(len(kept), choice.time)
     cut = replace(survey, years=survey.years[kept], estimate=survey.estimate[kept], cv=survey.cv[kept])
-    return replace(cut, times=None if survey.times is None else survey.times[kept]) if kept.any() else None
+    return replace(cut, times=None if times is None else times[kept])
 
 
 def _groups(

@@ -6,6 +6,7 @@ from typing import Literal
 from bayes_whales.inputs.factory import FactoryInputs, TableFiles, TableSettings, read_factory_inputs
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.schema import Section, check_prior_names
+from bayes_whales.inputs.wording import quoted
 
 NORMAL_PRIORS = ("variance", "mu")
 UNIFORM_PRIORS = ("theta", "gamma")
@@ -45,4 +46,7 @@ def _read_sample(file: ModelFile, schema: type[TableSettings], priors: tuple[str
         raise file.error("data.table", f"needs a column x, but has {', '.join(inputs.columns)}")
     if len(set(inputs.columns["x"])) < 2:
         raise file.error("data.table", "needs at least two different values of x")
-    return inputs
+    others = [name for name in inputs.columns if name != "x"]
+    return replace(
+        inputs, notes=(*inputs.notes, *(f"The column {quoted(name)} is not used." for name in others))
+    )

@@ -13,22 +13,25 @@ from bayes_whales.inputs.files.numbers import Cell, is_missing, read_numbers, re
 from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet, find_table, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.files.table_body import (
+    account_for_columns,
     age_label,
     check_unique,
+    heading_of,
     is_plus_label,
     labelled_rows,
     season_notes,
     year_label,
 )
 from bayes_whales.inputs.files.tables import YEAR_HEADINGS
-from bayes_whales.inputs.notes import Objection
+from bayes_whales.inputs.notes import Objection, Used
 from bayes_whales.inputs.settings.schema import DataFile
-from bayes_whales.inputs.wording import listed, quoted
+from bayes_whales.inputs.wording import quoted
 
 _LABELS: dict[str, Callable[[str], int | None]] = {"year": year_label, "age": age_label}
 _HEADINGS = {"year": (*YEAR_HEADINGS, "yearage", "yearsages"), "age": ("age", "ages", "ageyear", "agesyears")}
 _LIKE_A_LABEL = re.compile(r"(?i)\d|\+|older|\bover\b|plus|\brest\b")
-_DERIVED = re.compile(r"(?i)total|sum|mean|average|bar|sop|^column|\b(cv|se|sd)|(cv|se|sd)\b|[(\[].*\d")
+_SUMMARY = re.compile(r"(?i)total|sum|mean|average|bar|sop")
+_DERIVED = re.compile(r"(?i)^column|\b(cv|se|sd)|(cv|se|sd)\b|[(\[].*\d")
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ def try_matrix(
     if found is None:
         return None
     sheet, frame = found
-    positions = label_positions(sheet, frame, across)
+    positions = label_positions(sheet, frame, across, spec)
     labelled, notes = labelled_rows(sheet, frame.header, frame.side, positions, down)
     check_unique(sheet, labelled, down)
     labelled.sort(key=lambda pair: pair[0])
@@ -110,40 +113,57 @@ def try_matrix(
     shape = (len(labelled), len(positions))
     places = np.array([cell.place for cell in cells], dtype=object).reshape(shape)
     rows, columns = [label for label, _ in labelled], [frame.labels[position] for position in positions]
-    notes += _unread_columns(sheet, frame, [row for _, row in labelled], across)
+    notes += account_for_columns(
+        sheet, frame.header, [row for _, row in labelled], [frame.side, *positions], spec
+    )
+    notes += question_unlabelled(sheet, frame, [row for _, row in labelled], across, spec)
     notes += season_notes(frame.header.cells)
     plus = is_plus_label(frame.header(positions[-1]) if across == "age" else labelled[-1][1](frame.side))
     return Matrix(sheet.file, np.array(rows), np.array(columns), values.reshape(shape), places, notes, plus)
 
 
-def _unread_columns(sheet: Sheet, frame: Frame, rows: Sequence[Row], across: str) -> list[str]:
-    """A note of the columns of numbers that have no label. Among those that have, one has lost its own."""
-    unread = []
+def question_unlabelled(
+    sheet: Sheet,
+    frame: Frame,
+    rows: Sequence[Row],
+    across: str,
+    spec: DataFile,
+    among: Collection[int] | None = None,
+) -> list[str]:
+    """Object to a column of numbers that seems to have lost its label. Totals and means add nothing.
+
+    Only the positions `among` those given are in question.
+    """
+    notes: list[str] = []
     for position in range(frame.side + 1, max(len(row.cells) for row in rows)):
-        if position not in frame.labels and any(readings(row(position)) for row in rows):
-            heading = frame.header(position)
-            if position < max(frame.labels) and (is_missing(heading) or re.search(r"\d|^#", heading)):
-                cause = (
-                    f"column {position + 1} holds numbers, but its heading {quoted(heading)} is no {across}"
-                )
-                raise sheet.error(frame.header, cause)
-            unread.append(heading or f"column {position + 1}")
-    return unread_notes(sheet, frame.header, unread, across)
-
-
-def unread_notes(sheet: Sheet, header: Row, headings: Sequence[str], across: str) -> list[str]:
-    """A note of columns of numbers that were not read, or an objection if one seems to be another label."""
-    for heading in headings:
-        if _LIKE_A_LABEL.search(heading) and not _DERIVED.search(heading):
+        heading = heading_of(frame.header, position)
+        known = (
+            position in frame.labels or spec.ignores(heading) or (among is not None and position not in among)
+        )
+        if known or not any(readings(row(position)) for row in rows):
+            continue
+        text = frame.header(position)
+        if position < max(frame.labels) and (is_missing(text) or re.search(r"\d|^#", text)):
+            cause = f"column {position + 1} holds numbers, but its heading {quoted(text)} is no {across}"
+            raise sheet.error(frame.header, cause)
+        if _SUMMARY.search(heading):
+            notes += [Used(sheet.label, heading), f"{sheet.file}: the column {quoted(heading)} is not read."]
+        elif _LIKE_A_LABEL.search(heading) and not _DERIVED.search(heading):
             cause = f"{quoted(heading)} holds numbers, but is no {across}; head it as one"
-            return [Objection(sheet.error(header, cause + ", as in 10+" * (across == "age")), "surplus")]
-    return [f"{sheet.file}: columns not read as data: {listed(map(quoted, headings))}."] if headings else []
+            error = sheet.error(frame.header, cause + ", as in 10+" * (across == "age"))
+            notes += [Used(sheet.label, heading), Objection(error, "surplus")]
+    return notes
 
 
-def label_positions(sheet: Sheet, frame: Frame, across: str) -> list[int]:
-    """The columns of values, in the order of their labels."""
-    seen = set()
-    for label in frame.labels.values():
+def label_positions(sheet: Sheet, frame: Frame, across: str, spec: DataFile) -> list[int]:
+    """List the columns of values, in the order of their labels."""
+    labels, seen = (
+        {at: label for at, label in frame.labels.items() if not spec.ignores(frame.header(at))},
+        set(),
+    )
+    if not labels:
+        raise sheet.error(frame.header, f"has no {across} but those that are to be ignored")
+    for label in labels.values():
         if label in seen:
             raise sheet.error(frame.header, f"{across} {label} heads two columns")
         seen.add(label)
@@ -154,4 +174,4 @@ def label_positions(sheet: Sheet, frame: Frame, across: str) -> list[int]:
             and simplified(cell) in ("gp", "plus", "plusgroup")
         ):
             raise sheet.error(frame.header, f"head the plus group {quoted(cell)} with its age, as in 10+")
-    return sorted(frame.labels, key=frame.labels.__getitem__)
+    return sorted(labels, key=labels.__getitem__)

@@ -44,6 +44,11 @@ class Sheet:
         """Spreadsheets part cells with semicolons where the comma is taken."""
         return {",": ".", " ": ".", ";": ","}.get(self.delimiter or "")
 
+    @property
+    def label(self) -> str:
+        """Name the file, and the sheet if it is a workbook's."""
+        return self.file if self.title is None else f"{self.file}, sheet '{self.title}'"
+
     def place(self, row: Row, column: str | None = None) -> str:
         unit = "column" if self.turned else "line" if self.title is None else "row"
         line = f"{unit} {row.number}" if self.title is None else f"sheet '{self.title}', {unit} {row.number}"
@@ -116,7 +121,7 @@ def _split(text: str, delimiter: str, file: str, most: int | None = None) -> She
         for cells in reader:
             if reader.line_num > start:
                 _check_quotes(cells, delimiter, file, start)
-            yield Row(start, [cell.strip() for cell in cells])
+            yield Row(start, [_unquoted(cell.strip()) for cell in cells])
             start = reader.line_num + 1
 
     try:
@@ -124,6 +129,11 @@ def _split(text: str, delimiter: str, file: str, most: int | None = None) -> She
     except csv.Error:
         cause = "has a cell too long to be data; is a quotation mark left open?"
         raise InputError(cause, file, f"line {reader.line_num}") from None
+
+
+def _unquoted(cell: str) -> str:
+    """Take off the single quotes that Fortran programs put around headings."""
+    return cell[1:-1].strip() if len(cell) > 2 and cell[0] == cell[-1] == "'" else cell
 
 
 def _check_quotes(cells: list[str], delimiter: str, file: str, line: int) -> None:

@@ -1,11 +1,13 @@
-"""Finding a user's file, and turning its bytes into text."""
+"""Finding a user's file, turning its bytes into text, and parsing it only once."""
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache, wraps
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
@@ -20,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _FALLBACK_ENCODING = "cp1252"
+_REMEMBERED = 32  # parses: more than a stock needs
 
 
 class SourceFile(NamedTuple):
@@ -94,3 +97,24 @@ def locate(folder: Path, name: str) -> Path | None:
                 (path,) = (entry for entry in path.iterdir() if entry.name.casefold() == part.casefold())
         return path
     return None
+
+
+@dataclass(frozen=True)
+class _Call:
+    key: tuple[object, ...]
+    args: tuple[Any, ...] = field(compare=False)
+
+
+def remembered[*Args, Result](parse: Callable[[*Args], Result]) -> Callable[[*Args], Result]:
+    """Remember a function of files and their settings, which every peel of a retrospective calls again.
+
+    Callers must not change what it returns.
+    """
+    cached = lru_cache(_REMEMBERED)(lambda call: parse(*call.args))
+
+    @wraps(parse)
+    def recall(*args: *Args) -> Result:
+        # Settings hold dicts, which cannot be hashed.
+        return cached(_Call(tuple(arg if isinstance(arg, tuple) else repr(arg) for arg in args), args))
+
+    return recall

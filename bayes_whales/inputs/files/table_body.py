@@ -1,31 +1,37 @@
-"""The rows of data under a header, told apart from units, totals and footnotes."""
+"""The data under a header, told apart from units, totals and footnotes, and an account of what is left."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.numbers import is_missing, readings, whole_number
-from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet
-from bayes_whales.inputs.notes import Doubt, Objection
-from bayes_whales.inputs.wording import listed, quoted
+from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet, simplified
+from bayes_whales.inputs.notes import Doubt, Objection, Unused, Used
+from bayes_whales.inputs.settings.schema import DataFile
+from bayes_whales.inputs.wording import listed, plain, quoted, suggest
 
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)")  # and not an error such as #REF!
 _SEASON = re.compile(r"(\d{4}) ?[-/_\u2013] ?(\d\d|\d{4})")
 
 
 def labelled_rows(
-    sheet: Sheet, header: Row, label: int, values: Sequence[int], what: str = "year"
+    sheet: Sheet, header: Row, label: int, values: Sequence[int], what: str = "year", dated: bool = False
 ) -> tuple[list[tuple[int, Row]], list[str]]:
-    """Each row of data with the year or age in its `label` column, and a note of the rows left out."""
+    """Give each row of data with the year or age in its `label` column, and the notes on those left out.
+
+    In a table that may be `dated`, a year may have a fraction, as in 1991.8.
+    """
     below = [row for row in sheet.rows if row.number > header.number]
-    labels = [age_label(row(label)) if what == "age" else year_label(row(label)) for row in below]
+    read = age_label if what == "age" else _dated_year if dated else year_label
+    labels = [read(row(label)) for row in below]
     last = max((row.number for row, found in zip(below, labels, strict=True) if found is not None), default=0)
     rows, skipped = [], []
     for row, found in zip(below, labels, strict=True):
-        if re.match(r"#(?![A-Z/0]+[!?]|N/A|#+$)", row(0)):  # a comment, and not an error such as #REF!
+        if _COMMENT.match(row(0)):
             skipped.append(row)
         elif found is not None:
             rows.append((found, row))
@@ -39,17 +45,83 @@ def labelled_rows(
     if not rows:
         raise sheet.error(header, "there are no rows of data below the header")
     _check_alignment(sheet, header, [row for _, row in rows], max(label, *values))
-    left_out = listed(f"{sheet.place(row)} {quoted(next(filter(None, row.cells)), 30)}" for row in skipped)
-    notes = [f"{sheet.file}: not read as data: {left_out}."] if skipped else []
-    for row in skipped:
-        if (
-            what == "age"
-            and re.search(r"(?i)older|plus|\+", row(label))
-            and any(readings(row(i)) for i in values)
-        ):
-            cause = f"{quoted(row(label))} holds numbers, but is no age; label it as one, as in 10+"
-            notes.append(Objection(sheet.error(row, cause), "surplus"))
+    above = [row for row in sheet.rows if row.number < header.number and (read(row(label)) or 0) >= 1000]
+    notes = _rows_left_out(sheet, skipped, above, label, values, what)
     return rows, notes + season_notes(row(label) for _, row in rows)
+
+
+def _rows_left_out(
+    sheet: Sheet, skipped: list[Row], above: list[Row], label: int, values: Sequence[int], what: str
+) -> list[str]:
+    """Note the rows of text, and warn of any that has numbers where the data are and is no total."""
+
+    def named(rows: list[Row]) -> str:
+        return listed(f"{sheet.place(row)} {quoted(next(filter(None, row.cells)), 30)}" for row in rows)
+
+    numeric = [
+        row
+        for row in (*above, *skipped)
+        if any(readings(row(column)) for column in values)
+        and not (_COMMENT.match(row(0)) or any(map(_SUMMARY.match, row.cells)))
+        and row(label).casefold() != what  # the header again
+    ]
+    notes: list[str] = []
+    if prose := [row for row in skipped if row not in numeric]:
+        notes.append(f"{sheet.file}: not read as data: {named(prose)}.")
+    for row in skipped:
+        older = what == "age" and re.search(r"(?i)older|plus|\+", row(label))
+        if older and any(readings(row(column)) for column in values):
+            cause = f"{quoted(row(label))} holds numbers, but is no age; label it as one, as in 10+"
+            return [*notes, Objection(sheet.error(row, cause), "surplus")]
+    if numeric:
+        remedy = f"Data need their {what}, below the header; start any other row with #."
+        notes.append(Doubt(f"{sheet.file}: the numbers in {named(numeric)} are not used. {remedy}"))
+    return notes
+
+
+def account_for_columns(
+    sheet: Sheet, header: Row, rows: Sequence[Row], read: Collection[int], spec: DataFile
+) -> list[str]:
+    """List the columns at the positions that were `read` as used, and any other with numbers as unused."""
+    headings = [
+        heading_of(header, position) for position in range(max(len(x.cells) for x in (header, *rows)))
+    ]
+    for name in spec.ignore:
+        if plain(name).casefold() not in map(str.casefold, headings):
+            raise sheet.error(
+                header, f"there is no column {quoted(name)} to ignore; {suggest(name, headings)}"
+            )
+    notes: list[str] = []
+    for position, heading in enumerate(headings):
+        cells = [row(position) for row in rows]
+        if position in read or spec.ignores(heading):
+            notes.append(Used(sheet.label, heading))
+        elif holds_numbers(cells) and not _adds_nothing(heading, position, cells):
+            notes.append(Unused(sheet.label, heading))
+    return notes
+
+
+def heading_of(header: Row, position: int) -> str:
+    """Give a column's heading, or its number if it has none."""
+    return plain(header(position)) or f"column {position + 1}"
+
+
+def holds_numbers(cells: Sequence[str]) -> bool:
+    """Tell whether a column is of numbers for the most part, and has one that is not zero."""
+    numbers = [readings(cell) for cell in cells if not is_missing(cell)]
+    return 2 * sum(map(bool, numbers)) >= len(numbers) and any(any(x.values()) for x in numbers)
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Tell whether a column only numbers the rows, as R's and pandas' first columns do."""
+    return len(cells) > 2 and any(
+        list(cells) == [str(i + first) for i in range(len(cells))] for first in (0, 1)
+    )
+
+
+def _adds_nothing(heading: str, position: int, cells: Sequence[str]) -> bool:
+    serial = position == 0 or simplified(heading) in ("id", "no", "row")
+    return serial and counts_rows(cells)
 
 
 def season_notes(labels: Iterable[str]) -> list[str]:
@@ -61,7 +133,7 @@ def turned(sheet: Sheet, what: str = "year") -> Sheet:
     """A sheet that has its years or ages along the top, with them down the side. Any other is left empty."""
 
     def is_label(cell: str) -> bool:
-        return (year_label(cell) or 0) >= 1000 if what == "year" else age_label(cell) is not None
+        return (_dated_year(cell) or 0) >= 1000 if what == "year" else age_label(cell) is not None
 
     body = [row for row in sheet.rows if sum(map(bool, row.cells)) > 1 and row(0)[:1] != "#"]
     for row in body[:HEADER_ROWS]:
@@ -90,6 +162,16 @@ def year_label(text: str) -> int | None:
         return int(season[1]) if str(int(season[1]) + 1).endswith(season[2]) else None
     year = whole_number(re.sub(r"(?i)^(x|y|year)[ ._]?(?=\d{4}$)", "", text) if text[:1].isalpha() else text)
     return year if year is not None and year >= 0 else None
+
+
+def year_fraction(text: str) -> float | None:
+    """Give the fraction of a decimal year such as 1991.8, or None if the text is not one."""
+    found = re.fullmatch(r"[12]\d{3}[.,](\d+)", text)
+    return float(f"0.{found[1]}") if found else None
+
+
+def _dated_year(text: str) -> int | None:
+    return year_label(text) if year_fraction(text) is None else int(text[:4])
 
 
 def age_label(text: str) -> int | None:

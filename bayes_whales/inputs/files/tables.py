@@ -15,13 +15,21 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.numbers import Cell, from_percent, is_missing, read_numbers, readings
 from bayes_whales.inputs.files.sheets import HEADER_ROWS, Row, Sheet, find_table, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
-from bayes_whales.inputs.files.table_body import labelled_rows, turned, year_label
-from bayes_whales.inputs.notes import Doubt
+from bayes_whales.inputs.files.table_body import (
+    account_for_columns,
+    counts_rows,
+    labelled_rows,
+    turned,
+    year_fraction,
+    year_label,
+)
+from bayes_whales.inputs.notes import Doubt, Unused, Used
 from bayes_whales.inputs.settings.schema import DataFile
 from bayes_whales.inputs.wording import listed, plain, quoted, suggest
 
 YEAR_HEADINGS = ("year", "years", "yr")
-_SEASON_HEADINGS = ("season", "fishingyear", "fishingseason", "fyear")  # serve where no column is 'year'
+# These serve where no column is headed 'year'.
+_SEASON_HEADINGS = ("season", "fishingyear", "fishingseason", "fyear", "time", "decimalyear")
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class Column:
     required: bool = True
     text: bool = False
     percent: bool = False  # may be given as a percentage
+    quiet: bool = False  # its other headings are as good as its own, and need no note
 
 
 @dataclass(frozen=True)
@@ -46,15 +55,28 @@ class Table:
     texts: dict[str, list[str]]
     headings: dict[str, str]  # as the file has them
     unread: list[int]  # the positions of the other columns that have a heading
-    notes: list[str]
+    notes: list[str]  # with the account of every column: see `inputs.notes`
+    fractions: Array | None = None  # of its years, if any is a decimal one
+
+    def used(self, *headings: str) -> list[str]:
+        """Account for columns that were read after all, or that add nothing to those that were."""
+        return [Used(self.sheet.label, plain(heading)) for heading in headings]
+
+    def pass_over(self, heading: str, remedy: str = "") -> None:
+        """Record a column as unused, even if it was handed out. The remedy says how to have it used."""
+        table, heading = self.sheet.label, plain(heading)
+        self.notes[:] = [x for x in self.notes if not (isinstance(x, Used) and x.heading == heading)]
+        self.notes.append(Unused(table, heading, remedy))
 
     def error(self, position: SupportsIndex, cause: str) -> InputError:
         return self.sheet.error(self.rows[position], cause)
 
 
-def read_table(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> Table:
-    """The table in a file, or an error that says which column it lacks."""
-    table = try_table(source, spec, role, columns)
+def read_table(
+    source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column], dated: bool = False
+) -> Table:
+    """Read the table in a file, or raise an error that says which column it lacks."""
+    table = try_table(source, spec, role, columns, dated=dated)
     if table is None:
         raise no_header(source, spec, role, columns)
     return table
@@ -68,11 +90,13 @@ def try_table(
     rest: Callable[[str], Column | None] | None = None,
     key: str = "year",
     wanted: Callable[[list[str]], bool] = bool,
+    dated: bool = False,
 ) -> Table | None:
     """The table in a file, either way round, or None if it lacks the required headings.
 
     Given the heading of any other column of numbers, `rest` says whether to read it too, under that name.
-    The rows are labelled by `key`, year or age. A header that is not `wanted` counts as none.
+    The rows are labelled by `key`, year or age. A header that is not `wanted` counts as none. If the table
+    may be `dated`, its years may have fractions.
     """
     columns = _with_label(columns, key)
     for name in spec.columns.keys() - columns.keys():
@@ -100,20 +124,16 @@ def try_table(
             raise sheet.error(header, cause)
         positions[name] = matches[0]
     body = [row for row in sheet.rows if row.number > header.number]
-    left_out = []
     for position, heading in enumerate(map(plain, header.cells) if rest else ()):
-        if rest and heading and position not in positions.values() and _holds_data(body, position):
+        taken = position in positions.values() or spec.ignores(heading)
+        if rest and heading and not taken and _holds_data(body, position):
             if heading in positions:
                 raise sheet.error(header, f"{quoted(heading)} heads two columns")
             if column := rest(heading):
                 positions[heading], columns[heading] = position, column
-            else:
-                left_out.append(quoted(heading))
     if len(positions) == 1:
         return None
-    table = _read_body(sheet, header, positions, spec, columns, key)
-    if left_out:
-        table.notes.append(f"{sheet.file}: columns not read as data: {listed(left_out)}.")
+    table = _read_body(sheet, header, positions, spec, columns, key, dated)
     if sheet.title is None:
         table.notes.extend(source.guess_notes(spec.encoding, chain(*table.texts.values())))
     return table
@@ -138,11 +158,25 @@ def words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+|%", parted.casefold()))
 
 
+def is_a_code(heading: str, headings: Collection[str]) -> bool:
+    """Tell whether a heading is one of a set of codes, as PER beside CHL and ECU, or SD 24 beside SD 25."""
+    if re.fullmatch(r"[A-Z]{2,3}", heading):
+        form, fewest = rf"[A-Z]{{{len(heading)}}}", 3
+    elif area := re.fullmatch(r"(?i)(sd[ ._]?)\d\d", heading):
+        form, fewest = re.escape(area[1]) + r"\d\d", 2
+    else:
+        return False
+    return (
+        heading not in ("TAC", "SST") and sum(bool(re.fullmatch(form, other)) for other in headings) >= fewest
+    )
+
+
 def _holds_data(rows: list[Row], position: int) -> bool:
     """Numbers for the most part, or nothing at all; and not the numbers of the rows."""
     cells = [row(position) for row in rows if not is_missing(row(position))]
-    counts_rows = position == 0 and cells == [str(count + 1) for count in range(max(len(cells), 3))]
-    return not counts_rows and 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells)
+    return not (position == 0 and counts_rows(cells)) and 2 * sum(
+        bool(readings(cell)) for cell in cells
+    ) >= len(cells)
 
 
 def _with_label(columns: Mapping[str, Column], key: str = "year") -> dict[str, Column]:
@@ -151,7 +185,7 @@ def _with_label(columns: Mapping[str, Column], key: str = "year") -> dict[str, C
 
 def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str, list[int]]:
     """The positions of the best-matching headings, for each column that has any."""
-    headings = [simplified(cell) for cell in row.cells]
+    headings = ["" if spec.ignore and spec.ignores(cell) else simplified(cell) for cell in row.cells]
     found: dict[str, list[int]] = {}
     for name, heading in spec.columns.items():
         found[name] = [i for i, cell in enumerate(row.cells) if cell.casefold() == heading.strip().casefold()]
@@ -163,6 +197,9 @@ def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str,
                 found[name] = [i for i, text in enumerate(headings) if text in accepted and i not in taken]
     if found.get("year") == [] and "year" not in spec.columns and "year" not in headings:
         found["year"] = [i for i, text in enumerate(headings) if text in _SEASON_HEADINGS]
+        found = {
+            name: [i for i in at if name == "year" or i not in found["year"]] for name, at in found.items()
+        }
     return {name: matches for name, matches in found.items() if matches}
 
 
@@ -197,10 +234,11 @@ def _read_body(
     spec: DataFile,
     columns: Mapping[str, Column],
     key: str,
+    dated: bool,
 ) -> Table:
     year = positions.pop(key)
     numeric = {name: position for name, position in positions.items() if not columns[name].text}
-    labelled, notes = labelled_rows(sheet, header, year, list(positions.values()), key)
+    labelled, notes = labelled_rows(sheet, header, year, list(positions.values()), key, dated)
     rows = [row for _, row in labelled]
     cells = [
         Cell(row(position), sheet.place(row, name), columns[name].percent)
@@ -220,7 +258,7 @@ def _read_body(
             notes.append(Doubt(f"{sheet.file}: {quoted(heading)} is read as it stands, and not as logs."))
         elif re.search(r"(?i)000\D{0,3}$|thousand|million", heading):
             notes.append(Doubt(f"{sheet.file}: {quoted(heading)} is read as it stands, in its own unit."))
-        elif simplified(heading) != simplified(name) and not name.startswith("age "):
+        elif simplified(heading) != simplified(name) and not columns[name].quiet:
             notes.append(f"{sheet.file}: the column {quoted(heading)} is read as the {name}, as it stands.")
     texts = {
         name: [plain(row(position)) for row in rows]
@@ -229,8 +267,12 @@ def _read_body(
     }
     years = np.array([label for label, _ in labelled], dtype=np.int64)
     headings = {name: header(position) for name, position in positions.items()}
-    unread = [i for i, cell in enumerate(header.cells) if cell and i not in (year, *positions.values())]
-    return Table(sheet, header, rows, years, numbers, texts, headings, unread, notes)
+    read = (year, *positions.values())
+    unread = [i for i, cell in enumerate(header.cells) if cell and i not in read and not spec.ignores(cell)]
+    notes += account_for_columns(sheet, header, rows, read, spec)
+    fractions = np.array([year_fraction(row(year)) or 0.0 for row in rows])
+    dates = fractions if dated and fractions.any() else None
+    return Table(sheet, header, rows, years, numbers, texts, headings, unread, notes, dates)
 
 
 def no_header(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> InputError:

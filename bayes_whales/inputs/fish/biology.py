@@ -10,7 +10,7 @@ from bayes_whales.arrays import Array, Integers, Mask
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix
-from bayes_whales.inputs.notes import Doubt, Objection
+from bayes_whales.inputs.notes import Doubt, Gap
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.wording import counted, spans
 
@@ -172,13 +172,13 @@ def filled(role: str, table: Matrix, gaps: Mask, needed: Mask, notes: list[str])
             cause = f"the {label} at age {table.columns[column]} is 0 in every year, which is a placeholder"
             error = table.error(np.argmax(wrong), column, f"{cause}; give its real value in data.{role}")
             harmless = role == "catch_weights" and table.columns[column] == 0
-            notes.append(Doubt(f"{error}.") if harmless else Objection(error, "biology"))
+            notes.append(Doubt(f"{error}.") if harmless else Gap(error, "biology"))
     for row, column in np.argwhere(unsafe & needed)[:1]:
         cause = (
             f"the {label} at age {table.columns[column]} is 0 or missing in {spans(years[gaps[:, column]])}, "
-            "too long to be filled safely from the nearest year; give it, or choose other data.years"
+            "too long to be filled safely from the nearest year; give it"
         )
-        notes.append(Objection(table.error(row, column, cause), "biology"))
+        notes.append(Gap(table.error(row, column, cause), "biology"))
     if done.any():
         matters = (done & needed).any() or (role == "catch_weights" and done[-_RECENT:].any())
         where = f"age {spans(table.columns[done.any(axis=0)])} in {spans(years[done.any(axis=1)])}"

@@ -65,7 +65,8 @@ def try_headed_column(source: SourceFile, spec: DataFile, role: str, percent: bo
             return from_long(replace(table, numbers={"sum": landed + np.fmax(discarded, 0)}), "sum")
         for tier in (own, {"value", "data"}, shared, set(map(simplified, table.numbers))):
             if len(found := [name for name in table.numbers if simplified(name) in tier]) == 1:
-                table.notes[:] = [note for note in table.notes if "columns not read" not in note]
+                for name in table.numbers.keys() - found:
+                    table.pass_over(table.headings[name])
                 table.notes.append(f"{source.name}: {role} is the column {quoted(table.headings[found[0]])}.")
                 question_other_catches(table, found[0], table.numbers, spec, role)
                 return (

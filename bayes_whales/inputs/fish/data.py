@@ -20,15 +20,17 @@ from bayes_whales.inputs.fish.catches import (
     with_every_year,
     without_gaps,
 )
-from bayes_whales.inputs.fish.index import FishIndex, StatedIndex
+from bayes_whales.inputs.fish.index import FishIndex
 from bayes_whales.inputs.fish.landings import landings_tables, mean_weights, share_of_catch, with_discards
 from bayes_whales.inputs.fish.scrutiny.plausibility import question_biology, question_catches, question_totals
 from bayes_whales.inputs.fish.settings import FishSettings
 from bayes_whales.inputs.fish.sources import Sources
-from bayes_whales.inputs.fish.surveys import by_name, read_surveys
+from bayes_whales.inputs.fish.surveys import by_name, observation_weights, read_surveys
 from bayes_whales.inputs.notes import Doubt, notes_and_warnings, raise_objections
+from bayes_whales.inputs.sam.weights import CATCH
 from bayes_whales.inputs.settings.as_fitted import NOT_FITTED
 from bayes_whales.inputs.settings.model_file import ModelFile
+from bayes_whales.inputs.wording import spans
 
 __all__ = ["FishData", "FishIndex", "read_fish_data"]
 
@@ -121,7 +123,7 @@ def read_fish_data(file: ModelFile, settings: FishSettings, remarks: Sequence[st
     tables = {role: replace(x, columns=ages[: plus + 1], values=arrays[role]) for role, x in tables.items()}
     notes += question_biology(tables)
     fleets = by_name(sources.indices(notes), range(years[0], years[-1] + 2), notes)
-    given_weights = _observation_weights(file, settings, whole, fleets, notes)
+    given_weights = observation_weights(file, settings, whole, fleets, last_age, notes)
     indices, copies = read_surveys(
         file, settings, fleets, catches, tables["stock_weights"], given_weights, notes
     )
@@ -129,9 +131,12 @@ def read_fish_data(file: ModelFile, settings: FishSettings, remarks: Sequence[st
         # An official assessment is run on its data, whatever we think of them.
         waived = ("surplus", "biology", "totals") if settings.data.as_given else ()
         raise_objections(notes, settings.data.accept, waived)
+    if (lost := missing[:, plus:].any(axis=1) & catches.values[:, plus:].any(axis=1)).any():
+        text = f"the plus group of {spans(years[lost])} counts as missing, as some of its ages are"
+        notes.append(Doubt(f"{catches.file}: {text}. Write 0 where none were caught."))
     missing = np.column_stack([missing[:, :plus], missing[:, plus:].any(axis=1)])
     numbers = np.column_stack([catches.values[:, :plus], catches.values[:, plus:].sum(axis=1)])
-    of_catch = given_weights.get("catch")
+    of_catch = given_weights.get(CATCH)
     plain, grave = notes_and_warnings(notes)
     return FishData(
         frozen(years),
@@ -175,12 +180,6 @@ def _parts_of_the_catch(
         numbers = sources.tables(role, notes)[0]
         parts["landed_fraction"] = share_of_catch(numbers, whole, landed=role == "landing_numbers")
     return parts
-
-
-def _observation_weights(
-    file: ModelFile, settings: FishSettings, catches: Matrix, fleets: dict[str, StatedIndex], notes: list[str]
-) -> dict[str, Matrix]:
-    return {}
 
 
 def _age_that_the_tables_reach(

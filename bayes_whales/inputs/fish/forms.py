@@ -6,9 +6,8 @@ from dataclasses import replace
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.matrices import Matrix, try_matrix
-from bayes_whales.inputs.files.remembered import remembered
 from bayes_whales.inputs.files.sheets import is_workbook, simplified
-from bayes_whales.inputs.files.source_file import SourceFile
+from bayes_whales.inputs.files.source_file import SourceFile, remembered
 from bayes_whales.inputs.files.tables import Column, try_table, unread_columns
 from bayes_whales.inputs.fish.columns import from_long, question_other_catches, try_headed_column
 from bayes_whales.inputs.fish.index import StatedIndex
@@ -45,8 +44,8 @@ def read_totals(source: SourceFile, spec: DataFile) -> dict[int, float]:
     if header := find_header(lines):
         matrix = read_table_file(lines, header, spec.decimal, literal=True)
         return dict(zip(matrix.rows.tolist(), matrix.values[:, 0].tolist(), strict=False))
-    years, totals = read_catches(source, spec, (), False, [])
-    return dict(zip(years.tolist(), totals.tolist(), strict=True))
+    catches = read_catches(source, spec, (), False)
+    return dict(zip(catches.years.tolist(), catches.totals.tolist(), strict=True))
 
 
 @remembered
@@ -69,7 +68,7 @@ def read_indices(source: SourceFile, spec: DataFile) -> tuple[list[StatedIndex],
         else:
             if not is_workbook(source):
                 notes += source.guess_notes(spec.encoding, (fleet.name for fleet in fleets))
-            return fleets, notes
+            return fleets, notes + _unheaded(source, spec)
     if (indices := try_index_table(source, spec, notes, by_age_only=first is not None)) is None:
         raise refusal
     return indices, notes
@@ -88,9 +87,14 @@ def _read_grid(source: SourceFile, spec: DataFile, role: str, percent: bool, lit
             return matrix.transposed()
     if header := header or find_header(lines, strict=False):
         matrix = read_table_file(lines, header, spec.decimal, literal, every_column=role == "catch_numbers")
-        return replace(matrix, notes=matrix.notes + _question_role(lines, role))
+        return replace(matrix, notes=matrix.notes + _question_role(lines, role) + _unheaded(source, spec))
     cause = f"is neither a Lowestoft table, nor one of years by ages, nor one with the columns age and {role}"
     raise InputError(cause if lines else "is empty", source.name, "line 1")
+
+
+def _unheaded(source: SourceFile, spec: DataFile) -> list[str]:
+    keys = " and ".join(key for key in ("columns", "ignore") if getattr(spec, key))
+    return [Doubt(f"{source.name} is a Lowestoft file, with no headings for {keys} to name.")] if keys else []
 
 
 def _question_role(lines: Sequence[Line], role: str) -> list[str]:

@@ -8,6 +8,7 @@ from bayes_whales.arrays import Array, Integers
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.files.numbers import frozen
 from bayes_whales.inputs.fish.scrutiny.plus_groups import Lump
+from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.wording import counted, quoted, spans
 
 
@@ -48,10 +49,11 @@ class StatedIndex:
     labelled_lump: Lump | None = None  # a younger plus group in some years
 
     def within(
-        self, years: range, ages: range, may_trim: bool, gather: bool, notes: list[str]
+        self, years: range, ages: range, may_trim: bool, ages_chosen: bool, gather: bool, notes: list[str]
     ) -> FishIndex | None:
-        """The part that lies in the modelled years and ages, or None if it has no value there.
+        """Give the part that lies in the modelled years and ages, or None if it has no value there.
 
+        What is left out is a warning, unless the model file has chosen the years (`may_trim`) or the ages.
         With `gather` it keeps any older ages, which belong to the plus group.
         """
         name = f"{self.file}: {quoted(self.name)}"
@@ -66,7 +68,9 @@ class StatedIndex:
                     "the catches, and the one after); to leave them out, set "
                     f"data.years = [{years[0]}, {years[-2]}]"
                 )
-            notes.append(f"{name} is not used in {spans(outside)}, outside the modelled years.")
+            text = f"{name} is not used in {spans(outside)}, outside the modelled years."
+            key = f'indices."{self.name}".years = [{years[0]}, {years[-1]}]'
+            notes.append(text if may_trim else Doubt(f"{text} Add those years' catches, or set {key}."))
 
         stated = self.ages or ages
         kept = range(max(stated.start, ages.start), min(stated.stop, ages.stop))
@@ -79,9 +83,11 @@ class StatedIndex:
             )
         if kept != stated:
             values = values[:, kept.start - stated.start : kept.stop - stated.start]
-            notes.append(
-                f"{name} is not used at ages {spans(set(stated) - set(kept))}, which the catches lack."
-            )
+            text = f"{name} is not used at ages {spans(set(stated) - set(kept))}, which the catches lack."
+            remedy = f'To confirm it, set indices."{self.name}".ages = [{kept[0]}, {min(kept[-1], ages[-1])}]'
+            if stated.start < kept.start:
+                remedy += f"; catch-at-age can use them with recruitment_age = {stated.start}"
+            notes.append(text if ages_chosen else Doubt(f"{text} {remedy}."))
 
         values = values[inside]
         missing = int(np.isnan(values).sum())

@@ -9,21 +9,23 @@ import numpy as np
 
 from bayes_whales.arrays import Array
 from bayes_whales.inputs import limits
-from bayes_whales.inputs.files.matrices import find_frame, label_positions, unread_notes
+from bayes_whales.inputs.files.matrices import find_frame, label_positions, question_unlabelled
 from bayes_whales.inputs.files.numbers import is_missing
 from bayes_whales.inputs.files.sheets import find_table, simplified
 from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.files.table_body import age_label, check_unique, is_plus_label, turned
-from bayes_whales.inputs.files.tables import Column, Table, try_table, unread_columns
+from bayes_whales.inputs.files.tables import Column, Table, try_table
 from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.fish.scrutiny.plus_groups import Lump
 from bayes_whales.inputs.notes import Doubt
-from bayes_whales.inputs.series.survey_tables import read_indices as read_series_indices
+from bayes_whales.inputs.series.survey_tables import SeriesReader, question_effort
 from bayes_whales.inputs.series.surveys import question_signs
+from bayes_whales.inputs.series.times import TIMES, seasons_of
 from bayes_whales.inputs.settings.schema import DataFile
-from bayes_whales.inputs.wording import listed, quoted, spans
+from bayes_whales.inputs.wording import quoted, spans
 
 _SHARED = {
+    **TIMES,
     "index": Column(("indexname", "fleet", "survey", "series", "name"), required=False, text=True),
     "start": Column(("startf",), required=False),
     "end": Column(("endf",), required=False),
@@ -42,7 +44,8 @@ _LONG_BY_AGE = {
     "name": _SHARED["index"],
     **{name: column for name, column in _LONG.items() if name not in ("value", "age", "index")},
 }
-_SUMMED_KINDS = ("numbers", "biomass", "ssb")
+_SUMMED_KINDS = ("numbers", "biomass", "ssb", "fishable")
+_SAME_SEASON = 0.1  # of the year
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ def try_index_table(
     if not (found := found or (None if by_age_only else _ageless(source, spec))):
         return None
     table, values = found
+    if season := seasons_of(table):
+        table.numbers.update(zip(("start", "end"), season, strict=True))
     notes += table.notes
     stem = table.sheet.title if spec.sheet else PureWindowsPath(spec.file).stem
     names = table.texts.get("index") or table.texts.get("name") or [stem or "index"] * len(table.rows)
@@ -97,11 +102,12 @@ def _long(
 ) -> tuple[Table, list[_Value]] | None:
     if columns is _LONG_BY_AGE and spec.columns:
         return None
-    table = try_table(source, spec, "indices", columns)
+    table = try_table(source, spec, "indices", columns, dated=True)
     if table is None or not (table.texts.keys() & {"age", "kind"} or "value" in spec.columns):
         return None
-    if unread := unread_columns(table, spec):
-        table.notes.append(f"{source.name}: columns not read as data: {listed(map(quoted, unread))}.")
+    a_rate = simplified(table.headings["value"]) == "cpue" and "effort" not in spec.columns
+    if a_rate and table.numbers.pop("effort", None) is not None:
+        table.pass_over(table.headings["effort"], "to divide by the effort, head the catches 'value'")
     blank = [""] * len(table.rows)
     cells = zip(
         table.texts.get("age", blank), table.texts.get("kind", blank), table.numbers["value"], strict=True
@@ -136,14 +142,14 @@ def _wide(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] | No
     if (found := find() or find(turned)) is None:
         return None
     sheet, frame = found
-    headings = {frame.labels[at]: frame.header(at) for at in label_positions(sheet, frame, "age")}
+    headings = {frame.labels[at]: frame.header(at) for at in label_positions(sheet, frame, "age", spec)}
     named = {f"age {age}": heading for age, heading in headings.items()}
     corner = {"year": frame.header(frame.side)} if frame.header(frame.side) else {}
     spec = spec.model_copy(update={"columns": corner | named | spec.columns})
-    table = try_table(source, spec, "indices", _SHARED | dict.fromkeys(named, Column()))
+    table = try_table(source, spec, "indices", _SHARED | dict.fromkeys(named, Column(quiet=True)), dated=True)
     if table is None:
         raise sheet.error(frame.header, "needs the heading 'year' over its years")
-    table.notes.extend(unread_notes(sheet, frame.header, list(unread_columns(table, spec)), "age"))
+    table.notes.extend(question_unlabelled(sheet, frame, table.rows, "age", spec, table.unread))
     values = [
         _Value(row, range(age, age + 1), "by-age", value, is_plus_label(heading))
         for age, heading in headings.items()
@@ -154,23 +160,30 @@ def _wide(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] | No
 
 def _ageless(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] | None:
     """Sums over all ages, in any form that the models without ages take."""
-    if spec.columns.keys() - {"year", "index"} or not try_table(
-        source, spec, "indices", {}, lambda _: Column()
+    if spec.columns.keys() - {"year", "index", "effort", *TIMES} or not try_table(
+        source,
+        spec.model_copy(update={"columns": {k: x for k, x in spec.columns.items() if k == "year"}}),
+        "indices",
+        {},
+        lambda _: Column(),
+        dated=True,
     ):
         return None
-    notes: list[str] = []
-    series = read_series_indices(source, spec, False, notes)
-    table = series[0].table
-    extra = {simplified(name).removesuffix("f"): own for name, own in unread_columns(table, spec).items()}
-    notes = [note for note in notes if "columns not read as data" not in note]
+    series = SeriesReader(source, spec, divided=True).indices()
+    table, season = series[0].table, series[0].season
     if any(one.errors for one in series):
-        notes.append(f"{source.name}: its CVs are not used, as each index's scatter is estimated.")
+        text = "its CVs are not used, as each index's scatter is estimated. To weigh the values of"
+        table.notes.append(
+            Doubt(f"{source.name}: {text} catch-at-age, give them in data.observation_weights.")
+        )
     values = [
         _Value(row, None, "", one.estimate[row], name=None if one.name == "index" else one.name)
         for one in series
         for row in one.rows
     ]
-    return replace(table, numbers=extra, notes=notes), values
+    times = dict(zip(("start", "end"), season, strict=True)) if season else {}
+    names = {"index": table.texts["index"]} if "index" in table.texts else {}
+    return replace(table, numbers=times, texts=names, fractions=None), values
 
 
 def _index(name: str, table: Table, values: list[_Value], notes: list[str]) -> StatedIndex:
@@ -202,6 +215,7 @@ def _index(name: str, table: Table, values: list[_Value], notes: list[str]) -> S
     grid = np.full((np.ptp(years) + 1, np.ptp(ages) + 1), np.nan)
     observed = np.array([value.value for value in values])
     notes += question_signs(name, observed, table.sheet.file, place)
+    notes += question_effort(name, years, observed, effort, table.sheet.file)
     observed = observed / np.where(effort > 0, effort, np.nan)
     for repeated in np.flatnonzero(repeats > 1):
         if len(known := observed[(cell == repeated) & (observed > 0)]):
@@ -234,6 +248,14 @@ def _season(name: str, table: Table, rows: np.ndarray, notes: list[str]) -> tupl
             )
         )
         return 0.0, 1.0
+    if "start" not in table.headings and len(starts) * len(ends) > 1:  # months, or decimal years
+        start, end = (float(np.nanmean(table.numbers[column][rows])) for column in ("start", "end"))
+        kind = Doubt if np.ptp(starts) > _SAME_SEASON else str
+        text = (
+            f"the time of {quoted(name)} varies, and its mean, {(start + end) / 2:.2g}, serves for all years"
+        )
+        notes.append(kind(f"{table.sheet.file}: {text}."))
+        return start, end
     if len(starts) != 1 or len(ends) != 1 or not 0 <= starts[0] <= ends[0] <= 1:
         cause = (
             f"{quoted(name)} needs one start and one end, in that order, as fractions of the year from 0 to 1"

@@ -6,11 +6,11 @@ from typing import Any
 
 import tomlkit
 
-from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish.settings import FishSettings
 from bayes_whales.inputs.fish.sources import Sources
 from bayes_whales.inputs.fish.surveys import by_name
 from bayes_whales.inputs.notes import Doubt, Objection, raise_objections
+from bayes_whales.inputs.sam.translation import model_keys
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.sam_folder import files_with_suffix
 from bayes_whales.inputs.settings.shipped import write_copies
@@ -90,7 +90,3 @@ def copy_in_own_keys(file: ModelFile, folder: str | PathLike[str]) -> list[Path]
     )
     contents = {f"{Path(folder).resolve().name}.toml": (heading + tomlkit.dumps(table)).encode()}
     return write_copies(folder, contents | {name: source.content for name, source in inside.items()})
-
-
-def model_keys(config: Any, *_: Any) -> dict[str, Any]:
-    raise InputError("cannot be read yet", config.name)

@@ -1,14 +1,21 @@
 """A fish model file's data, cut to the years, ages and indices that it asks to assess."""
 
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from bayes_whales.errors import InputError
+from bayes_whales.inputs.fish.catch_at_age import is_parameter
 from bayes_whales.inputs.fish.data import FishData, FishIndex, read_fish_data
 from bayes_whales.inputs.fish.official import apply_sam_config
 from bayes_whales.inputs.fish.settings import FishSettings
+from bayes_whales.inputs.fish.sources import Sources
+from bayes_whales.inputs.notes import GapError, notes_and_warnings
 from bayes_whales.inputs.settings.as_fitted import as_fitted
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.schema import check_prior_names
@@ -18,6 +25,9 @@ PRIORS = ("natural_mortality",)
 LONGEST_UNSURVEYED = 5  # years at the end of the catch
 FEWEST_YEARS = 4
 FEWEST_TRUE_AGES = 3
+_USEFUL_YEARS = 10  # the fewest that are offered as a remedy
+_MOST_TRIALS = 30
+_OWN_TABLES = {"adapt": "adapt", "xsa": "xsa", "catch_at_age": "catch-at-age"}
 
 
 @dataclass(frozen=True)
@@ -58,14 +68,49 @@ class FishInputs:
 
 def read_fish(file: ModelFile) -> FishInputs:
     """Read a fish model file, and refuse data on which its model cannot run."""
+    try:
+        return _read_checked(file)
+    except GapError as error:
+        cause, stop, waiver = error.cause.partition(". To go on")
+        remedies = "".join(f", or set {remedy}" for remedy in _remedies(file))
+        raise InputError(cause + remedies + stop + waiver, error.file, error.place) from None
+
+
+def _remedies(file: ModelFile) -> Iterator[str]:
+    """Find the oldest plus group, and the longest run of years, with which data with gaps can be read."""
+    settings = file.validate(FishSettings)
+    catches = Sources.of(file, settings, []).tables("catch_numbers", [])[0]
+    ages, (first, last) = catches.columns.tolist(), settings.data.years or catches.rows[[0, -1]].tolist()
+
+    def works(changes: dict[str, Any]) -> bool:
+        with suppress(InputError):
+            return bool(_read_checked(file.with_overrides(changes)))
+        return False
+
+    for age in reversed(ages[FEWEST_TRUE_AGES:-1][-_MOST_TRIALS:]):
+        if works({"plus_group": True, "plus_group_age": age, "fbar_ages": None}):
+            keys = "plus_group = true and " * (not settings.plus_group) + f"plus_group_age = {age}"
+            yield keys + " with fbar_ages up to it" * bool(settings.fbar_ages and settings.fbar_ages[1] > age)
+            break
+    # Gaps are mostly in the early years, so that every later start works once one does.
+    starts = range(first + 1, last - _USEFUL_YEARS + 2)
+    found = bisect_left(starts, True, key=lambda start: works({"data.years": [start, last]}))
+    if found < len(starts):
+        yield f"data.years = [{starts[found]}, {last}]"
+
+
+def _read_checked(file: ModelFile) -> FishInputs:
     remarks = apply_sam_config(file)
     settings = file.validate(FishSettings)
-    check_prior_names(file, settings.priors, optional=PRIORS)
+    check_prior_names(file, [name for name in settings.priors if not is_parameter(name)], optional=PRIORS)
     keys: tuple[str, ...] = ("model", "data", "format", "indices", "plus_group", "plus_group_age")
-    keys += tuple(key for key in ["recruitment_age"] if key in file.table)  # saved results know no such key
-    data = as_fitted(
-        file, partial(read_fish_data, settings=settings, remarks=remarks), keys, (FishData, FishIndex)
-    )
+    # These count only where they matter, since results that were saved without them must still match.
+    keys += ("recruitment_age",) * (settings.recruitment_age is not None)
+    keys += ("catch_at_age",) * (settings.data.observation_weights is not None)
+    read = partial(read_fish_data, settings=settings, remarks=remarks)
+    data = as_fitted(file, read, keys, (FishData, FishIndex))
+    notes, warnings = notes_and_warnings(_idle_keys(file, settings))
+    data = replace(data, notes=(*data.notes, *notes), warnings=(*data.warnings, *warnings))
     inputs = FishInputs(file, settings, data)
     _check_size(inputs)
     if settings.is_vpa:
@@ -74,6 +119,16 @@ def read_fish(file: ModelFile) -> FishInputs:
     if settings.fbar_ages:
         inputs.positions("fbar_ages", settings.fbar_ages)
     return inputs
+
+
+def _idle_keys(file: ModelFile, settings: FishSettings) -> list[str]:
+    """Name the keys that only another fish model reads, since one file serves them all."""
+    idle = [table for table, model in _OWN_TABLES.items() if settings.model != model]
+    if settings.model != "adapt":
+        idle.append("mca.formulations")
+    if settings.is_vpa:
+        idle += [f"priors.{name}" for name in settings.priors if name not in PRIORS]
+    return file.passed_over(idle, f'model = "{settings.model}" has no use for')
 
 
 def _check_size(inputs: FishInputs) -> None:
@@ -94,12 +149,7 @@ def _check_oldest_catches(inputs: FishInputs) -> None:
         return
     age = data.ages[inputs.oldest + np.argmax(sparse[inputs.oldest :])]
     cause = f"the catch at age {age} is zero in most years, but a VPA starts each cohort from it"
-    remedy = 'use model = "catch-at-age"'
-    for plus in range(FEWEST_TRUE_AGES, len(sparse)):
-        if not sparse[plus - 1] and np.mean(catch[:, plus:].any(axis=1)) >= 0.5:
-            first = "" if inputs.settings.plus_group else "plus_group = true and "
-            remedy = f"set {first}plus_group_age = {data.ages[plus]}"
-    raise inputs.file.error("data.catch_numbers", f"{cause}; {remedy}")
+    raise GapError(f'{cause}; set model = "catch-at-age"', inputs.file.label, "data.catch_numbers")
 
 
 def _check_indices_are_recent(inputs: FishInputs) -> None:

@@ -9,14 +9,22 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix
 from bayes_whales.inputs.files.numbers import frozen
+from bayes_whales.inputs.files.source_file import SourceFile, remembered
 from bayes_whales.inputs.fish.biology import cells_of
+from bayes_whales.inputs.fish.catch_at_age import CatchAtAgeSettings
 from bayes_whales.inputs.fish.index import FishIndex, StatedIndex
-from bayes_whales.inputs.fish.scrutiny.meanings import with_meaning, with_own_plus_group
-from bayes_whales.inputs.fish.scrutiny.twins import second_copies
+from bayes_whales.inputs.fish.scrutiny.meanings import (
+    second_copies,
+    with_meaning,
+    with_own_plus_group,
+    without_flat_series,
+)
 from bayes_whales.inputs.fish.settings import FishSettings, IndexSettings
 from bayes_whales.inputs.notes import Doubt, Objection
+from bayes_whales.inputs.sam.weights import CATCH, read_observation_weights
 from bayes_whales.inputs.settings.model_file import ModelFile
-from bayes_whales.inputs.wording import quoted, spans, suggest
+from bayes_whales.inputs.settings.schema import DataFile
+from bayes_whales.inputs.wording import listed, quoted, spans, suggest
 
 FEWEST_OBSERVATIONS = 3  # of a series, to estimate its catchability and its scatter
 
@@ -41,7 +49,9 @@ def read_surveys(
     insisted = [
         name for name in stated if "use" in choices[name].model_fields_set or file.literal or as_given
     ]
-    copies = second_copies(stated, insisted, notes)
+    varying = {name: without_flat_series(index, name in insisted, notes) for name, index in stated.items()}
+    stated = {name: index for name, index in varying.items() if index}
+    copies = second_copies(stated, insisted, notes) | (varying.keys() - stated.keys())
     stated = {name: index for name, index in stated.items() if name not in copies}
 
     indices, gather = [], settings.plus_group and not file.literal
@@ -51,13 +61,14 @@ def read_surveys(
         if file.literal and index.kind and choice.measures is None and choice.plus_group is None:
             index = replace(index, plus=False)
         else:
-            index = with_meaning(index, choice, notes)
+            index = with_meaning(index, choice, settings.is_vpa, notes)
             index = with_own_plus_group(index, choice, ages[-1], as_given, notes)
             notes += _surplus_ages(index, ages[-1] if gather else None)
         if index.plus and index.ages and index.kind != "by-age":
             index = replace(index, ages=range(index.ages.start, max(index.ages.stop, caught.stop)))
         may_trim = settings.data.years is not None or choice.years is not None
-        if (part := index.within(years, caught, may_trim, gather, notes)) is None:
+        ages_chosen = choice.ages is not None or settings.recruitment_age is not None
+        if (part := index.within(years, caught, may_trim, ages_chosen, gather, notes)) is None:
             continue
         own_plus = (
             part.ages[-1] if index.plus and part.kind == "by-age" and part.ages[-1] < ages[-1] else None
@@ -67,7 +78,7 @@ def read_surveys(
         if usable := _usable_part(part, choice, ages, settings, gather, notes):
             usable = _in_numbers(usable, weights) if index.weighed else usable
             if (table := given_weights.get(name)) is not None:
-                columns = usable.ages if usable.kind == "by-age" else table.columns
+                columns = usable.ages if usable.kind == "by-age" else table.columns[:1]
                 usable = replace(usable, weights=frozen(cells_of(table, usable.years, columns)))
             if usable.ages[-1] != own_plus:
                 indices.append(usable)
@@ -81,8 +92,60 @@ def read_surveys(
     indices = [index for index in indices if settings.indices.get(index.name, IndexSettings()).use]
     if not indices:
         cause = f"no index has {FEWEST_OBSERVATIONS} values above zero within the years and ages of the catch"
+        if flat := [quoted(name) for name, index in varying.items() if index is None]:
+            cause += f", but for {listed(flat)}, which never varies"
         raise file.error("data.indices", f"{cause}, so nothing tells how many fish are left")
     return tuple(indices), tuple(sorted(copies))
+
+
+def observation_weights(
+    file: ModelFile,
+    settings: FishSettings,
+    catches: Matrix,
+    fleets: dict[str, StatedIndex],
+    last_age: int,
+    notes: list[str],
+) -> dict[str, Matrix]:
+    """Read the weights of single observations, for the catch and for each index that has any."""
+    if (spec := settings.data.observation_weights) is None:
+        return {}
+    source = file.read(spec.file)
+    if settings.is_vpa:
+        notes.append(Doubt(f'{source.name} is not used: only model = "catch-at-age" weighs single values.'))
+        return {}
+    if CATCH in fleets:
+        raise file.error("data.observation_weights", f"cannot tell the index {quoted(CATCH)} from the catch")
+    shapes = [(CATCH, tuple(catches.rows.tolist()), range(catches.columns[0], catches.columns[-1] + 1))]
+    shapes += [
+        (name, tuple(x.years.tolist()), x.ages if x.kind == "by-age" else None) for name, x in fleets.items()
+    ]
+    tables, remarks = _weights(
+        source, spec.with_defaults(settings.format), tuple(shapes), settings.catch_at_age
+    )
+    notes += remarks
+    if older := [name for name, x in tables.items() if np.isfinite(x.values[:, x.columns > last_age]).any()]:
+        text = f"the plus group takes the weights of age {last_age}, so those of older ages are not used"
+        notes.append(Doubt(f"{source.name}: {text} in {listed(older)}."))
+    return tables
+
+
+@remembered
+def _weights(
+    source: SourceFile,
+    spec: DataFile,
+    shapes: tuple[tuple[str, tuple[int, ...], range | None], ...],
+    settings: CatchAtAgeSettings,
+) -> tuple[dict[str, Matrix], list[str]]:
+    notes: list[str] = []
+    cells = {
+        name: (np.array(years), None if ages is None else np.array(ages)) for name, years, ages in shapes
+    }
+    tables = {}
+    for name, values in read_observation_weights(source, spec, cells, settings, notes).items():
+        years, ages = cells[name]
+        columns = np.zeros(1, dtype=np.int64) if ages is None else ages
+        tables[name] = Matrix(source.name, years, columns, values, np.full(values.shape, ""))
+    return tables, notes
 
 
 def _check_meaning(file: ModelFile, settings: FishSettings, index: FishIndex) -> None:
@@ -171,9 +234,9 @@ def _usable_part(
     if not settings.is_vpa:  # its ages share a variance, so even one value is of use
         enough = counts > 0
     if by_age and not (kept := kept & enough).all():
-        notes.append(
-            f"Ages {spans(own[~kept])} of the index {name} are left out: no catch or too few values."
-        )
+        kind = Doubt if (counts[~kept] > 0).any() else str
+        text = f"Ages {spans(own[~kept])} of the index {name} are left out: no catch or too few values."
+        notes.append(kind(text + f' To confirm it, set indices."{index.name}".ages.' * (kind is Doubt)))
     values = values[:, kept] if by_age else values
     missing = int(np.isnan(index.values[:, np.isin(index.ages, own[kept])] if by_age else index.values).sum())
     return replace(index, ages=frozen(own[kept]), values=frozen(values), missing=missing)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from pathlib import PurePosixPath
 
 from bayes_whales.inputs.files.tables import words
@@ -68,7 +69,7 @@ class Contents:
         title = words(lines[0].text.replace("+", " plus ")) if header[0] else ""
         return cls(stem, title, code, lines[header[-1]].integers(1) == [5])
 
-    @property
+    @cached_property
     def titled(self) -> str | None:
         role = _titled(self.title)
         yearly_total = self.by_year_only and re.search(rf"{_FISHED}|tonnes", self.title)
@@ -103,5 +104,6 @@ class Contents:
         return "total_catch" if self.by_year_only and role in OF_THE_CATCH else role
 
 
+@lru_cache(256)
 def _titled(text: str) -> str | None:
     return next((role for role, pattern in _TITLES if re.search(pattern, text)), None)

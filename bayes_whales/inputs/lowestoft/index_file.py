@@ -13,6 +13,7 @@ from bayes_whales.inputs.fish.index import StatedIndex
 from bayes_whales.inputs.lowestoft.lines import Line, take_records
 from bayes_whales.inputs.lowestoft.table_file import ends_with_plus, read_records, surplus_rows
 from bayes_whales.inputs.notes import Doubt
+from bayes_whales.inputs.series.survey_tables import question_effort
 from bayes_whales.inputs.series.surveys import question_signs
 from bayes_whales.inputs.wording import counted, plain, quoted, spans
 
@@ -91,6 +92,8 @@ def _read_fleet(
     table, _, longer = read_records(records, years, labels, decimal, notes)
     effort, catch = table[:, :1], table[:, 1:]
     notes += question_signs(name, catch, year_line.file, year_line.place)
+    largest = np.fmax.reduce(catch, axis=1)
+    notes += question_effort(name, np.array(years), largest, effort[:, 0], year_line.file)
     values = catch / np.where(effort > 0, effort, np.nan)
     start, stop_at = _season(name, season_line, notes)
     kind = "by-age" if ages else "biomass"

@@ -8,9 +8,8 @@ from functools import cached_property
 from bayes_whales.errors import InputError
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.numbers import Exact, is_missing, readings, whole_number
-from bayes_whales.inputs.files.remembered import remembered
 from bayes_whales.inputs.files.sheets import is_workbook, workbook_sheets
-from bayes_whales.inputs.files.source_file import SourceFile
+from bayes_whales.inputs.files.source_file import SourceFile, remembered
 from bayes_whales.inputs.settings.schema import Format
 from bayes_whales.inputs.wording import counted, quoted
 
@@ -110,16 +109,16 @@ def _trimmed(cells: list[str]) -> list[str] | None:
 
 
 @dataclass(frozen=True)
-class Record:
+class DataRow:
     """One row of values, and the line on which it starts."""
 
     line: Line
     values: list[str]
 
 
-def take_records(lines: Sequence[Line], start: int, count: int, width: int) -> tuple[list[Record], int]:
+def take_records(lines: Sequence[Line], start: int, count: int, width: int) -> tuple[list[DataRow], int]:
     """Up to `count` rows of `width` values or more, and the position after them. Text ends the rows."""
-    records: list[Record] = []
+    records: list[DataRow] = []
     wraps: list[int] | None = None
     position = start
     while len(records) < count and position < len(lines) and (values := lines[position].values(width)):
@@ -135,12 +134,12 @@ def take_records(lines: Sequence[Line], start: int, count: int, width: int) -> t
         if lengths != wraps or (lengths and len(values) != width):
             found = counted(lengths[0] if lengths else len(values), "value")
             raise first.error(f"has {found} where {width} are expected: {quoted(first.text.strip(), 100)}")
-        records.append(Record(first, values))
+        records.append(DataRow(first, values))
     _check_surplus(records, width)
     return records, position
 
 
-def _check_surplus(records: Sequence[Record], width: int) -> None:
+def _check_surplus(records: Sequence[DataRow], width: int) -> None:
     """Surplus columns are common. But one row longer than the rest may hold a number split in two."""
     shortest = min((len(record.values) for record in records), default=0)
     for record in records:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from bayes_whales.errors import InputError
+from bayes_whales.inputs.files.source_file import SourceFile, remembered
 from bayes_whales.inputs.lowestoft.contents import OF_THE_CATCH, ROLES, Contents
 from bayes_whales.inputs.lowestoft.index_file import find_first_fleet
 from bayes_whales.inputs.lowestoft.lines import Line, read_lines
@@ -26,6 +27,7 @@ class _Entry:
     name: str | None  # relative to the model file; None if there is no such file
     lines: list[Line]
     contents: Contents
+    is_index: bool = False
     role: str | None = None
     part: str = ""
     by_order: bool = False  # nothing else tells its role
@@ -47,7 +49,7 @@ def read_listing(
         del entries[0]
     if entries and entries[0].name is None and entries[0].line.fields:  # the code
         del entries[0]
-    indices = [entry for entry in entries if _is_index_file(entry.lines)]
+    indices = [entry for entry in entries if entry.is_index]
     tables = [entry for entry in entries if entry not in indices]
     if not tables:
         raise InputError("should list at least the catch numbers, both weights, M and maturity", source.name)
@@ -75,8 +77,10 @@ def read_listing(
     return {role: [str(entry.name) for entry in chosen] for role, chosen in found.items()}
 
 
-def _is_index_file(lines: list[Line]) -> bool:
-    return find_header(lines) is None and find_first_fleet(lines) is not None
+@remembered
+def _described(source: SourceFile, listing: DataFile, name: str) -> tuple[list[Line], Contents, bool]:
+    lines = read_lines(source, listing)
+    return lines, Contents.of(name, lines), find_header(lines) is None and find_first_fleet(lines) is not None
 
 
 def _tell_roles(tables: list[_Entry]) -> None:
@@ -194,7 +198,10 @@ def _of_part(entries: list[_Entry], part: str) -> list[_Entry]:
 
 
 def _differ(entries: list[_Entry]) -> bool:
-    return len({str([line.fields for line in entry.lines[2:] if line.fields]) for entry in entries}) > 1
+    return (
+        len(entries) > 1
+        and len({str([line.fields for line in entry.lines[2:] if line.fields]) for entry in entries}) > 1
+    )
 
 
 def _literal_roles(tables: list[_Entry]) -> dict[str, list[_Entry]]:
@@ -218,6 +225,5 @@ def _entry(file: ModelFile, listing: DataFile, line: Line) -> _Entry:
         choices = (stated.name, str(stated)) if stated.is_absolute() else (str(stated), stated.name)
         for name in (str(folder / choice) for choice in choices):
             if file.has(name):
-                lines = read_lines(file.read(name), listing)
-                return _Entry(line, name, lines, Contents.of(name, lines))
+                return _Entry(line, name, *_described(file.read(name), listing, name))
     return _Entry(line, None, [], Contents.of(text if re.fullmatch(r".*\w\.\w{1,4}", text) else "", []))

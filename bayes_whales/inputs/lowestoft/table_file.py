@@ -10,7 +10,7 @@ from bayes_whales.arrays import Array
 from bayes_whales.inputs import limits
 from bayes_whales.inputs.files.matrices import Matrix
 from bayes_whales.inputs.files.numbers import Cell, read_numbers, readings, whole_number
-from bayes_whales.inputs.lowestoft.lines import Line, Record, take_records
+from bayes_whales.inputs.lowestoft.lines import DataRow, Line, take_records
 from bayes_whales.inputs.notes import Doubt, Objection
 from bayes_whales.inputs.wording import counted, quoted, spans
 
@@ -61,7 +61,7 @@ def read_table_file(
 
     body = [line for line in lines[header[-1] + 1 :] if line.fields]
     if layout == 5 and body and len(body) < count == sum(len(line.fields) for line in body):
-        records, end = [Record(line, [field]) for line in body for field in line.fields], len(body)
+        records, end = [DataRow(line, [field]) for line in body for field in line.fields], len(body)
     else:
         records, end = take_records(body, 0, count, width)
     if records:
@@ -147,7 +147,7 @@ def surplus_rows(
 
 
 def read_records(
-    records: Sequence[Record],
+    records: Sequence[DataRow],
     years: range | None,
     labels: Sequence[str],
     decimal: str | None,
@@ -162,7 +162,7 @@ def read_records(
         if absent := set(years) - set(firsts):
             raise records[0].line.error(f"the rows start with their years, but none is for {spans(absent)}")
         by_year = dict(zip(firsts, records, strict=True))
-        records = [Record(by_year[year].line, by_year[year].values[1:]) for year in years]
+        records = [DataRow(by_year[year].line, by_year[year].values[1:]) for year in years]
         if len(records[0].values) < width:
             raise records[0].line.error(
                 f"has the year and then {width - 1} values, where {width} are expected"
@@ -183,7 +183,7 @@ def read_records(
     return values.reshape(-1, width), places.reshape(-1, width), telling
 
 
-def _has_more(record: Record, width: int, year: int) -> bool:
+def _has_more(record: DataRow, width: int, year: int) -> bool:
     """Than blanks, repeats of the last value, the year, or the row's total with or without its effort."""
     if len(record.values) <= width:
         return False
@@ -195,7 +195,7 @@ def _has_more(record: Record, width: int, year: int) -> bool:
     )
 
 
-def _year_labels(records: Sequence[Record], years: range, width: int) -> list[int | None] | None:
+def _year_labels(records: Sequence[DataRow], years: range, width: int) -> list[int | None] | None:
     firsts = [whole_number(record.values[0]) for record in records]
     if len(years) < 3 and min(len(record.values) for record in records) <= width:
         return None  # so few values could match their years by chance

@@ -6,7 +6,7 @@ import hashlib
 import json
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from os import PathLike
@@ -17,6 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from bayes_whales.errors import AssessmentWarning, InputError
 from bayes_whales.inputs.files.source_file import SourceFile, locate, read_bytes
+from bayes_whales.inputs.notes import Doubt
 from bayes_whales.inputs.settings.sam_folder import implied_model_file, is_sam_folder
 from bayes_whales.inputs.settings.shipped import copy_shipped, shipped_stocks
 from bayes_whales.inputs.settings.toml_text import (
@@ -109,6 +110,23 @@ class ModelFile:
             return InputError(cause, self._origin, f"read as {dotted}")
         line = None if self.is_folder else line_of(path, self.source.text())
         return InputError(cause, self.label, f"line {line}, {dotted}" if line else dotted)
+
+    def passed_over(self, keys: Iterable[str], reason: str) -> list[str]:
+        """Name those of these dotted keys that the user gave, after a reason such as 'X has no use for'.
+
+        A key in the file may be there for another use, and gets a note. An override was meant for this run,
+        and gets a warning.
+        """
+        notes: list[str] = []
+        for key in keys:
+            path = split_key(key)
+            if not _holds(self.table, path):
+                continue
+            if any(split_key(own)[: len(path)] == path for own, _ in self.overrides):
+                notes.append(Doubt(f"{reason} {key}, so that setting changes nothing; leave it out."))
+            elif _holds(self._own, path):
+                notes.append(f"{self.label}: {reason} {key}.")
+        return notes
 
     def has(self, name: str) -> bool:
         """Whether `read` would find a file."""

@@ -10,7 +10,7 @@ from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.mse import MseSettings
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.inputs.settings.section import Section as Section
-from bayes_whales.inputs.wording import quoted, suggest
+from bayes_whales.inputs.wording import plain, quoted, suggest
 
 
 class Format(Section):
@@ -36,6 +36,7 @@ class DataFile(Format):
 
     file: str = Field(min_length=1)
     columns: dict[str, str] = Field(default_factory=dict)  # our name for a column: its heading in the file
+    ignore: tuple[str, ...] = ()  # the headings of columns that are to be passed over
 
     @model_validator(mode="before")
     @classmethod
@@ -43,6 +44,15 @@ class DataFile(Format):
         if not isinstance(given, str | dict | DataFile):
             raise ValueError("must be the name of a file, in quotes")
         return {"file": given} if isinstance(given, str) else given
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _allow_one_heading(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
+
+    def ignores(self, heading: str) -> bool:
+        """Tell whether the column of that heading is to be passed over."""
+        return plain(heading).casefold() in {plain(text).casefold() for text in self.ignore}
 
     def with_defaults(self, format: Format) -> Self:
         return self.model_copy(update={key: value for key, value in format if getattr(self, key) is None})

@@ -27,7 +27,9 @@ _ZERO = 1e-300  # has a logarithm
 
 
 @dataclass(frozen=True)
-class _Model:
+class StateSpace:
+    """One data set's joint density of states and data, as the Laplace solver calls it."""
+
     problem: tuple[object, ...]
 
     def joint(self, theta: Array, states: Array, exact: bool) -> tuple[float, Array, Array]:
@@ -69,7 +71,7 @@ class Estimator:
         found, curvature = [], None
         for i in range(count):
             held = {name: values[i] for name, values in fixed.items()}
-            model, step = self._model(data[i], held), 1 if CATCH_ERROR in held else self.step
+            model, step = self.state_space(data[i], held), 1 if CATCH_ERROR in held else self.step
             lower, upper = (
                 self._holding(bound + held.get(SHIFTS, 0), held) for bound in (self.lower, self.upper)
             )
@@ -81,10 +83,10 @@ class Estimator:
                 point, converged = self._from_afar(model, data[i], step, lower, upper)
             if point is None:
                 blank = np.full((1, step * len(self.stock.catch) + 1), np.nan)
-                found.append((self._unpack(np.nan * lower[None], blank, held), np.inf, False))
+                found.append((self.unpack(np.nan * lower[None], blank, held), np.inf, False))
             else:
                 found.append(
-                    (self._unpack(point.theta[None], point.states[None], held), point.value, converged)
+                    (self.unpack(point.theta[None], point.states[None], held), point.value, converged)
                 )
         params, values, flags = zip(*found, strict=True)
         notes = self._notes(params[0]) if start is None and not fixed else ()
@@ -95,7 +97,7 @@ class Estimator:
 
         The objective is Laplace's at the parameters, plus what the joint density loses by those states.
         """
-        model, free = self._model(data, {}), self.free
+        model, free = self.state_space(data, {}), self.free
         best = laplace.approximate(model, *self._pack({n: v[0] for n, v in params.items()}, self.step))
         if best is None:
             raise self.stock.source.error((), "the fit has no curvature to give intervals; use nuts")
@@ -132,7 +134,7 @@ class Estimator:
             np.r_[self.lower[free], -endless],
             np.r_[self.upper[free], endless],
             block_diag(np.linalg.pinv(hessian, 1e-12) if inside else hessian, np.eye(len(errors))),
-            to_params=lambda points: self._unpack(*unfolded(points), {}),
+            to_params=lambda points: self.unpack(*unfolded(points), {}),
             objective=objective,
         )
 
@@ -140,7 +142,7 @@ class Estimator:
         """Of one draw, without the axis of draws."""
         return np.log(np.maximum(np.hstack([params[name] for name in self.stock.inputs_named]), _ZERO))
 
-    def _model(self, data: Array, held: Values) -> _Model:
+    def state_space(self, data: Array, held: Values) -> StateSpace:
         stock, seen = self.stock, self.stock.seen
         catch, sd = stock.catch, stock.catch_sd
         if CATCH_ERROR in held:
@@ -160,17 +162,17 @@ class Estimator:
         variances = np.r_[seen.known_variance, dated[:, 2]]
         times = np.r_[seen.times, np.zeros(len(dated))]
         problem = joint.Problem(catch, sd, centres, logs, variances, places, times, self.penalty, knots)
-        return _Model(tuple(problem))
+        return StateSpace(tuple(problem))
 
     def _from_afar(
-        self, model: _Model, data: Array, step: int, lower: Array, upper: Array
-    ) -> tuple[laplace.Point | None, bool]:
+        self, model: StateSpace, data: Array, step: int, lower: Array, upper: Array
+    ) -> tuple[laplace.Approximation | None, bool]:
         found = []
         for size, depletion in _STARTS:
             theta = self.typical + np.log(size) * (self.names == "K")
             theta = self._with_catchability(np.clip(theta, lower, upper), np.log(data), depletion)
             theta, states = np.clip(theta, lower, upper), np.zeros(step * len(self.stock.catch) + 1)
-            implied = np.log(data) - self.stock.seen.log_scale(self._unpack(theta[None], states[None], {}))[0]
+            implied = np.log(data) - self.stock.seen.log_scale(self.unpack(theta[None], states[None], {}))[0]
             states[::step] = self.stock.smoother @ np.r_[theta[joint.INITIAL], implied]
             found.append(laplace.minimise(model, theta, states, lower, upper))
         return min(found, key=lambda each: (not each[1], each[0].value if each[0] else np.inf))
@@ -195,7 +197,7 @@ class Estimator:
             states[1::2] = params[CATCH_ERROR]
         return self.theta(params), states
 
-    def _unpack(self, theta: Array, states: Array, held: Values) -> Values:
+    def unpack(self, theta: Array, states: Array, held: Values) -> Values:
         stock, step = self.stock, 1 if states.shape[1] == len(self.stock.years) else 2
         params = {
             name: np.exp(theta[:, self.names == name]).reshape(len(theta), *stock.shape_of(name))

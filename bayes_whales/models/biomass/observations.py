@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from bayes_whales.inputs.biomass.reading import ABUNDANCE as ABUNDANCE
 from bayes_whales.inputs.biomass.reading import BiomassInputs
 from bayes_whales.inputs.wording import spans
 from bayes_whales.models.protocol import Array, Values
-
-ABUNDANCE = "Abundance"
 
 
 class Observations:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayes_whales.inputs.biomass.reading import BiomassInputs
-from bayes_whales.inputs.biomass.settings import PARAMETERS
+from bayes_whales.inputs.biomass.reading import PARAMETERS, BiomassInputs
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.models.priors.prior import Prior

@@ -8,8 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_whales.inputs.biomass.reading import BiomassInputs
-from bayes_whales.inputs.biomass.settings import PARAMETERS
+from bayes_whales.inputs.biomass.reading import PARAMETERS, BiomassInputs
 from bayes_whales.inputs.settings.prior_spec import PriorSpec
 from bayes_whales.models.biomass import outputs
 from bayes_whales.models.biomass.observations import Observations
@@ -82,10 +81,6 @@ class BiomassSetup(Stock):
 
     def true_catch(self, params: Values) -> Array:
         return outputs.true_catch(params, self.catch[None], self.catch_sd)
-
-    @property
-    def beliefs(self) -> dict[str, tuple[int, float, float]]:
-        return self.depletion_priors
 
     @cached_property
     def depletion_priors(self) -> dict[str, tuple[int, float, float]]:

@@ -15,8 +15,8 @@ from bayes_whales.models.biomass import checks, description, drawing, future, ou
 from bayes_whales.models.biomass.fitting import Estimator
 from bayes_whales.models.biomass.outputs import STATES
 from bayes_whales.models.biomass.setup import BiomassSetup
-from bayes_whales.models.outlook import Advisable, Outlook, biomass_outlook
 from bayes_whales.models.protocol import (
+    Advisable,
     Array,
     DropsIndices,
     Finding,
@@ -25,6 +25,7 @@ from bayes_whales.models.protocol import (
     Generators,
     HasProductionCurve,
     Mask,
+    Outlook,
     Peel,
     Perturbable,
     Policy,
@@ -156,18 +157,7 @@ class Biomass(
         return biomass * growth(np.log(biomass / size), r, shape)
 
     def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
-        points = outputs.reference_points(params)
-        return biomass_outlook(
-            self,
-            params,
-            settings,
-            rngs,
-            hmsy=points["hmsy"],
-            bmsy=points["bmsy"],
-            last_catch=float(self.catch[-1]),
-            series=("catch", "biomass_by_year"),
-            r_prior=self.priors.get("r"),
-        )
+        return future.outlook(self, params, settings, rngs)
 
     @cached_property
     def _estimator(self) -> Estimator:

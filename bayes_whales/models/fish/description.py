@@ -41,7 +41,7 @@ def notes(fishery: Fishery) -> list[str]:
 
 
 def data_rows(fishery: Fishery, priors: Mapping[str, Prior]) -> Rows:
-    data, settings = fishery.data, fishery.settings
+    data = fishery.data
     landed = (data.catch_numbers * data.catch_weights).sum(axis=1)
     prior = priors.get("natural_mortality")
     return [
@@ -55,8 +55,7 @@ def data_rows(fishery: Fishery, priors: Mapping[str, Prior]) -> Rows:
         ("Maturity", _extent(data.maturity)),
         ("Natural mortality", _extent(fishery.m) + (f"; Bayes and MCA scale it to {prior}" if prior else "")),
         ("Mean F", f"ages {fishery.age_span(fishery.fbar)}"),
-        ("Selectivity", f"from F in {spans(fishery.years[-settings.selectivity_years :])}"),
-        ("Future recruitment", f"from the recruits of {spans(fishery.years[fishery.recruitment_years])}"),
+        *fishery.assumptions.rows,
     ]
 
 

@@ -77,7 +77,7 @@ def test_innovations_are_independent_standard_normals_under_the_model(small):
 
 def test_a_peel_knows_nothing_later_and_predicts_through_the_real_catches(full, best):
     doubled = full.with_data({name: 2 * rows for name, rows in full.observed.items()})
-    peel = doubled.peel(4)
+    peel = doubled.peel(3)
     assert peel.last_year == peel.stock.years[-2] == peel.stock.surveys()["year"].max() == 2008
     assert set(peel.notes) == {
         "C has no data up to 2008, and is dropped.",
