@@ -48,7 +48,8 @@ def open_stock(stock: str, flags: Flags, kind: str, methods: Iterable[str] | Non
 
     file = read_model_file(stock, flags.overrides or ())
     path = Path(stock).resolve()
-    name = (path.parent.name if path.name == "model.toml" else path.stem).removesuffix("-results")
+    path = path.parent if path.name == "model.toml" else path
+    name = (path.name if path.is_dir() else path.stem).removesuffix("-results")
     out = flags.out or Path(f"{name}-results" if kind == "assessment" else f"{name}-{kind}-results")
     check_destination(out, kind)
     inputs = check_inputs(file)

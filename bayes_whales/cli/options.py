@@ -25,7 +25,10 @@ FITTING = (
 )
 
 StockArgument = Annotated[
-    str, typer.Argument(metavar="STOCK", help="A model file, or the name of a shipped one (see `init`).")
+    str,
+    typer.Argument(
+        metavar="STOCK", help="A model file, a folder in SAM's layout, or a shipped stock (see `init`)."
+    ),
 ]
 ResultsArgument = Annotated[Path, typer.Argument(metavar="RESULTS", help="A result folder.")]
 Methods = Annotated[
