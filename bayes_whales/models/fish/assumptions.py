@@ -63,7 +63,7 @@ class Conditions:
 
     def landings(self, numbers: Array, level: Array) -> Array:
         """Give the weight that is landed. The rest of the catch is discarded."""
-        if self.landed_fraction is None:
+        if self.landed_fraction is None or self.landing_weights is None or self.discard_weights is None:
             return self.catch(numbers, level)
         # As a share, so that landings and discards add up to the catch even if the tables do not quite.
         landed = self.landed_fraction * self.landing_weights

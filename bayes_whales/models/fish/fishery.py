@@ -1,6 +1,7 @@
 """The catches and the biology of a fish stock, as every estimator takes them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Fishery:
         self.recruitment_years = self.assumptions.recruitment_years
         self.warnings += self.assumptions.warnings
         first = self.assumptions.biology(0)
-        tables = {role: np.vstack([getattr(self.data, role)[:-1], first[role]]) for role in STOCK_TABLES}
+        tables: dict[str, Any] = {role: np.vstack([getattr(self.data, role)[:-1], first[role]]) for role in STOCK_TABLES}
         self.data = replace(self.data, **tables)
 
         self.m = np.maximum(self.data.natural_mortality, _LEAST_M)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -10,6 +10,10 @@ from bayes_whales.dynamics.fish.per_recruit import reference_points, yield_curve
 from bayes_whales.models.fish.assumptions import Conditions
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.protocol import Array, Quantity, Values
+
+# The year class that enters after the last catch is seen by a survey; or a state of the model, in a year that
+# other surveys reach; or neither. Only one that is seen enters the forecast, and with it `tac`.
+type NewClass = Literal["seen", "modelled", "assumed"]
 
 F_LEVELS = np.arange(81) ** 2 / 3200  # up to 2, and closest where the curves of long-lived fish bend
 
@@ -90,9 +94,11 @@ def with_mean_recruits(fishery: Fishery, history: History, xp: Any = np) -> Hist
     return replace(history, numbers=xp.where(new_class, mean, history.numbers))
 
 
-def summarise(fishery: Fishery, history: History, detail: bool, backend: Backend = ARRAYS) -> Values:
+def summarise(fishery: Fishery, history: History, detail: bool, new_class: NewClass = "seen", backend: Backend = ARRAYS) -> Values:
     """Compute the quantities and, with `detail`, the series and tables. Variables have no axis of draws."""
     xp, now = backend.xp, Exploitation.of(fishery, history, backend)
+    forecast = history if new_class == "seen" else with_mean_recruits(fishery, history, xp)
+    history = forecast if new_class == "assumed" else history
     numbers, first = history.numbers[..., -1, :], fishery.counted(fishery.conditions(history, 0))
     fished = xp.where(now.fbar > 0, now.fbar, np.nan)
     outputs = {
@@ -103,7 +109,7 @@ def summarise(fishery: Fishery, history: History, detail: bool, backend: Backend
         "f01_multiplier": now.f01 / fished,
         "fmax_multiplier": now.fmax / fished,
         "spr": now.ssb_per_recruit(fishery, now.fbar) / now.ssb_per_recruit(fishery, 0 * now.fbar),
-        "tac": first.catch(numbers, now.f01),
+        "tac": first.catch(forecast.numbers[..., -1, :], now.f01),
     }
     if not detail:
         return outputs
@@ -113,7 +119,7 @@ def summarise(fishery: Fishery, history: History, detail: bool, backend: Backend
     return outputs | {
         "ssb_by_year": (history.numbers * fishery.spawning_weight(history.f, history.m)).sum(axis=-1),
         "fbar_by_year": f[..., fishery.fbar].mean(axis=-1),
-        "recruitment": history.numbers[..., 0].copy(),
+        "recruitment": xp.where(has_catch | (new_class != "assumed"), history.numbers[..., 0], np.nan),
         "catch": xp.concatenate([catch, xp.full_like(catch[..., :1], np.nan)], axis=-1),
         "numbers": history.numbers,
         "fishing_mortality": f,

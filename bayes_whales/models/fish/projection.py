@@ -1,6 +1,6 @@
 """A fish stock run forwards: under a policy, or under the catches that were really taken."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,7 +33,8 @@ class Forecast:
 
     With no generators it is the central forecast, whose recruits are the geometric mean and whose survival
     has no error. With `keep_first`, the first year's recruits are those of `history`. From the year
-    `curves_from` on, of which the first is 0, recruits follow the `curves`.
+    `curves_from` on, of which the first is 0, recruits follow the `curves`. Any `conditions`, one for each
+    year, replace those that are assumed.
     """
 
     def __init__(
@@ -48,12 +49,13 @@ class Forecast:
         survival_sd: Array | None = None,
         curves: Curves | None = None,
         curves_from: int = 0,
+        conditions: Sequence[Conditions] = (),
     ) -> None:
         self.fishery, self.history, self.curves, self.curves_from = fishery, history, curves, curves_from
         self.recruits_seen, self.drawn = recruits_seen, bool(len(rngs))
         self.keep_first = recruits_seen or (keep_first and not (curves and curves_from == 0))
         self.survival_sd = survival_sd if self.drawn else None
-        self._conditions: dict[int, Conditions] = {}
+        self._conditions = dict(enumerate(conditions))
         # By draw, year and age. They are drawn year by year, so a longer forecast begins as a shorter one.
         shape = (years + 1, 1 if self.survival_sd is None else len(fishery.ages))
         self._errors = np.array([rng.standard_normal(shape) for rng in rngs] or np.zeros((1, *shape)))

@@ -6,6 +6,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -13,10 +14,10 @@ from numpy.typing import NDArray
 
 from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import PRIORS, FishInputs
-from bayes_whales.inputs.fish.settings import FishSettings, IndexSettings
+from bayes_whales.inputs.fish.settings import FishSettings
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.inputs.settings.model_file import ModelFile
-from bayes_whales.models.fish import description, outlook, outputs, plausibility, projection, stress
+from bayes_whales.models.fish import description, outlook, outputs, peeling, plausibility, stress
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import Truth, run_operating_model
@@ -97,21 +98,21 @@ class FishStock(
 
     @abstractmethod
     def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
-        """Numbers and F by draw, year and age, as far back as the catch goes. The last recruits are zero."""
+        """Give numbers and F by draw, year and age, as far back as the catch goes. The last recruits are zero."""
 
     @abstractmethod
     def _series_sd(self, params: Values) -> Array:
-        """By draw and series."""
+        """Give the SD of each series of the indices, by draw."""
 
     @abstractmethod
     def _params_of(self, truth: Truth) -> Values:
-        """The parameters that give an operating model's population."""
+        """Find the parameters that give an operating model's population."""
 
     @abstractmethod
     def _describe_estimator(self) -> dict[str, description.Rows]: ...
 
     def history(self, params: Values) -> History:
-        """Recruits after the last catch that a draw does not hold are the recent geometric mean."""
+        """Give each draw's numbers and F. Last recruits that it does not hold are the recent geometric mean."""
         catch, m = self.fishery.catch_and_m(params)
         numbers, f = self._reconstruct(spread(params, count(params)), catch, m)
         numbers[:, -1, 0] = (
@@ -133,27 +134,32 @@ class FishStock(
         other.observed = {"index": np.asarray(data["index"], dtype=float)}
         return other
 
+    def new_class(self, params: Values) -> outputs.NewClass:
+        """Say what is known of the year class that enters after the last catch."""
+        if self.recruits_estimated or "recruits" in params:
+            return "seen"
+        surveyed = (self.observations.design.year == len(self.fishery.years)).any()
+        return "modelled" if surveyed and not self.settings.is_vpa else "assumed"
+
     def evaluate(self, params: Values, detail: bool = False) -> Values:
         if (size := count(params)) > _BLOCK:
             blocks = (take(params, slice(first, first + _BLOCK)) for first in range(0, size, _BLOCK))
             return join([self.evaluate(block, detail) for block in blocks])
-        counted = self.settings.tac_includes_recruits or self.fishery.data.maturity[-1, 0] > 0
-        unseen = not (self.recruits_estimated or "recruits" in params)
-        if detail or (unseen and counted) or self.fishery.closed[-1]:
+        new_class, fishery = self.new_class(params), self.fishery
+        counted = self.settings.tac_includes_recruits or fishery.data.maturity[-1, 0] > 0
+        if detail or (counted and new_class != "seen") or fishery.closed[-1]:
             history = self.history(params)
-            values = outputs.summarise(self.fishery, outlook.as_forecast(self, params, history), detail)
+            values = outputs.summarise(fishery, history, detail, new_class)
         else:
-            values = outputs.summarise(self.fishery, self._recent_history(params), detail)
+            values = outputs.summarise(fishery, self._recent_history(params), detail)
         if detail:
             values["fitted"] = self._fitted(
                 params, self.observations.log_seen(history), self.observations.series
             )
-            if not self.recruits_estimated:
-                values["recruitment"][:, -1] = np.nan
         return values
 
     def predict(self, params: Values) -> Array:
-        """The index, by draw and observation."""
+        """Predict the indices, by draw and observation."""
         return self._fitted(
             params, self.observations.log_seen(self.history(params)), self.observations.series
         )
@@ -212,8 +218,11 @@ class FishStock(
         return other
 
     def under_stress(self, params: Values, m_factor: Array, catch_factor: Array) -> tuple[Values, Array]:
-        history = outlook.as_forecast(self, params, self.history(params))
-        return stress.under_stress(self.fishery, self.observations, history, m_factor, catch_factor)
+        history, stressed = self.history(params), partial(stress.under_stress, self.fishery, self.observations)
+        found, factors = stressed(outlook.as_forecast(self, params, history), m_factor, catch_factor)
+        if self.new_class(params) == "modelled":
+            found["ssb"] = stressed(history, m_factor, catch_factor)[0]["ssb"]
+        return found, factors
 
     def plausibility(self, params: Values) -> list[Finding]:
         return plausibility.plausibility(self.fishery, self.history(params))
@@ -238,44 +247,17 @@ class FishStock(
         )
 
     def peel(self, years: int) -> Peel:
-        last_year = int(self.fishery.years[-1]) - years
-        past = self._variant(self._settings_until(last_year))
-
-        ours, theirs = self.observations, past.observations
-        series = np.array([theirs.labels.index(x) if x in theirs.labels else -1 for x in ours.labels])[
-            ours.series
-        ]
-        known, year, age = len(past.fishery.years), ours.design.year, ours.series_age[ours.series]
-        used = np.isin(series, theirs.series[theirs.design.year == known]) & (year == known)
-        estimated = (age < 0) | (year - age < known + past.recruits_estimated)
-        rows = (series >= 0) & (year >= known) & ~used & estimated
-
-        def predict(params: Values) -> Array:
-            history = past.history(params)
-            m = self.fishery.m * history.m[:, :1, :1] / self.fishery.m[0, 0]
-            later = projection.follow_catches(past.fishery, history, self.fishery, m)
-            return past._fitted(params, ours.log_seen(later)[:, rows], series[rows])
-
-        notes = tuple(
-            f"The index {name} has too few values up to {last_year}, and is left out of that peel."
-            for name in ours.index_names
-            if name not in theirs.index_names
-        )
-        return Peel(past, last_year, self.surveys()[rows], predict, notes)
+        return peeling.peel(self, years)
 
     def without_index(self, name: str) -> Self:
-        """The same assessment with one index left out."""
-        indices = {key: each.model_dump(exclude_unset=True) for key, each in self.settings.indices.items()}
-        return self._variant({"indices": indices | {name: {"use": False}}})
+        return self.with_inputs(peeling.inputs_without(self.fishery, name))
 
-    def _variant(self, changes: dict[str, object]) -> Self:
-        """Under settings that leave some data out. Mean F keeps its ages, whatever their default becomes."""
-        fbar_ages = self.fishery.ages[self.fishery.fbar][[0, -1]]
-        inputs = self.fishery.inputs.variant(changes | {"fbar_ages": fbar_ages})
+    def with_inputs(self, inputs: FishInputs) -> Self:
+        """Build the same model on this stock's data, or a part of them, under the settings of `inputs`."""
         return type(self)(replace(inputs, data=self._with_own_values(inputs)))
 
     def _with_own_values(self, inputs: FishInputs) -> FishData:
-        """The data with this stock's index values, which after `with_data` are not those of its files."""
+        """Give the data with this stock's index values, which after `with_data` are not those of its files."""
         ours, theirs = self.observations, Observations(inputs)
         table = np.full((len(ours.labels), len(self.fishery.years) + 1), np.nan)
         table[ours.series, ours.design.year] = self.observed["index"][0]
@@ -285,18 +267,6 @@ class FishStock(
             own = rows[theirs.series_index == number][:, index.years - self.fishery.years[0]].T
             indices.append(replace(index, values=np.where(np.isnan(index.values), np.nan, own)))
         return replace(inputs.data, indices=tuple(indices))
-
-    def _settings_until(self, last_year: int) -> dict[str, object]:
-        """A survey runs a year past the catch in the peel only if it does so now."""
-        fishery = self.fishery
-        indices: dict[str, dict[str, object]] = {name: {"use": False} for name in self.settings.indices}
-        for index in fishery.data.indices:
-            years = index.years[np.isfinite(index.values).any(axis=1)]
-            end = min(years[-1], last_year + (years[-1] > fishery.years[-1]))
-            span = {"years": [years[0], end]} if end >= years[0] else {"use": False}
-            choice = self.settings.indices.get(index.name, IndexSettings())
-            indices[index.name] = choice.model_dump(exclude_unset=True) | span
-        return {"data.years": [fishery.years[0], last_year], "indices": indices}
 
     def describe(self) -> dict[str, description.Rows]:
         return {

@@ -152,6 +152,8 @@ def _option_names(facts: Facts) -> dict[str, str]:
 def _option_columns(facts: Facts, frame: pd.DataFrame) -> dict[str, tuple[str, Callable[[float], str]]]:
     """Give the heading of each column to show, and how to write its values."""
     size, harvest, held = short(facts["size"]), _capital(short(facts["harvest"])), risk_year(facts)
+    rate: Callable[[float], str]
+    amount: Callable[[float], str]
     rate, amount, percent, risk = formats.number, partial(_about, digits=4), change, chance
     if as_ices := facts.get("fixed_f"):
         rate, amount, percent, risk = as_ices_rounds, catch, _ices_change, _ices_chance

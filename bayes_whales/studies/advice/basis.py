@@ -47,12 +47,12 @@ class Basis:
         self._reported: tuple[Array, str] | None = None
 
     @classmethod
-    def of(cls, stock: Stock, tree: DataTree, settings: AdviceSettings, options: Options) -> "Basis":
+    def of(cls, stock: Stock, tree: DataTree, settings: AdviceSettings, options: Options, fewest: int = FEWEST_DRAWS) -> "Basis":
         """Make a method's draws ready, repeating them if they are few."""
         params = params_of(stock, tree)
         held = count(params)
         kept = min(held, options.draws or MOST_DRAWS)
-        rows = np.tile(np.arange(kept) * held // kept, -(-FEWEST_DRAWS // kept))
+        rows = np.tile(np.arange(kept) * held // kept, -(-fewest // kept))
         chosen = params if held == 1 else take(params, rows)
         basis = cls(outlook_of(stock, chosen, len(rows), settings, options), settings)
         basis.rows = rows

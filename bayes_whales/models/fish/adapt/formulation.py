@@ -18,7 +18,7 @@ from bayes_whales.models.protocol import Array, Values
 
 @dataclass(frozen=True)
 class Formulation:
-    """Ages are positions, in the last catch year."""
+    """The structure of an ADAPT fit. Its ages are positions, in the last catch year."""
 
     fishery: Fishery
     observations: Observations
@@ -45,7 +45,7 @@ class Formulation:
         return model._replace(catch=model.catch[-1:], m=model.m[-2:], recruitment=np.ones(1), design=blind)
 
     def ties(self, selectivity: Mapping[int, float | Array]) -> Array:
-        """Each age's F as a combination of the estimated ones, for each draw of the selectivity."""
+        """Give each age's F as a combination of the estimated ones, for each draw of the selectivity."""
         ages, oldest = len(self.fishery.ages), self.fishery.oldest
         steps = np.zeros((max(map(np.size, selectivity.values()), default=1), ages, ages))
         for age, reference in self.tied_to.items():
@@ -57,7 +57,7 @@ class Formulation:
         return np.linalg.inv(np.eye(ages) - steps)
 
     def log_survivors(self, params: Values) -> Array:
-        """The free parameters of one fit."""
+        """Give the free parameters of one fit."""
         catch, m, f = self.fishery.catch[-1], self.fishery.m[-2], params["terminal_f"][0]
         return np.log(
             [

@@ -19,27 +19,27 @@ _BETTER = 1e-5  # by how much another start must lower the objective to count as
 
 
 def pick(values: Values, rows: Rows) -> Values:
-    """Like `take`, but an entry that all draws share stays shared."""
+    """Take some draws, but leave shared an entry that all draws share."""
     return {name: array if len(array) == 1 else array[rows] for name, array in values.items()}
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """Its inputs are `index` and whatever is held fixed, such as the number of a `formulation`."""
+    """The whole fit. Its inputs are `index` and whatever is held fixed, such as the number of a `formulation`."""
 
     estimator: Estimator
     formulation: Formulation
     alternatives: Sequence[Formulation]
 
     def split(self, inputs: Values, size: int) -> list[tuple[Formulation, Rows]]:
-        """The draws that have each formulation."""
+        """List the draws that have each formulation."""
         if "formulation" not in inputs:
             return [(self.formulation, np.arange(size))]
         chosen = np.broadcast_to(inputs["formulation"], size).astype(int)
         return [(self.alternatives[number], np.flatnonzero(chosen == number)) for number in np.unique(chosen)]
 
     def fit(self, inputs: Values, start: Values, size: int, every_start: bool) -> tuple[Estimates, Mask]:
-        """The estimates, and the indices that passed screening.
+        """Return the estimates, and the indices that passed screening.
 
         Flat starts are tried too: for every data set, or else for those that fail from the first.
         """

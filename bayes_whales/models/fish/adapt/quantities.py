@@ -26,13 +26,8 @@ _OF_SPAWNING = ("maturity", "stock_weights", "f_before_spawning", "m_before_spaw
 def add_quantities(stock: FishStock, numbers: Any, f: Any, m: Any, catch: Any) -> None:
     """Name every output in the current model. The tensors are shaped as one draw of a `History`."""
     history = History(*(pt.as_tensor(values) for values in (numbers, f, m, catch)))  # type: ignore[arg-type]
-    if not stock.recruits_estimated:
-        history = with_mean_recruits(stock.fishery, history, pt)
     backend = Backend(pt, _peaks, partial(_yields, pt.as_tensor(F_LEVELS)))
-    found: dict[str, Any] = summarise(stock.fishery, history, True, backend)
-    if not stock.recruits_estimated:
-        found["recruitment"] = found["recruitment"][-1].set(np.nan)
-    for name, value in found.items():
+    for name, value in summarise(stock.fishery, history, True, stock.new_class({}), backend).items():
         pm.Deterministic(name, value, dims=DIMS.get(name))
 
 

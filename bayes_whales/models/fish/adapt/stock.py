@@ -15,11 +15,11 @@ from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.inputs.fish.settings import Alternative
 from bayes_whales.inputs.wording import listed
 from bayes_whales.models.fish.adapt.choosing import choose
-from bayes_whales.models.fish.adapt.determinacy import REASONS, check_fit
+from bayes_whales.models.fish.adapt.choosing import REASONS, check_fit
 from bayes_whales.models.fish.adapt.estimator import Estimator, succeeded
 from bayes_whales.models.fish.adapt.formulation import Formulation
 from bayes_whales.models.fish.adapt.procedure import Procedure, pick
-from bayes_whales.models.fish.adapt.surface import make_surface
+from bayes_whales.models.fish.adapt.estimator import make_surface
 from bayes_whales.models.fish.description import Rows
 from bayes_whales.models.fish.operating_model import Truth
 from bayes_whales.models.fish.stock import FishStock
