@@ -35,7 +35,7 @@ class Option:
 def read_options(
     catches: Iterable[float | str], rules: Iterable[float | str], years: int, first_catch: float | None = None
 ) -> list[Option]:
-    """`first_catch` is taken in the first year under every option, as when it is already agreed."""
+    """Read the options. `first_catch` is taken in the first year under each, as when it is already agreed."""
     if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= MOST_YEARS:
         raise InputError(f"years must be a whole number from 1 to {MOST_YEARS}, not {years!r}")
     policies = dict.fromkeys([*(Policy(amount(catch, "a catch")) for catch in catches), *map(_rule, rules)])
@@ -50,7 +50,7 @@ def read_options(
 
 
 def read_reference(given: float | str | None) -> float | str | None:
-    """A stock size, or the name of a reference point."""
+    """Read a stock size, or the name of a reference point."""
     if given is None:
         return None
     if (name := str(given).strip().lower()) in _SIZES:
@@ -59,7 +59,7 @@ def read_reference(given: float | str | None) -> float | str | None:
 
 
 def amount(given: float | str, what: str) -> float:
-    """A finite number that is not negative."""
+    """Read a finite number that is not negative."""
     try:
         value = float(given)
     except (TypeError, ValueError):
@@ -70,7 +70,7 @@ def amount(given: float | str, what: str) -> float:
 
 
 def _rule(given: float | str) -> Policy:
-    """A rule's name, a multiple of one such as `0.8*f01`, or a number that multiplies the status quo."""
+    """Read a rule's name, a multiple of one such as `0.8*f01`, or a multiplier of the status quo."""
     multiplier, _, name = str(given).rpartition("*")
     if rule := _RULES.get(re.sub(r"[\s._-]", "", name.lower())):
         return Policy(rule=rule, multiplier=amount(multiplier or 1, "a multiplier of F"))

@@ -44,7 +44,7 @@ _ASSUMPTIONS = (
 
 
 def run_forwards(start: Array, catch: Array, r: Array, shape: Array, errors: Array) -> Array:
-    """The states from `start` on. The catches (over K) and the errors have years on their last axis."""
+    """Give the states from `start` on. The catches (over K) and errors have years on their last axis."""
     states = [start]
     for taken, error in zip(np.moveaxis(catch, -1, 0), np.moveaxis(errors, -1, 0), strict=True):
         states.append(np.maximum(next_state(states[-1], taken, r, shape) + error, _LEAST_STATE))

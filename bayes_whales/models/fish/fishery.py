@@ -44,7 +44,9 @@ class Fishery:
         self.recruitment_years = self.assumptions.recruitment_years
         self.warnings += self.assumptions.warnings
         first = self.assumptions.biology(0)
-        tables: dict[str, Any] = {role: np.vstack([getattr(self.data, role)[:-1], first[role]]) for role in STOCK_TABLES}
+        tables: dict[str, Any] = {
+            role: np.vstack([getattr(self.data, role)[:-1], first[role]]) for role in STOCK_TABLES
+        }
         self.data = replace(self.data, **tables)
 
         self.m = np.maximum(self.data.natural_mortality, _LEAST_M)
@@ -86,7 +88,7 @@ class Fishery:
         return np.where(catch == 0, self._instead_of_zero, catch)
 
     def _small_catches(self) -> Array:
-        """What a zero becomes in each cell. In a closed year, each cohort follows on from the year before."""
+        """Give what a zero becomes in each cell. In a closed year, cohorts follow on from the year before."""
         catch, small = self.data.catch_numbers, np.zeros(self.data.catch_numbers.shape)
         if not self.settings.is_vpa:
             return small

@@ -94,7 +94,9 @@ def with_mean_recruits(fishery: Fishery, history: History, xp: Any = np) -> Hist
     return replace(history, numbers=xp.where(new_class, mean, history.numbers))
 
 
-def summarise(fishery: Fishery, history: History, detail: bool, new_class: NewClass = "seen", backend: Backend = ARRAYS) -> Values:
+def summarise(
+    fishery: Fishery, history: History, detail: bool, new_class: NewClass = "seen", backend: Backend = ARRAYS
+) -> Values:
     """Compute the quantities and, with `detail`, the series and tables. Variables have no axis of draws."""
     xp, now = backend.xp, Exploitation.of(fishery, history, backend)
     forecast = history if new_class == "seen" else with_mean_recruits(fishery, history, xp)

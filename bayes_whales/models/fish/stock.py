@@ -98,7 +98,7 @@ class FishStock(
 
     @abstractmethod
     def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
-        """Give numbers and F by draw, year and age, as far back as the catch goes. The last recruits are zero."""
+        """Give numbers and F by draw, year and age, as far back as the catch. The last recruits are zero."""
 
     @abstractmethod
     def _series_sd(self, params: Values) -> Array:
@@ -112,7 +112,7 @@ class FishStock(
     def _describe_estimator(self) -> dict[str, description.Rows]: ...
 
     def history(self, params: Values) -> History:
-        """Give each draw's numbers and F. Last recruits that it does not hold are the recent geometric mean."""
+        """Give each draw's numbers and F. Last recruits that it lacks are the recent geometric mean."""
         catch, m = self.fishery.catch_and_m(params)
         numbers, f = self._reconstruct(spread(params, count(params)), catch, m)
         numbers[:, -1, 0] = (
@@ -218,7 +218,10 @@ class FishStock(
         return other
 
     def under_stress(self, params: Values, m_factor: Array, catch_factor: Array) -> tuple[Values, Array]:
-        history, stressed = self.history(params), partial(stress.under_stress, self.fishery, self.observations)
+        history, stressed = (
+            self.history(params),
+            partial(stress.under_stress, self.fishery, self.observations),
+        )
         found, factors = stressed(outlook.as_forecast(self, params, history), m_factor, catch_factor)
         if self.new_class(params) == "modelled":
             found["ssb"] = stressed(history, m_factor, catch_factor)[0]["ssb"]
@@ -257,7 +260,7 @@ class FishStock(
         return type(self)(replace(inputs, data=self._with_own_values(inputs)))
 
     def _with_own_values(self, inputs: FishInputs) -> FishData:
-        """Give the data with this stock's index values, which after `with_data` are not those of its files."""
+        """Give the data with this stock's index values, which after `with_data` are not its files'."""
         ours, theirs = self.observations, Observations(inputs)
         table = np.full((len(ours.labels), len(self.fishery.years) + 1), np.nan)
         table[ours.series, ours.design.year] = self.observed["index"][0]

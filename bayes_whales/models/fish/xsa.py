@@ -175,11 +175,11 @@ class Xsa(FishStock):
         return {name: values[None] for name, values in {"log_survivors": np.log(survivors), **series}.items()}
 
     def residuals(self, params: Values) -> tuple[Array, NDArray[np.int64]]:
-        """Exchangeable within a series. Those of observations that XSA does not weigh are kept apart."""
+        """Give residuals that are exchangeable within a series, with those that XSA does not weigh apart."""
         return super().residuals(params)[0], 2 * self.observations.series + self._rows
 
     def discounted(self) -> Mask:
-        """Left out, or tapered to less than half weight."""
+        """Mark the observations that are left out, or tapered to less than half weight."""
         return ~self._rows | (self._weights < 0.5)
 
     def fit(

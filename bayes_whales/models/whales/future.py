@@ -36,13 +36,13 @@ from bayes_whales.models.whales.setup import WhaleSetup
 
 
 def true_catch(population: Population, params: Values) -> Array:
-    """By draw and modelled year, with each draw's own bias. The last year has none yet."""
+    """Give the catch by draw and modelled year, with each draw's own bias. The last year has none yet."""
     biased = np.arange(len(population.years)) <= population.settings.last_biased_catch
     return np.r_[population.catch, np.nan] * np.where(biased, params["catch_bias"][:, None], 1)
 
 
 def status(population: Population, params: Values) -> Status:
-    """The harvest rate is that of the year before the report year."""
+    """Set the report year's population, and the harvest rate of the year before, against their MSY levels."""
     report_year = population.first_year + int(population.settings.report_year)
     last = max(int(population.settings.report_year) - 1, 0)
     run = population.run(params, ("relative_to_msyl", "msyl"), [population.first_year + last])

@@ -47,7 +47,14 @@ class Basis:
         self._reported: tuple[Array, str] | None = None
 
     @classmethod
-    def of(cls, stock: Stock, tree: DataTree, settings: AdviceSettings, options: Options, fewest: int = FEWEST_DRAWS) -> "Basis":
+    def of(
+        cls,
+        stock: Stock,
+        tree: DataTree,
+        settings: AdviceSettings,
+        options: Options,
+        fewest: int = FEWEST_DRAWS,
+    ) -> "Basis":
         """Make a method's draws ready, repeating them if they are few."""
         params = params_of(stock, tree)
         held = count(params)

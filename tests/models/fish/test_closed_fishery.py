@@ -22,5 +22,11 @@ def test_a_vpa_finds_the_true_stock_across_closed_years(model, closed):
 
     ssb = gathered(numbers, 9)[-1] @ (WEIGHTS * MATURITY)
     assert stock.evaluate(stock.estimate)["ssb"][0] == pytest.approx(ssb, rel=0.05)
+    fished = np.flatnonzero(effort[30:50])[-1]
+    found = stock.evaluate(stock.estimate, detail=True)
+    last_fished = found["fishing_mortality"][0, fished]
+    np.testing.assert_allclose(found["selectivity"][0], last_fished / found["fbar_by_year"][0, fished])
+    np.testing.assert_allclose(found["selectivity"][0, :3], [1 / 3, 2 / 3, 1], rtol=0.1)
+    assert stock.evaluate(stock.estimate)["tac"] == pytest.approx(found["tac"])
     data, fixed = stock.mca_inputs(rngs := generators(5))
     assert stock.fit(data, rngs, fixed, stock.estimate).converged.all()

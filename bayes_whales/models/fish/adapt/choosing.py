@@ -2,25 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+
 import numpy as np
+from scipy.special import chdtrc
+
 from bayes_whales.dynamics.fish.adapt import RECRUITS
-from bayes_whales.dynamics.fish.adapt_fit import CONVERGED
+from bayes_whales.dynamics.fish.adapt_fit import AT_MAX_F, CONVERGED, NOT_CONVERGED, UNBOUNDED, UNDETERMINED
 from bayes_whales.dynamics.fish.baranov import MAX_F, caught_fraction
 from bayes_whales.dynamics.fish.vpa import reconstruct
+from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish.settings import Structure
 from bayes_whales.models.fish import swordfish
 from bayes_whales.models.fish.adapt.estimator import FLAT_STARTS, Cases, Estimator, succeeded
 from bayes_whales.models.fish.adapt.formulation import Formulation, make_closure
-from bayes_whales.models.protocol import Values
-from bayes_whales.models.values import take
-import numpy as np
-from scipy.special import chdtrc
-from bayes_whales.dynamics.fish.adapt_fit import AT_MAX_F, NOT_CONVERGED, UNBOUNDED, UNDETERMINED
-from bayes_whales.dynamics.fish.baranov import MAX_F
-from bayes_whales.errors import InputError
-from bayes_whales.models.fish.adapt.estimator import Estimator
-from bayes_whales.models.fish.adapt.formulation import Formulation
 from bayes_whales.models.protocol import Array, Values
+from bayes_whales.models.values import take
 
 REASONS = {
     AT_MAX_F: f"the best fit leaves almost no survivors of a cohort (F reaches {MAX_F:g})",
@@ -105,7 +101,7 @@ class _Chooser:
         ]
 
     def _candidates(self) -> list[int]:
-        """The cohorts that an index by age sees; failing those, the middle of the ages of mean F."""
+        """List the cohorts that an index by age sees; failing those, the middle of the ages of mean F."""
         fishery, observations, error = self.fishery, self.estimator.observations, self.inputs.file.error
         age = observations.series_age[observations.series]
         true_age = (age >= 0) & (age <= fishery.oldest)
@@ -160,7 +156,7 @@ class _Chooser:
         return formulation, params, int(fits.outcome[best])
 
     def _selectivity(self, formulation: Formulation, params: Values) -> dict[int, float]:
-        """The recent ratio of F, or the one that gives a young cohort average numbers.
+        """Give the recent ratio of F, or the one that gives a young cohort average numbers.
 
         The second serves where numbers have been steadier than the ratio, or where the ratio would give a
         year class unlike any before.

@@ -1,21 +1,17 @@
 """ADAPT's fit to data sets under one formulation, and its likelihood about that fit."""
 
 from dataclasses import dataclass
+
 import numpy as np
-from bayes_whales.dynamics.fish.adapt import Model, flatten, predict_draws
+
+from bayes_whales.dynamics.fish.adapt import RECRUITS, Model, flatten, predict_draws
 from bayes_whales.dynamics.fish.adapt_fit import AT_MAX_F, Batch, Errors, Estimates, fit_batch
+from bayes_whales.dynamics.fish.baranov import MAX_F
 from bayes_whales.inputs.wording import listed
 from bayes_whales.models.fish.adapt.formulation import Formulation
 from bayes_whales.models.fish.fishery import Fishery
 from bayes_whales.models.fish.observations import Observations
-from bayes_whales.models.protocol import Array, Mask, Values
-import numpy as np
-from bayes_whales.dynamics.fish.adapt import RECRUITS
-from bayes_whales.dynamics.fish.baranov import MAX_F
-from bayes_whales.models.fish.adapt.formulation import Formulation
-from bayes_whales.models.protocol import Array, Surface, Values
-
-
+from bayes_whales.models.protocol import Array, Mask, Surface, Values
 
 SHORT_SERIES = 10  # with fewer observations than this, an index's ages share one variance by default
 FLAT_STARTS = (0.3, 0.08, 1.0)  # values of F at every age from which a fit with no better start is tried
@@ -38,7 +34,7 @@ def succeeded(estimates: Estimates) -> Mask:
 
 
 class Estimator:
-    """With normal errors, each series and its SD are measured in units of the series' observed mean."""
+    """Fits ADAPT. With normal errors, each series and its SD are in units of the series' observed mean."""
 
     def __init__(self, fishery: Fishery, observations: Observations) -> None:
         self.fishery, self.observations, self.settings = fishery, observations, fishery.settings.adapt
@@ -66,7 +62,7 @@ class Estimator:
         ]
 
     def values(self, index: Array) -> Array:
-        """Observations on the scale of the errors."""
+        """Put observations on the scale of the errors."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.log(index) if self.lognormal else index / self.unit[self.observations.series]
 
@@ -80,7 +76,7 @@ class Estimator:
     def solve(
         self, formulation: Formulation, cases: Cases, sd: Array | None = None, ties: Array | None = None
     ) -> Estimates:
-        """Standard deviations are estimated unless given."""
+        """Fit each data set. Standard deviations are estimated unless given."""
         model, index_of = formulation.model, self.observations.series_index
         arrays = (
             self.values(cases.index),
@@ -105,7 +101,7 @@ class Estimator:
         }
 
     def correlations(self, index: Array, residuals: Array) -> Array:
-        """Of each index with its fitted values, by draw, once each of its series is centred."""
+        """Correlate each index with its fitted values, by draw, once each of its series is centred."""
         observations, observed = self.observations, self.values(index)
         x, y = (
             v - observations.series_means(v)[:, observations.series] for v in (observed, observed - residuals)
@@ -117,11 +113,11 @@ class Estimator:
             return (x * y) @ member / np.sqrt(((x * x) @ member) * ((y * y) @ member))
 
     def run(self, model: Model, log_survivors: Array, differentiate: bool) -> tuple[Array, Array]:
-        """The model's kernel, on a row of log survivors per point."""
+        """Run the model's kernel on a row of log survivors per point."""
         return predict_draws(np.array(log_survivors, order="C"), differentiate, *flatten(model))
 
     def linearise(self, formulation: Formulation, points: Array) -> tuple[Array, Array]:
-        """Predicted `values` and their Jacobian, at points made of the log survivors and then each log q."""
+        """Predict `values` and their Jacobian, at points made of the log survivors and then each log q."""
         free, series = len(formulation.estimated), self.observations.series
         log_seen, tangent = (
             part[:, : len(series)] for part in self.run(formulation.model, points[:, :free], True)
@@ -135,7 +131,10 @@ class Estimator:
 
 
 def make_surface(estimator: Estimator, formulation: Formulation, index: Array, params: Values) -> Surface:
-    """The covariance is the coverage paper's: the mean square residual over J'J, at the fitted weights."""
+    """Describe the likelihood about a fit, over the log survivors and log catchabilities.
+
+    The covariance is the coverage paper's: the mean square residual over J'J, at the fitted weights.
+    """
     observations, free = estimator.observations, len(formulation.estimated)
     used = params["index_used"][0, observations.series_index] > 0 if "index_used" in params else True
     used = np.broadcast_to(used, len(observations.labels))

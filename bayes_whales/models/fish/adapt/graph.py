@@ -76,13 +76,13 @@ def build_model(stock: FishStock, formulation: Formulation, estimator: Estimator
 
 
 def _census(years: int, ages: int) -> Design:
-    """Sees every age of every year, at the start of the year and then at its end."""
+    """Design a survey that sees every age of every year, at the start of the year and then at its end."""
     end, year, age = np.indices((2, years, ages)).reshape(3, -1)
     return Design(year, age, age, end.astype(float), end.astype(float), np.ones((len(year), ages)))
 
 
 def _usual_log_survivors(stock: FishStock, formulation: Formulation) -> Array:
-    """Each age's long-run level, which owes more to the catches than to the last estimate."""
+    """Give each age's long-run level, which owes more to the catches than to the last estimate."""
     estimated, history = np.array(formulation.estimated), stock.history(stock.estimate)
     log_numbers, z = np.log(history.numbers[0, :-1]), (history.f + history.m)[0, :-1]
     return np.where(

@@ -25,7 +25,7 @@ def pick(values: Values, rows: Rows) -> Values:
 
 @dataclass(frozen=True)
 class Procedure:
-    """The whole fit. Its inputs are `index` and whatever is held fixed, such as the number of a `formulation`."""
+    """The whole fit. Its inputs are `index` and whatever is held, such as the number of a `formulation`."""
 
     estimator: Estimator
     formulation: Formulation

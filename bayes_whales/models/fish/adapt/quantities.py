@@ -17,7 +17,7 @@ from bayes_whales.dynamics.fish.reference_draws import reference_draws
 from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.models.fish.assumptions import Conditions
 from bayes_whales.models.fish.fishery import History
-from bayes_whales.models.fish.outputs import DIMS, F_LEVELS, Backend, summarise, with_mean_recruits
+from bayes_whales.models.fish.outputs import DIMS, F_LEVELS, Backend, summarise
 from bayes_whales.models.fish.stock import FishStock
 
 _OF_SPAWNING = ("maturity", "stock_weights", "f_before_spawning", "m_before_spawning")

@@ -14,12 +14,10 @@ from bayes_whales.dynamics.fish.vpa import reconstruct
 from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.inputs.fish.settings import Alternative
 from bayes_whales.inputs.wording import listed
-from bayes_whales.models.fish.adapt.choosing import choose
-from bayes_whales.models.fish.adapt.choosing import REASONS, check_fit
-from bayes_whales.models.fish.adapt.estimator import Estimator, succeeded
+from bayes_whales.models.fish.adapt.choosing import REASONS, check_fit, choose
+from bayes_whales.models.fish.adapt.estimator import Estimator, make_surface, succeeded
 from bayes_whales.models.fish.adapt.formulation import Formulation
 from bayes_whales.models.fish.adapt.procedure import Procedure, pick
-from bayes_whales.models.fish.adapt.estimator import make_surface
 from bayes_whales.models.fish.description import Rows
 from bayes_whales.models.fish.operating_model import Truth
 from bayes_whales.models.fish.stock import FishStock
@@ -129,7 +127,7 @@ class Adapt(FishStock):
         return make_surface(self.estimator, self.formulation, self.observed["index"], params)
 
     def choices(self) -> dict[str, str]:
-        """What may be chosen otherwise on other years of data."""
+        """Name what may be chosen otherwise on other years of data."""
         ages = [age for age in self.formulation.estimated if age != RECRUITS]
         rule = "ratio" if self.formulation.closure.linked else "mean"
         return {"adapt.estimated_ages": self.fishery.age_span(ages), "adapt.oldest_f": rule}
