@@ -14,12 +14,10 @@ from bayes_whales.arrays import Array
 from bayes_whales.inputs.series.surveys import Survey
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.inputs.settings.mse import MseSettings
-from bayes_whales.models.protocol import Ability, Generators, Values
+from bayes_whales.models.protocol import Ability, Generators, Outlook, Values
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from bayes_whales.models.outlook import Outlook
 
 type SeriesKey = tuple[str, float | None]
 
@@ -66,6 +64,7 @@ class OperatingModel(ABC):
 
     name: str = "An operating model"
     size_label: str = "Stock size"
+    limit_label: str = "the limit"
     unit: str = ""  # of the catch
     year: int
     limit: float
@@ -141,7 +140,10 @@ class DataSoFar:
         if not rows:
             return like
         years, estimate, cv = np.array([each[:3] for each in rows]).T
-        return replace(like, years=years.astype(np.int64), estimate=estimate, cv=cv * cv_factor)
+        times = like.times  # new values come at the time of year of the last real one
+        if times is not None:
+            times = np.r_[times, np.full(len(rows), times[-1])][: len(rows)]
+        return replace(like, years=years.astype(np.int64), estimate=estimate, cv=cv * cv_factor, times=times)
 
 
 class PlannedValue(NamedTuple):
@@ -301,24 +303,35 @@ class AggregateStock(TrueStock):
 
     sizes: dict[int, float]  # by year, at its start
 
-    def _learn_surveys(self, values: Sequence[SurveyValue], fitted: Array, sd: Array) -> None:
-        """Keep the catchability and the log SD that the draw gives to each real value, and to the last."""
-        self._errors: dict[tuple[str, int | None], tuple[float, float]] = {}
-        for value, expected, spread in zip(values, fitted, sd, strict=True):
-            found = expected / self.sizes[value.year], spread
+    def _learn_surveys(self, values: Sequence[SurveyValue], fitted: Array, sd: Array, times: Array) -> None:
+        """Keep the catchability, log SD and time of year of each real value, and of each survey's last."""
+        self._errors: dict[tuple[str, int | None], tuple[float, float, float]] = {}
+        for value, expected, spread, time in zip(values, fitted, sd, times, strict=True):
+            found = expected / self._size_at(value.year, time), spread, time
             self._errors[value.name, value.year] = self._errors[value.name, None] = found
 
     def _survey(self, number: int) -> float | None:
         year, _, like = self.scenario.plan[number]
-        found = self._errors.get((like.name, like.year)) or self._errors.get((like.name, None))
-        return found and self.sizes[year] * found[0] * math.exp(found[1] * self._scores[number])
+        if not (found := self._errors.get((like.name, like.year)) or self._errors.get((like.name, None))):
+            return None
+        q, sd, time = found
+        return q * self._size_at(year, time) * math.exp(sd * self._scores[number])
+
+    def _size_at(self, year: int, time: float) -> float:
+        """Give the size part of the way through a year, or at its start if that year is not yet fished."""
+        return self.sizes[year] ** (1 - time) * self.sizes.get(year + 1, self.sizes[year]) ** time
 
     def biomass(self, year: int) -> float:
         return self.sizes.get(year, math.nan)
 
-    def _own_limit(self, capacity: float, usual: float) -> float:
-        share = self.scenario.settings.limit_depletion
-        return float(self.scenario.limit or (share * capacity if share else usual))
+    def _set_limit(self, capacity: float, usual: float, label: str) -> None:
+        """Take the limit that the user gave, as a size or as a share of K, or else the model's own."""
+        if self.scenario.limit:
+            self.limit = self.scenario.limit
+        elif share := self.scenario.settings.limit_depletion:
+            self.limit, self.limit_label = share * capacity, f"{100 * share:g}% of K"
+        else:
+            self.limit, self.limit_label = usual, label
 
 
 def survey_values(table: pd.DataFrame) -> tuple[SurveyValue, ...]:
@@ -331,12 +344,3 @@ def survey_values(table: pd.DataFrame) -> tuple[SurveyValue, ...]:
 def lognormal_sd(cv: Array | float) -> Array:
     """Give the SD of the log of a lognormal variable that has this CV."""
     return np.sqrt(np.log1p(np.square(cv)))
-
-
-def autocorrelated(scores: Array, correlation: float, last: float | None = None) -> Array:
-    """Turn independent standard normals into an autoregression of variance one, which goes on from `last`."""
-    series = np.empty(len(scores))
-    for step, score in enumerate(scores):
-        last = score if last is None else correlation * last + math.sqrt(1 - correlation**2) * score
-        series[step] = last
-    return series

@@ -1,13 +1,20 @@
 """The table [mse] of a model file: the world of a closed loop, and how its procedures are run."""
 
-from typing import Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
+from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.section import Section
+from bayes_whales.inputs.settings.toml_text import parse_override
+
+type Grid = dict[str, list[Any]]
 
 # These belong to a procedure, and so may be given several values. The rest describe the world that all share.
 PROCEDURE_KEYS = ("assess_every", "max_increase", "max_decrease", "shortcut_sd", "shortcut_correlation")
+_TAKE_A_LIST = ("advice.recruitment", "advice.advice_error")
 
 
 class MseSettings(Section):
@@ -37,3 +44,24 @@ class MseSettings(Section):
         if self.limit and self.limit_depletion:
             raise ValueError("give limit or limit_depletion, not both")
         return self
+
+
+def split_grid(overrides: Mapping[str, Any] | Sequence[str]) -> tuple[dict[str, Any], Grid]:
+    """Part the overrides that have one value from the settings of a procedure that are given several."""
+    if not isinstance(overrides, Mapping):
+        overrides = dict(map(parse_override, [overrides] if isinstance(overrides, str) else overrides))
+    single, grid = {}, {}
+    for key, value in overrides.items():
+        table, _, name = key.partition(".")
+        several = isinstance(value, list | tuple | range | np.ndarray) and key not in _TAKE_A_LIST
+        if not several or table not in ("advice", "mse"):
+            single[key] = value
+        elif table == "mse" and name in MseSettings.model_fields and name not in PROCEDURE_KEYS:
+            raise InputError(
+                "describes the world that all procedures share, so it takes one value", place=key
+            )
+        elif not (values := [np.asarray(each).tolist() for each in value]):
+            raise InputError("the list of values is empty", place=key)
+        else:
+            grid[key] = [each for position, each in enumerate(values) if each not in values[:position]]
+    return single, grid

@@ -18,7 +18,7 @@ from bayes_whales.models.protocol import Array
 
 
 def separable_selectivity(fishery: Fishery, catch: Array, m: Array) -> Array:
-    """Pope and Shepherd's (1982) selectivity by draw and true age, fitted to log catch ratios.
+    """Fit Pope and Shepherd's (1982) selectivity, by draw and true age, to log catch ratios.
 
     F is the product of a year's effect and an age's. The catches cannot determine the last year's effect or
     the oldest age's, so those are given. NaN where the fit does not converge.
@@ -57,7 +57,7 @@ def separable_selectivity(fishery: Fishery, catch: Array, m: Array) -> Array:
 
 
 def _young_selectivity(formulation: Formulation, catch: Array, m: Array) -> Array:
-    """Against the oldest estimated age, from which on fish are fully selected."""
+    """Give the selectivity against the oldest estimated age, from which on fish are fully selected."""
     full = max(formulation.estimated)
     selectivity = separable_selectivity(formulation.fishery, catch, m)
     return np.where(np.arange(selectivity.shape[1]) < full, selectivity / selectivity[:, full, None], 1.0)

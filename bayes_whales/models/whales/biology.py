@@ -30,7 +30,7 @@ _MOST_PROPOSALS = 2**14  # at once for one draw, which is left excluded if none 
 
 
 class Admissible(Transform):
-    """Its last input is the biology: the earlier variables, and the best values of the later ones."""
+    """A variable whose last input is the biology: earlier variables, and the best values of later ones."""
 
     name = "admissible"
     ndim_supp = 0
@@ -56,7 +56,7 @@ class Admissible(Transform):
 
 
 class Biology:
-    """The variables' functions, for one stock."""
+    """The functions of one stock's biological variables."""
 
     def __init__(self, stated: Parameters, population: Population) -> None:
         self._stated, self._order = stated, stated.placing_order
@@ -96,12 +96,12 @@ class Biology:
         return used
 
     def _logp(self, name: str, value: TensorVariable, biology: TensorVariable) -> TensorVariable:
-        """Together they lack the log of the share of draws that are admitted."""
+        """Give the log density. The variables' sum lacks the log of the share of draws that are admitted."""
         prior = self._stated.priors[name]
         return pm.logp(prior.dist(), disconnected_grad(pt.round(value)) if prior.discrete else value)
 
     def _logp_of_c_min(self, c_min: TensorVariable, biology: TensorVariable) -> TensorVariable:
-        """The prior is on s_juv / s_adult, so c_min's density is that one's, times a Jacobian."""
+        """Give c_min the density of s_juv / s_adult, on which the prior is stated, times a Jacobian."""
         rest = pt.ones((*biology.shape[:-1], row.INPUTS - row.BIOLOGY))
         draw = pt.concatenate([biology[..., row.C_MIN].set(c_min), rest], axis=-1)
         picks = self._equilibrium.picks(("survived", "s_juv", "log_exchange"))

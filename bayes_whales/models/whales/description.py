@@ -10,8 +10,8 @@ from bayes_whales.inputs.whales.settings import Baleen2Settings
 from bayes_whales.inputs.wording import counted
 from bayes_whales.models.protocol import Mask, Values
 from bayes_whales.models.whales.coordinates import Coordinates
-from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.fitting import Objective
+from bayes_whales.models.whales.observations import EXTRA_SD
 from bayes_whales.models.whales.setup import WhaleSetup
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def describe(stock: WhaleSetup) -> dict[str, Rows]:
 
 
 def fit_notes(stock: WhaleSetup, objective: Objective, params: Values, admitted: Mask) -> tuple[str, ...]:
-    """About a fit to the real data."""
+    """Say what a reader should know about a fit to the real data."""
     if not admitted[0]:
         return ("No parameters within the bounds let the stock survive its catches and reach its surveys.",)
     notes, free = [], objective.coordinates.names
@@ -82,7 +82,7 @@ def fit_notes(stock: WhaleSetup, objective: Objective, params: Values, admitted:
 
 
 def remedy(stock: WhaleSetup, series: str) -> str:
-    """For a series that scatters too widely about the fit."""
+    """Say what to do about a series that scatters too widely about the fit."""
     extra = stock.observations.extra
     if extra is None or series not in extra.names:
         return "Estimate an extra variance: --set extra_variance=true."

@@ -15,8 +15,7 @@ from bayes_whales.dynamics.whales.batch import solve_draws
 from bayes_whales.dynamics.whales.derivatives import whale_jacobian
 from bayes_whales.models.protocol import Array, Generators, Surface, Values
 from bayes_whales.models.whales.coordinates import Coordinates
-from bayes_whales.models.whales.extra_variance import EXTRA_SD
-from bayes_whales.models.whales.observations import Observations
+from bayes_whales.models.whales.observations import EXTRA_SD, Observations
 from bayes_whales.models.whales.population import COLUMNS, Population
 
 STARTS_PER_COORDINATE = 4  # of a fit from nothing
@@ -33,7 +32,7 @@ class Objective:
     data: Array
 
     def residuals(self, x: Array, problems: Problems | None = None) -> tuple[Array, Array]:
-        """With their Jacobian. Both are NaN where the model excludes the point."""
+        """Give the residuals and their Jacobian. Both are NaN where the model excludes the point."""
         draws, slopes = self.coordinates.draws(x, problems)
         settings, catch, _, picks = self._kernel_arguments
         outputs = solve_draws(draws, *self._kernel_arguments)
@@ -57,7 +56,7 @@ class Objective:
         )
 
     def minimise(self, rngs: Generators, start: Values | None, typical_size: float) -> Minima:
-        """The best of several starts for each problem."""
+        """Find the best of several starts for each problem."""
         count, size = len(rngs), len(self.coordinates.names)
         starts = max(1, STARTS_PER_COORDINATE * size if start is None else min(WARM_STARTS, size))
         x = self.coordinates.scatter(np.stack([rng.random((starts, size)) for rng in rngs]), typical_size)
@@ -77,7 +76,7 @@ class Objective:
         return Minima(found.x[best], found.cost[best] - self._constant(), converged)
 
     def compilations(self) -> list[Callable[[], object]]:
-        """A call of each kernel that a fit needs, with next to nothing to do."""
+        """List a call of each kernel that a fit needs, with next to nothing to do."""
         if is_compiled(whale_jacobian):
             return []
         box, (settings, catch, _, picks) = self.coordinates, self._kernel_arguments
@@ -90,12 +89,12 @@ class Objective:
         ]
 
     def inputs(self, x: Array, problems: Problems | None = None) -> Values:
-        """By name, the held ones included."""
+        """Give the inputs by name, the held ones included."""
         draws, _ = self.coordinates.draws(x, problems)
         return self.coordinates.held | {name: draws[:, COLUMNS[name]] for name in self.coordinates.names}
 
     def surface(self, params: Values, complete: Callable[[Values], Values]) -> Surface:
-        """About one fit. The covariance is the inverse of J'J."""
+        """Describe the objective about one fit. The covariance is the inverse of J'J."""
         centre = self.coordinates.of(params, 1)
         # Mapping there and back moves an estimate that is on a bound by a rounding error.
         for bound in (self.coordinates.lower, self.coordinates.upper):
@@ -118,7 +117,7 @@ class Objective:
         )
 
     def on_bounds(self, params: Values) -> list[str]:
-        """The bounds that one fit has reached, in words."""
+        """Name the bounds that one fit has reached."""
         reached = [
             f"{name} = {limit:g}"
             for name in self.coordinates.names

@@ -4,14 +4,80 @@ Predictions and data are rows of one layout: the abundance estimates, each relat
 the age-class proportions.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import linalg, stats
 
-from bayes_whales.inputs.whales.settings import WhaleInputs, series_used
+from bayes_whales.inputs.whales.settings import Series, WhaleInputs, series_used
 from bayes_whales.models.protocol import Array, Generators, Values
-from bayes_whales.models.whales.extra_variance import ExtraVariance
 
+EXTRA_SD = "extra_sd"
+_BISECTIONS = 36
 _LEAST_CV = 0.01  # for an estimate that has none; with zero, a perfect fit would be infinitely likely
+
+
+class ExtraVariance:
+    """Scatter of surveys beyond their CVs: an SD for each series, added in quadrature to each estimate's.
+
+    Along the eigenvectors of a series' stated covariance, its errors are independent whatever is added, with
+    variances `eigenvalue + extra_sd^2`. So no draw needs a matrix factorised. An index is first reduced to
+    its contrasts, which integrates out its catchability.
+
+    Errors are rows with a column per survey, and SDs rows with a column for each of `names`.
+    """
+
+    def __init__(self, series: Sequence[Series], covariance: Array, unit: Array) -> None:
+        """`unit` is what an SD of one means for each survey: one if it is logged, or else its estimate."""
+        chosen = [each.extra_variance for each in series]
+        self.names = [each.name for each in series if each.extra_variance]
+        series_of = np.repeat(np.arange(len(series)), [len(each.years) for each in series])
+        self._loading = np.eye(len(series))[series_of].T[chosen] * unit**2
+        rotations, eigenvalues, self._constant = [], [], -np.log(unit).sum()
+        for number, is_relative in enumerate(not each.absolute for each in series):
+            rows = series_of == number
+            basis = linalg.null_space(np.ones((1, rows.sum()))).T if is_relative else np.diag(1 / unit[rows])
+            values, vectors = np.linalg.eigh(basis @ covariance[np.ix_(rows, rows)] @ basis.T)
+            rotations.append(vectors.T @ basis)
+            eigenvalues.append(values)
+            self._constant -= is_relative * np.log(rows.sum()) / 2
+        self.rotation, self._stated = linalg.block_diag(*rotations), np.concatenate(eigenvalues)
+        owner = np.repeat(np.arange(len(series)), [len(values) for values in eigenvalues])
+        self._members = np.eye(len(series))[owner].T[chosen]
+
+    def added(self, extra_sd: Array) -> Array:
+        """Give what is added to the variance of each survey, in NumPy or PyTensor."""
+        return extra_sd**2 @ self._loading
+
+    def variances(self, extra_sd: Array) -> Array:
+        """Give the variances of the errors after `rotation`, in NumPy or PyTensor."""
+        return self._stated + extra_sd**2 @ self._members
+
+    def log_density(self, errors: Array, extra_sd: Array) -> Array:
+        squares = (errors @ self.rotation.T) ** 2 / self.variances(extra_sd)
+        return self.greatest_log_density - (squares.sum(axis=1) + self.price(extra_sd)) / 2
+
+    @property
+    def greatest_log_density(self) -> float:
+        """The log density of no errors and no extra variance."""
+        return self._constant - np.log(2 * np.pi * self._stated).sum() / 2
+
+    def price(self, extra_sd: Array) -> Array:
+        """Give twice the log density that a perfect fit gives up for this much extra variance."""
+        return np.log(self.variances(extra_sd) / self._stated).sum(axis=1)
+
+    def best(self, errors: Array, limits: tuple[float, float]) -> Array:
+        """Find the SDs within the limits under which the errors are most likely."""
+        squares = np.nan_to_num(errors @ self.rotation.T) ** 2
+        low = np.full((len(errors), len(self.names)), limits[0])
+        # An SD above the length of a series' errors makes every one of them less likely.
+        high = np.clip(np.sqrt(squares @ self._members.T), *limits)
+        for _ in range(_BISECTIONS if limits[0] < limits[1] else 0):
+            middle = (low + high) / 2
+            variances = self.variances(middle)
+            rising = ((squares - variances) / variances**2) @ self._members.T > 0
+            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
+        return low
 
 
 class Observations:
@@ -26,6 +92,7 @@ class Observations:
         settings, data = inputs.settings, inputs.data
         last = np.inf if settings.last_survey_year is None else settings.last_survey_year
         self.lognormal, self.bias = settings.abundance_error == "lognormal", settings.bias.median
+        self._bias_cv = settings.bias.cv
 
         surveys = series_used(inputs)
         self.absolute = len(surveys[0].years) if surveys[0].absolute else 0
@@ -83,7 +150,7 @@ class Observations:
         return np.hstack([data[name] for name in self.observed])
 
     def expected(self, outputs: Array, log_catchability: Array | None = None) -> Array:
-        """From the population in each survey's year, then the shares. Catchabilities default to one."""
+        """Predict the data from the population in each survey's year and the shares. By default q is one."""
         factor = np.ones((len(outputs), outputs.shape[1]))
         factor[:, : self.absolute] = self.bias
         if log_catchability is not None:
@@ -91,7 +158,7 @@ class Observations:
         return outputs * factor
 
     def total_sd(self, extra_sd: Array | None) -> Array:
-        """Of each survey, less the bias that the abundance estimates share. NumPy or PyTensor."""
+        """Give each survey's SD, less the bias that the abundance estimates share, in NumPy or PyTensor."""
         return (
             self.sd
             if self.extra is None or extra_sd is None
@@ -99,17 +166,17 @@ class Observations:
         )
 
     def relative_sd(self, extra_sd: Array | None) -> Array:
-        """`total_sd` on the log scale, or as a CV."""
+        """Give `total_sd` on the log scale, or as a CV."""
         return self.total_sd(extra_sd) / self._unit
 
     def catchability_sd(self, extra_sd: Array | None) -> Array:
-        """Of each log catchability, given the population."""
+        """Give the SD of each log catchability, given the population."""
         return (self._membership / self.total_sd(extra_sd)[..., None, self.absolute :] ** 2).sum(
             axis=-1
         ) ** -0.5
 
     def log_catchability(self, data: Array, outputs: Array, extra_sd: Array | None = None) -> Array:
-        """The maximum likelihood values, which are also the means under a flat prior."""
+        """Give the maximum likelihood values, which are also the means under a flat prior."""
         errors = self._errors(data, self.expected(outputs))[:, self.absolute :]
         if extra_sd is None:
             return errors @ self._mean.T
@@ -123,7 +190,7 @@ class Observations:
     def deviance_residuals(
         self, data: Array, outputs: Array, extra_sd: Array | None = None
     ) -> tuple[Array, Array]:
-        """Residuals whose squares sum to twice the negative log likelihood, less a constant.
+        """Give residuals whose squares sum to twice the negative log likelihood, less a constant.
 
         Also their derivatives with respect to the outputs, by draw, residual and output. These hold
         `extra_sd` still, which at its best value leaves the gradient exact.
@@ -150,7 +217,7 @@ class Observations:
         return np.hstack([gaussian, heavy]), slopes
 
     def log_likelihood(self, data: Array, outputs: Array, extra_sd: Array | None = None) -> Array:
-        """The density of the data on their own scale, with each log catchability integrated out."""
+        """Give the density of the data on their own scale, with each log catchability integrated out."""
         surveys, errors = len(self.years), self._errors(data, self.expected(outputs))
         shares = stats.t.logpdf(
             data[:, surveys:], self.degrees_of_freedom, outputs[:, surveys:], self.class_scales
@@ -162,7 +229,7 @@ class Observations:
         return self._gaussian_constant(data) + integrated - squares / 2 + shares.sum(axis=1)
 
     def pointwise(self, data: Array, expected: Array, extra_sd: Array | None) -> Array:
-        """The log density of each datum given all the others."""
+        """Give the log density of each datum given all the others."""
         surveys, size = len(self.years), self.absolute
         errors = self._errors(data, expected)
         precision = np.array(np.broadcast_to(self.total_sd(extra_sd) ** -2.0, errors.shape))
@@ -178,21 +245,21 @@ class Observations:
         return np.hstack([gaussian, shares])
 
     def independent_abundance(self, extra_sd: Array | None) -> tuple[Array, Array]:
-        """A matrix that makes the errors of the abundance estimates independent, and their variances then."""
+        """Give a matrix that makes the abundance estimates' errors independent, and their variances then."""
         size = self.absolute
         if self.extra is None or extra_sd is None:
             return np.linalg.inv(self.cholesky), np.ones(size)
         return self.extra.rotation[:size, :size], self.extra.variances(extra_sd)[..., :size]
 
     def log_likelihood_at_perfect_fit(self, data: Array) -> Array:
-        """The constant that `deviance_residuals` leaves out."""
+        """Give the constant that `deviance_residuals` leaves out."""
         shares = stats.t.logpdf(0, self.degrees_of_freedom, 0, self.class_scales)
         if self.extra is not None:
             return self.extra.greatest_log_density - self._log_jacobian(data) + shares.sum()
         return self._gaussian_constant(data) + shares.sum()
 
     def standardised(self, data: Array, expected: Array, extra_sd: Array | None = None) -> Array:
-        """Uncorrelated errors of unit scale, about one fit."""
+        """Give uncorrelated errors of unit scale, about one fit."""
         surveys = len(self.years)
         gaussian = linalg.solve_triangular(
             self._root(extra_sd)[0], self._errors(data, expected).T, lower=True
@@ -200,15 +267,26 @@ class Observations:
         return np.hstack([gaussian, (data - expected)[:, surveys:] / self.class_scales])
 
     def with_errors(self, expected: Array, standardised: Array, extra_sd: Array | None = None) -> Values:
-        """The inverse of `standardised`, about one fit or one for each row."""
+        """Make data from standardised errors, about one fit or one for each row."""
         gaussian, t = np.split(standardised, [len(self.years)], axis=1)
         root = self._root(extra_sd)
         return self._shifted(
             expected, gaussian @ root[0].T if len(root) == 1 else np.matvec(root, gaussian), t
         )
 
+    def draw_bias(self, data: Array, expected: Array, extra_sd: Array | None, score: float) -> float:
+        """Draw the factor that the abundance estimates share beyond its median, given one draw's errors."""
+        if not self.absolute:
+            return 1.0
+        rotation, variances = self.independent_abundance(extra_sd)
+        errors = rotation @ self._errors(data, expected)[0, : self.absolute]
+        loading = rotation @ (self._bias_cv * self._unit[: self.absolute])
+        weights = loading / np.ravel(variances)
+        standardised = weights @ errors + np.sqrt(max(1 - weights @ loading, 0)) * score
+        return float(np.exp(self._bias_cv * standardised))
+
     def draw_errors(self, rngs: Generators) -> Array:
-        """Standardised."""
+        """Draw standardised errors, a row for each generator."""
         surveys, classes = len(self.years), len(self.classes)
         return np.stack(
             [
@@ -218,13 +296,13 @@ class Observations:
         )
 
     def pseudo_data(self, data: Array, rngs: Generators, extra_sd: Array | None = None) -> Values:
-        """MCA's: independent of each other, each with its observation as mean and with its CV."""
+        """Draw MCA's pseudo-data: independent, each with its observation as mean and with its CV."""
         errors, surveys, sd = self.draw_errors(rngs), len(self.years), self.total_sd(extra_sd)
         shift = errors[:, :surveys] * sd - self._logged * sd**2 / 2
         return self._shifted(data, shift, errors[:, surveys:])
 
     def _root(self, extra_sd: Array | None) -> Array:
-        """Cholesky factors of the covariance of all surveys, by draw."""
+        """Give Cholesky factors of the covariance of all surveys, by draw."""
         if self.extra is None or extra_sd is None:
             return self._colour[None]
         added = self.extra.added(extra_sd)[:, None] * np.eye(len(self.years))

@@ -17,7 +17,7 @@ from bayes_whales.inputs.whales.settings import (
 )
 from bayes_whales.models.priors.prior import Prior, split_priors
 from bayes_whales.models.protocol import Values
-from bayes_whales.models.whales.extra_variance import EXTRA_SD
+from bayes_whales.models.whales.observations import EXTRA_SD
 
 AGES = ("a_T", "a_m")
 _NEGLIGIBLE = 1e-9  # the mass that is given up to put an end on a prior that has none
@@ -69,21 +69,21 @@ class Parameters:
         )
 
     def ends(self, name: str) -> tuple[float, float]:
-        """Of the `support` of some biology: that at which a draw is easiest to admit, and the other."""
+        """Give the ends of a parameter's `support`, first the one at which a draw is easiest to admit."""
         # A sampler needs a continuum: a whole age stands for all that rounds to it.
         margin = 0.5 - _NEGLIGIBLE if name in self.priors and self.priors[name].discrete else 0
         lower, upper = np.add(self.support(name), [-margin, margin]).tolist()
         return (upper, lower) if MORE_IS_GOOD[BIOLOGY.index(name)] else (lower, upper)
 
     def as_used(self, drawn: Values) -> Values:
-        """Draws as the dynamics take them: whole ages rounded, and s_juv made from its ratio."""
+        """Put draws as the dynamics take them: whole ages rounded, and s_juv made from its ratio."""
         used = drawn | {name: np.rint(drawn[name]) for name in self.whole_ages if name in drawn}
         if self.solves_c_min and "s_juv_ratio" in drawn:
             used["s_juv"] = drawn["s_juv_ratio"] * drawn["s_adult"]
         return used
 
     def support(self, name: str) -> tuple[float, float]:
-        """Finite limits that hold all but a negligible part of a proper prior."""
+        """Give finite limits that hold all but a negligible part of a proper prior."""
         if name in self.fixed:
             return self.fixed[name], self.fixed[name]
         prior = self.priors[name]
@@ -97,7 +97,7 @@ class Parameters:
         return max(lower, min(_LEAST_FITTED.get(name, lower), float(tails[0]))), upper
 
     def bounds(self, name: str) -> tuple[float, float]:
-        """Of a maximum likelihood fit: those of the model file, or else the limits of the prior."""
+        """Give the bounds of a maximum likelihood fit: the model file's, or else the prior's limits."""
         if name in self.fixed:
             return self.fixed[name], self.fixed[name]
         prior = self.priors[name]
@@ -109,7 +109,7 @@ class Parameters:
         return float(np.clip(lower, least, most)), float(np.clip(upper, least, most))
 
     def no_survivors(self) -> InputError:
-        """For priors under which the model admits no biology."""
+        """Make the error for priors under which the model admits no biology."""
         return self._file.error(
             "priors",
             "no draw survives: MSYL cannot be reached with s_juv at most s_adult. Allow a lower msyr, a_m or "

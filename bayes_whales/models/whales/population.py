@@ -52,7 +52,7 @@ _YEARS_TO_FLAT = 3.5
 
 @dataclass(frozen=True)
 class Population:
-    """Runs forwards from K, unless `backwards` says otherwise."""
+    """One stock's dynamics, which run forwards from K unless `backwards` says otherwise."""
 
     first_year: int
     catch: Array
@@ -97,7 +97,7 @@ class Population:
 
     @property
     def years(self) -> NDArray[np.int64]:
-        """Those with a population: every year of catch, and the next."""
+        """The years with a population: every year of catch, and the next."""
         return self.first_year + np.arange(len(self.catch) + 1)
 
     @property
@@ -106,12 +106,12 @@ class Population:
         return self.settings.plus_group - _YEARS_TO_FLAT
 
     def backwards(self, solve_k: bool = True, solve_c_min: bool = False) -> Self:
-        """Takes MSYL in place of s_juv or c_min, and p_ref in place of K."""
+        """Return dynamics that take MSYL in place of s_juv or c_min, and p_ref in place of K."""
         unknown = (row.C_MIN if solve_c_min else row.S_JUV) if self.settings.plus_group else 0
         return replace(self, settings=self.settings._replace(solve_biology=unknown, solve_k=solve_k))
 
     def at_equilibrium(self, with_exchange: bool = False) -> Self:
-        """Solves the biology alone, for a stock that is never hunted."""
+        """Return dynamics that solve the biology alone, for a stock that is never hunted."""
         settings = row.Settings(
             plus_group=self.settings.plus_group,
             knife_edge=self.settings.knife_edge,
@@ -120,29 +120,33 @@ class Population:
         )
         return replace(self, catch=np.zeros(1), settings=settings, capacity_sd=0.0)
 
+    def continued(self, catches: Sequence[float]) -> Self:
+        """Return the dynamics with more years of catch, to which no bias applies."""
+        return replace(self, catch=np.r_[self.catch, catches])
+
     def picks(self, names: Sequence[str] = (), years: Any = ()) -> NDArray[np.int64]:
-        """The rows of the named outputs, then those of the population in some years."""
+        """Give the rows of the named outputs, then those of the population in some years."""
         by_year = row.SCALARS + np.asarray(years, dtype=np.int64) - self.first_year
         return np.concatenate([np.array([ROWS[name] for name in names], dtype=np.int64), by_year])
 
     def constants(self, picks: NDArray[np.int64]) -> tuple[Any, ...]:
-        """The kernel's last arguments."""
+        """Give the kernel's last arguments."""
         return self.settings.array(), self.catch, self.c_min_range, picks
 
     def log_capacity(self, noise: Any) -> Any:
-        """log(K[t] / K): a stationary autoregression whose exponential has mean one. NumPy or PyTensor."""
+        """Give log(K[t] / K), an autoregression whose exponential has mean one, in NumPy or PyTensor."""
         rho, size = self.capacity_autocorrelation, len(self.years)
         memory = np.triu(toeplitz(rho ** np.arange(size)))
         memory[1:] *= np.sqrt(1 - rho**2)
         return noise @ (self.capacity_sd * memory) - self.capacity_sd**2 / 2
 
     def true_catch(self, recorded: Any, bias: Any) -> Any:
-        """By year of catch. NumPy or PyTensor."""
+        """Give the true catch of each year, in NumPy or PyTensor."""
         biased = np.arange(len(self.catch)) <= self.settings.last_biased_catch
         return recorded * (bias[..., None] * biased + ~biased)
 
     def draws(self, values: Values) -> Array:
-        """The kernel's input. What is not given is one, and K does not vary."""
+        """Lay out the kernel's input. What is not given is one, and K does not vary."""
         draws = np.ones((count(values), row.INPUTS + (len(self.years) if self.capacity_sd else 0)))
         for name in COLUMNS.keys() & values.keys():
             draws[:, COLUMNS[name]] = values[name]
@@ -151,7 +155,7 @@ class Population:
         return draws
 
     def run(self, values: Values, names: Sequence[str] = (), years: Any = ()) -> Values:
-        """The named outputs, `survived`, and the `population` in some years."""
+        """Compute the named outputs, `survived`, and the `population` in some years."""
         names = ("survived", *names)
         table = solve_draws(self.draws(values), *self.constants(self.picks(names, years)))
         return dict(zip(names, table.T, strict=False)) | {"population": table[:, len(names) :]}

@@ -1,4 +1,4 @@
-"""What a whale model is put together from: its priors, its data and its dynamics."""
+"""What a whale model is put together from: its priors, its data, its dynamics and what it reports."""
 
 from __future__ import annotations
 
@@ -9,17 +9,23 @@ from typing import Self
 import numpy as np
 
 from bayes_whales.inputs.whales.settings import WhaleInputs
-from bayes_whales.models.protocol import (
-    Stock,
-    Values,
-)
+from bayes_whales.models.protocol import Quantity, Stock, Values
 from bayes_whales.models.whales.coordinates import Coordinates
-from bayes_whales.models.whales.extra_variance import EXTRA_SD
-from bayes_whales.models.whales.observations import Observations
+from bayes_whales.models.whales.observations import EXTRA_SD, Observations
 from bayes_whales.models.whales.parameters import AGES, Parameters
 from bayes_whales.models.whales.population import NOISE, Population
-from bayes_whales.models.whales.quantities import management_quantities
 
+POPULATION = Quantity("population", "Population aged 1 and over", "whales", scale="log")
+CATCH = Quantity("catch", "Catch", "whales")
+LABELS = {
+    "a_T": "Age at adult survival",
+    "c_min": "Shortest calving interval",
+    "p_ref": "Population in the reference year",
+    "z": "Degree of compensation",
+    "s_juv_ratio": "Juvenile over adult survival",
+    "catch_bias": "True over recorded catch",
+    "extra_sd": "Extra SD of the surveys",
+}
 CATCHABILITY = "log_catchability"
 _DEFAULT_SLOPE_YEARS = 10
 # A few coordinates, correlated but nearly normal, need only a short warm-up, and allow long steps.
@@ -74,7 +80,7 @@ class WhaleSetup(Stock):
         return other
 
     def graph_ranges(self) -> dict[str, tuple[float, float]]:
-        """The ages must stay within the age structure, and a later input no better than its best."""
+        """Keep the ages within the age structure, and a later input no better than its best."""
         ranges = {name: (-np.inf, self.population.oldest) for name in AGES if self.stated.age_structured}
         for name in [name for name in self.stated.placing_order if name != "a_T"][1:]:
             good, bad = self.stated.ends(name)
@@ -124,8 +130,44 @@ class WhaleSetup(Stock):
         return unsuited
 
 
+def management_quantities(
+    year: int, slope_years: tuple[int, int], age_structured: bool
+) -> tuple[Quantity, ...]:
+    """List Punt and Butterworth's thirteen quantities, with the population, its lowest point and MSY."""
+    shared = (
+        Quantity("p_report", f"Population in {year}", "whales", role="size", scale="log"),
+        Quantity(
+            "depletion", f"Population in {year} relative to K", percent=True, role="status", scale="log"
+        ),
+        Quantity("RY", f"Replacement yield in {year}", "whales", role="catch", negligible=0.01),
+        Quantity("Q0", f"Catch limit Q0 for {year}", "whales", role="catch", scale="log"),
+        Quantity("K", "Carrying capacity K", "whales", scale="log"),
+        Quantity("msy", "Maximum sustainable yield", "whales", scale="log"),
+        Quantity("msyr", "MSY rate", percent=True, scale="log"),
+        Quantity("msyl", "MSY level relative to K", percent=True, scale="logit"),
+        Quantity(
+            "relative_to_msyl", f"Population in {year} relative to the MSY level", percent=True, scale="log"
+        ),
+        Quantity("slope", f"Annual growth, {slope_years[0]} to {slope_years[1]}", percent=True),
+        Quantity("p_min", f"Lowest population up to {year}", "whales", scale="log"),
+    )
+    by_age = (
+        Quantity(
+            "depletion_mature",
+            f"Mature animals in {year} relative to their number at K",
+            percent=True,
+            scale="log",
+        ),
+        Quantity("a_m", "Age at maturity", "years", scale="log"),
+        Quantity("s_juv", "Juvenile survival", scale="logit"),
+        Quantity("s_adult", "Adult survival", scale="logit"),
+        Quantity("f_max", "Greatest pregnancy rate", scale="log"),
+    )
+    return shared + by_age if age_structured else shared
+
+
 def _axes(stock: WhaleSetup) -> tuple[dict[str, Sequence[object]], dict[str, tuple[str, ...]]]:
-    """The coordinates, and the dimensions of every array that has any."""
+    """Give the coordinates, and the dimensions of every array that has any."""
     seen = stock.observations
     coords: dict[str, Sequence[object]] = {
         "year": stock.years.tolist(),

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.models.outlook import Advisable, Outlook
+from bayes_whales.models.operating import DataSoFar, Manageable, Scenario, TrueStock
 from bayes_whales.models.protocol import (
+    Advisable,
     Array,
     DropsIndices,
     Fits,
@@ -18,6 +19,7 @@ from bayes_whales.models.protocol import (
     Generators,
     HasResiduals,
     Mask,
+    Outlook,
     Peel,
     Perturbable,
     Policy,
@@ -30,13 +32,12 @@ from bayes_whales.models.protocol import (
     Weighable,
 )
 from bayes_whales.models.values import count, spread, take
-from bayes_whales.models.whales import description, future, mca, peeling
+from bayes_whales.models.whales import description, future, peeling, true_stock
 from bayes_whales.models.whales.coordinates import Coordinates
-from bayes_whales.models.whales.extra_variance import EXTRA_SD
 from bayes_whales.models.whales.fitting import Objective
+from bayes_whales.models.whales.observations import EXTRA_SD
 from bayes_whales.models.whales.population import NOISE, Population
-from bayes_whales.models.whales.quantities import CATCH, LABELS, POPULATION
-from bayes_whales.models.whales.setup import CATCHABILITY, WhaleSetup
+from bayes_whales.models.whales.setup import CATCH, CATCHABILITY, LABELS, POPULATION, WhaleSetup
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,10 +45,20 @@ if TYPE_CHECKING:
 
 
 _CATCHABILITY_NOISE = "catchability_noise"
+_CANDIDATES, _ROUNDS = 8, 500  # of MCA's biology: drawn at a time for each replicate, and how often
 
 
 class WhaleStock(
-    WhaleSetup, Weighable, Smooth, HasResiduals, Perturbable, Surveyed, DropsIndices, Projectable, Advisable
+    WhaleSetup,
+    Weighable,
+    Smooth,
+    HasResiduals,
+    Perturbable,
+    Surveyed,
+    DropsIndices,
+    Projectable,
+    Advisable,
+    Manageable,
 ):
     """BALEEN II or the production model, run backwards from a recent population."""
 
@@ -56,6 +67,7 @@ class WhaleStock(
     series = (POPULATION, CATCH)
     labels = LABELS
     start_per_fit = True
+    surveyed_every = 5  # as in the IWC's trials
 
     def describe(self) -> dict[str, list[tuple[str, str]]]:
         return description.describe(self)
@@ -146,7 +158,7 @@ class WhaleStock(
             best = self.fit(self.observed, [np.random.default_rng(0)]).params
             held = spread({EXTRA_SD: best[EXTRA_SD]}, len(rngs))
         data = self.observations.pseudo_data(self._data, rngs, held.get(EXTRA_SD))
-        return data, mca.draw_nuisance(self, rngs) | held
+        return data, _draw_nuisance(self, rngs) | held
 
     def residuals(self, params: Values) -> tuple[Array, NDArray[np.int64]]:
         seen = self.observations
@@ -174,13 +186,22 @@ class WhaleStock(
         return future.project(self.population, params, policies, rngs)
 
     def outlook(self, params: Values, settings: AdviceSettings, rngs: Generators) -> Outlook:
-        return future.outlook(self.population, params, settings, rngs)
+        return future.outlook(self.population, params, settings, rngs, future.counts(self))
 
     def status(self, params: Values) -> Status:
         return future.status(self.population, params)
 
+    def catches(self) -> dict[int, float]:
+        return dict(enumerate(self.population.catch.tolist(), self.population.first_year))
+
+    def operating_model(self, params: Values, scenario: Scenario) -> TrueStock:
+        return true_stock.TrueWhales(self, params, scenario)
+
+    def updated(self, data: DataSoFar, earlier: Self | None = None) -> Self:
+        return type(self)(true_stock.longer_inputs(self, data))
+
     def expected(self, params: Values) -> Array:
-        """The prediction of each datum."""
+        """Predict each datum."""
         outputs = self._seen(params)
         if CATCHABILITY in params:
             return self.observations.expected(outputs, params[CATCHABILITY])
@@ -195,7 +216,7 @@ class WhaleStock(
         return self.observations.as_rows(self.observed)
 
     def _seen(self, params: Values) -> Array:
-        """The population in each survey's year, and the shares; NaN for a draw that goes extinct."""
+        """Give the population in each survey's year, and the shares; NaN for a draw that dies out."""
         return self._as_seen(self.population.run(params, self.observations.classes, self.observations.years))
 
     def _as_seen(self, run: Values) -> Array:
@@ -203,7 +224,7 @@ class WhaleStock(
         return np.where(run["survived"][:, None] > 0, outputs, np.nan)
 
     def _solve(self, model: Population, inputs: Values, data: Array) -> tuple[Values, Mask]:
-        """Every parameter of every draw, with NaN for what an excluded one has no value of."""
+        """Find every parameter of every draw, with NaN for what an excluded one has no value of."""
         seen = self.observations
         run = model.run(
             inputs, (*self._solved, *seen.classes), seen.years if seen.index_names or seen.extra else ()
@@ -227,3 +248,39 @@ class WhaleStock(
         return Objective(
             self.population, self.observations, Coordinates(self.stated, self.population, held), data
         )
+
+
+def _draw_nuisance(stock: WhaleSetup, rngs: Generators) -> Values:
+    """Draw what MCA does not fit. A biology that can bear no MSYR within its prior is drawn again."""
+    fitted = {"p_ref", "s_juv_ratio", EXTRA_SD, *stock.inputs.settings.mca.estimate}
+    priors = {name: prior for name, prior in stock.stated.priors.items() if name not in fitted}
+    drawn = {name: np.empty(len(rngs)) for name in priors}
+    waiting = np.arange(len(rngs) if priors else 0)
+    for _ in range(_ROUNDS):
+        if not waiting.size:
+            break
+        levels = np.concatenate([rngs[i].random((_CANDIDATES, len(priors))) for i in waiting.tolist()])
+        candidates = {
+            name: prior.quantile(level) for (name, prior), level in zip(priors.items(), levels.T, strict=True)
+        }
+        candidates = stock.stated.as_used(candidates)
+        admitted = _admitted(stock, candidates, len(levels)).reshape(-1, _CANDIDATES)
+        first = np.arange(len(waiting)) * _CANDIDATES + admitted.argmax(axis=1)
+        for name, values in candidates.items():
+            drawn[name][waiting] = values[first]
+        waiting = waiting[~admitted.any(axis=1)]
+    if waiting.size:
+        raise stock.stated.no_survivors()
+    if stock.population.capacity_sd:
+        drawn[NOISE] = np.stack([rng.standard_normal(len(stock.population.years)) for rng in rngs])
+    return drawn
+
+
+def _admitted(stock: WhaleSetup, candidates: Values, size: int) -> Mask:
+    if not stock.stated.age_structured:
+        return np.full(size, True)
+    least_msyr = max(stock.stated.support("msyr")[0], stock.stated.bounds("msyr")[0])
+    given = {
+        name: np.full(size, value) for name, value in ({"msyr": least_msyr} | stock.stated.fixed).items()
+    }
+    return stock.population.at_equilibrium().run(given | candidates)["survived"] > 0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.models.fish.stress import stressed_history
+from bayes_whales.models.fish.operating_model import stressed_history
 from bayes_whales.studies.coverage.truth import apply_stress, settle_stress
 
 
