@@ -3,17 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
-from bayes_whales.dynamics.fish.baranov import MAX_F, caught_fraction
-from bayes_whales.dynamics.fish.per_recruit import alive_per_recruit
+from bayes_whales.arrays import Integers
+from bayes_whales.dynamics.fish.baranov import MAX_F
 from bayes_whales.dynamics.fish.stock_recruit import CURVES, HOCKEY_STICK
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.outputs import Exploitation
-from bayes_whales.models.fish.recruitment import UNIFORMS, Curves, Fit, fit_curves
-from bayes_whales.models.outlook import Point
-from bayes_whales.models.protocol import Array, Generators, Values
+from bayes_whales.models.fish.recruitment import CURVE_LABELS, UNIFORMS, CurvePosterior, Curves, fit_curves
+from bayes_whales.models.protocol import Array, Generators, ReferencePoint, References
 
 FEWEST_YEAR_CLASSES = 10
 LEAST_CONTRAST = 2.0  # the highest SSB over the lowest
@@ -22,44 +20,42 @@ MOST_WITHOUT_PEAK = 0.25  # of the draws
 FLAT_TOP = 4.0  # Fmax over F0.1, which is about 2 where yield per recruit has a clear peak
 EVIDENCE = np.log(3)  # the least log Bayes factor that is worth a mention
 CLEAR_WEIGHT = 0.8
+NORMAL_95 = 1.645
+NO_REPLACEMENT = "with today's biology, the fitted recruitment does not replace even an unfished stock"
 
 _LEVELS = np.r_[0, np.geomspace(0.02, MAX_F, 14)]
 _GOLDEN = (np.sqrt(5) - 1) / 2
-_NAMES = dict(zip(CURVES, ("Beverton-Holt", "Ricker", "hockey-stick"), strict=True))
 
 
 @dataclass(frozen=True)
-class References:
-    points: dict[str, Point]
-    curves: Curves | None = None  # if the data allow any
-    doubts: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    picture: Values | None = None
+class EquilibriumReferences(References):
+    """Each draw's reference points, with its recruitment curve if the data allow any."""
+
+    curves: Curves | None = None
 
 
 def equilibrium(fishery: Fishery, now: Exploitation, curves: Curves, level: Array) -> tuple[Array, Array]:
-    """The lasting yield and SSB of each draw at a level of mean F."""
-    f = level[:, None] * now.selectivity
-    alive = alive_per_recruit(f + now.m, fishery.plus_group)
-    spawning = np.einsum("da,da->d", alive, fishery.spawning_weight(f, now.m, -1))
+    """Give the equilibrium yield and SSB of each draw at a level of mean F."""
+    alive = now.per_recruit(level, fishery.plus_group)
+    spawning = now.ssb(alive, level)
     recruits = curves.equilibrium(spawning)
-    return recruits * ((alive * caught_fraction(f, now.m)) @ now.catch_weights), recruits * spawning
+    return recruits * now.catch(alive, level), recruits * spawning
 
 
 def peak(fishery: Fishery, now: Exploitation, curves: Curves) -> Array:
-    """FMSY; NaN where yield rises all the way. A hockey stick's may be a cliff, so no slope is used."""
+    """Find FMSY, or NaN where yield rises all the way. The peak may be a cliff, so no slope is used."""
 
-    def lasting(level: Array) -> Array:
+    def yield_at(level: Array) -> Array:
         return equilibrium(fishery, now, curves, level)[0]
 
-    yields = np.array([lasting(np.array([level])) for level in _LEVELS])
+    yields = np.array([yield_at(np.array([level])) for level in _LEVELS])
     best = yields.argmax(axis=0)
     low, high = _LEVELS[np.maximum(best - 1, 0)], _LEVELS[np.minimum(best + 1, len(_LEVELS) - 1)]
     inner = low + _GOLDEN * (high - low)
-    at_inner = lasting(inner)
+    at_inner = yield_at(inner)
     for _ in range(20):
         mirror = low + high - inner
-        at_mirror = lasting(mirror)
+        at_mirror = yield_at(mirror)
         rises = np.where(mirror > inner, at_mirror > at_inner, at_inner > at_mirror)
         low = np.where(rises, np.minimum(inner, mirror), low)
         high = np.where(rises, high, np.maximum(inner, mirror))
@@ -70,112 +66,203 @@ def peak(fishery: Fishery, now: Exploitation, curves: Curves) -> Array:
 
 def references(
     fishery: Fishery, history: History, now: Exploitation, settings: AdviceSettings, rngs: Generators
-) -> References:
-    """The user's values come first, and the points that follow from one follow from theirs."""
-    ssb = spawning_biomass(fishery, history)
-    spawners, recruits, years = _year_classes(fishery, history, ssb, settings)
-    usual = np.nanmedian(spawners, axis=0)
+) -> EquilibriumReferences:
+    """Estimate each draw's points. The user's values come first, and points defined from them follow them."""
+    ssb, born = spawning_biomass(fishery, history), year_classes(fishery, settings)
+    spawners, recruits = ssb[:, born], history.numbers[:, born + int(fishery.ages[0]), 0]
+    usual, sd = np.nanmedian(spawners, axis=0), log_sd(ssb[:, -1])
     f01 = f"F0.1, a common stand-in, is {np.nanmedian(now.f01):.3g}"
-    if silence := _silence(usual):
-        unknown, lowest = Point(None, silence), np.nanmedian(ssb, axis=0).min()
-        points = {"fmsy": Point(None, f"{silence}; {f01}"), "bmsy": unknown, "msy": unknown}
-        limit = Point(None, f"{silence}; the lowest SSB seen is {_figure(lowest)}")
+    if silence := why_no_curve(usual) or why_no_contrast(usual):
+        unknown = ReferencePoint(None, silence)
+        points = {"fmsy": ReferencePoint(None, f"{silence}; {f01}"), "bmsy": unknown, "msy": unknown}
+        points = with_given(points, settings) | biomass_limits(unknown, ssb[:, :-1], sd, settings)
         note = f"No recruitment curve is fitted, because {silence}. Recent recruits are drawn again instead."
-        return References(_with_limits(points, limit, ssb, settings), notes=(note,))
+        return EquilibriumReferences(points, notes=(note,))
 
-    names = [settings.recruitment] if settings.recruitment else CURVES
     uniforms = np.clip([rng.random(UNIFORMS) for rng in rngs], 1e-12, 1 - 1e-12)
-    fit = fit_curves(spawners, recruits, uniforms, names)
-    fmsy = peak(fishery, now, fit.curves)
-    msy, bmsy = equilibrium(fishery, now, fit.curves, fmsy)
-    curve = f"the {_NAMES[names[0]]} curve" if settings.recruitment else "three recruitment curves"
-    points = {
-        "fmsy": Point(fmsy, f"The peak of equilibrium yield, under {curve}"),
-        "bmsy": Point(bmsy, "Equilibrium SSB at that peak"),
-        "msy": Point(msy, "Equilibrium yield at that peak"),
+    fit = fit_curves(spawners, recruits, uniforms, curve_names(settings))
+    if settings.fmsy is None:
+        points, doubts = _at_the_peak(fishery, now, fit, usual, settings, f01)
+    else:
+        points, doubts = _at_agreed_f(fishery, now, fit.curves, settings.fmsy)
+    if settings.blim in (None, "break"):
+        located = np.nanmedian(fit.against_constant[:, HOCKEY_STICK]) > EVIDENCE
+        doubts += doubts_of_blim(located, float(np.nanmedian(fit.breakpoint)), usual, ssb[:, :-1])
+    limit = ReferencePoint(fit.breakpoint, "The break of the hockey stick")
+    points = with_given(points, settings) | biomass_limits(limit, ssb[:, :-1], sd, settings)
+
+    years, levels = fishery.years[born], np.linspace(0, 1.1 * usual.max(), 60)
+    picture = {
+        "year_class": years.astype(float),
+        "spawners": usual,
+        "recruits": np.nanmedian(recruits, axis=0),
     }
-    notes = [_weights(fit, years, settings)]
-    doubts = [] if settings.blim else _doubts_of_blim(fit, usual)
+    picture |= {"ssb": levels, "curves": fit.curves.recruits(levels[:, None]).T}
+    return EquilibriumReferences(
+        points, (*doubts,), (_weights(fit, years, settings),), picture, curves=fit.curves
+    )
+
+
+def _at_the_peak(
+    fishery: Fishery,
+    now: Exploitation,
+    fit: CurvePosterior,
+    spawners: Array,
+    settings: AdviceSettings,
+    f01: str,
+) -> tuple[dict[str, ReferencePoint], list[str]]:
+    fmsy = peak(fishery, now, fit.curves)
     without_peak = np.mean(np.isnan(fmsy) & np.isfinite(fit.curves.a))
     if without_peak > MOST_WITHOUT_PEAK:
         silence = f"the yield curve has no peak in {without_peak:.0%} of the draws"
     elif np.nanmedian(fmsy) == 0:
-        silence = "with today's biology, the fitted recruitment does not replace even an unfished stock"
+        silence = NO_REPLACEMENT
     elif np.mean(now.fmax < FLAT_TOP * now.f01) < 0.5 and not _shows_a_fall(fit):
         silence = "yield per recruit has no clear peak, and recruitment is not seen to fall with SSB"
-    if silence:
-        points = dict.fromkeys(points, Point(None, silence)) | {"fmsy": Point(None, f"{silence}; {f01}")}
-    elif settings.fmsy is None:
-        doubts = _doubts_of_fmsy(fit, fmsy, bmsy, usual) + doubts
+    else:
+        msy, bmsy = equilibrium(fishery, now, fit.curves, fmsy)
+        curves = _chosen_curves(settings) or "three recruitment curves"
+        points = {
+            "fmsy": ReferencePoint(fmsy, f"The peak of equilibrium yield, under {curves}"),
+            "bmsy": ReferencePoint(bmsy, "Equilibrium SSB at that peak"),
+            "msy": ReferencePoint(msy, "Equilibrium yield at that peak"),
+        }
+        return points, _doubts_of_fmsy(fit, fmsy, bmsy, spawners)
+    unknown = ReferencePoint(None, silence)
+    return {"fmsy": ReferencePoint(None, f"{silence}; {f01}"), "bmsy": unknown, "msy": unknown}, []
 
-    limit = Point(fit.breakpoint, "The break of the hockey stick")
-    levels = np.linspace(0, 1.1 * usual.max(), 60)
-    picture = {"year_class": years, "spawners": usual, "recruits": np.nanmedian(recruits, axis=0)}
-    picture |= {"ssb": levels, "curves": fit.curves.recruits(levels[:, None]).T}
-    return References(_with_limits(points, limit, ssb, settings), fit.curves, (*doubts,), (*notes,), picture)
+
+def _at_agreed_f(
+    fishery: Fishery, now: Exploitation, curves: Curves, fmsy: float
+) -> tuple[dict[str, ReferencePoint], list[str]]:
+    msy, bmsy = equilibrium(fishery, now, curves, np.full(len(curves.a), fmsy))
+    points = {
+        "bmsy": ReferencePoint(bmsy, "Equilibrium SSB at the given FMSY"),
+        "msy": ReferencePoint(msy, "Equilibrium yield at the given FMSY"),
+    }
+    collapsing = np.mean(bmsy[~np.isnan(bmsy)] == 0)
+    collapse = f"the stock cannot replace itself at the given FMSY in {collapsing:.0%} of the draws"
+    if collapsing >= 0.5:
+        points = dict.fromkeys(points, ReferencePoint(None, collapse))
+    doubts = [f"By the fitted recruitment curves, {collapse}. Check advice.fmsy."]
+    return {"fmsy": ReferencePoint(None, "")} | points, doubts if collapsing > MOST_WITHOUT_PEAK else []
+
+
+# What the points by simulation share with these
 
 
 def spawning_biomass(fishery: Fishery, history: History) -> Array:
-    """By draw and year, at spawning time."""
+    """Give the SSB at spawning time, by draw and year."""
     return np.einsum("dya,dya->dy", history.numbers, fishery.spawning_weight(history.f, history.m))
 
 
-def _year_classes(
-    fishery: Fishery, history: History, ssb: Array, settings: AdviceSettings
-) -> tuple[Array, Array, Array]:
-    """Their spawners, their recruits and their years. The last, being the worst estimated, is left out."""
-    lag = int(fishery.ages[0])
-    born = np.arange(max(len(fishery.years) - 1 - lag, 0))
-    if settings.first_year_class is not None:
-        born = born[fishery.years[born] >= settings.first_year_class]
-    return ssb[:, born], history.numbers[:, born + lag, 0], fishery.years[born].astype(float)
+def year_classes(fishery: Fishery, settings: AdviceSettings) -> Integers:
+    """Give the positions of the years of spawning to fit. The last class, the worst known, is left out."""
+    born = np.arange(max(len(fishery.years) - 1 - int(fishery.ages[0]), 0))
+    first = settings.first_year_class
+    return born if first is None else born[fishery.years[born] >= first]
 
 
-def _silence(spawners: Array) -> str:
-    """Why no curve can be fitted, if none can."""
+def curve_names(settings: AdviceSettings) -> tuple[str, ...]:
+    """List the recruitment curves that the settings allow."""
+    chosen = settings.recruitment or CURVES
+    return tuple(name for name in CURVES if name in ([chosen] if isinstance(chosen, str) else chosen))
+
+
+def why_no_curve(spawners: Array) -> str:
+    """Say why no curve can be fitted to these year classes, or nothing if one can."""
     if len(spawners) < FEWEST_YEAR_CLASSES:
         return f"a recruitment curve needs {FEWEST_YEAR_CLASSES} year classes, and there are {len(spawners)}"
-    if not spawners.min() > 0:
-        return "the spawning biomass is zero or undefined in some years"
-    if spawners.max() < LEAST_CONTRAST * spawners.min():
-        span = f"{_figure(spawners.min())} to {_figure(spawners.max())}"
-        return f"SSB has too little contrast to show how recruitment depends on it ({span}, under twofold)"
-    return ""
+    return "" if spawners.min() > 0 else "the spawning biomass is zero or undefined in some years"
 
 
-def _with_limits(
-    points: dict[str, Point], limit: Point, ssb: Array, settings: AdviceSettings
-) -> dict[str, Point]:
-    last = ssb[:, -1]
-    sd = float(np.std(np.log(last[last > 0])))
+def why_no_contrast(spawners: Array) -> str:
+    """Say that these SSBs are too much alike to shape a curve, or nothing if they are not."""
+    if spawners.max() >= LEAST_CONTRAST * spawners.min():
+        return ""
+    span = f"{figure(spawners.min())} to {figure(spawners.max())}"
+    return f"SSB has too little contrast to show how recruitment depends on it ({span}, under twofold)"
+
+
+def log_sd(draws: Array) -> float:
+    """Give the SD of the log of the draws that are positive."""
+    return float(np.std(np.log(draws[draws > 0])))
+
+
+def with_given(points: dict[str, ReferencePoint], settings: AdviceSettings) -> dict[str, ReferencePoint]:
+    """Put the user's values in place of the estimated points."""
+    return {name: point.unless(settings.given(name)) for name, point in points.items()}
+
+
+def biomass_limits(
+    at_break: ReferencePoint, ssb: Array, sd: float, settings: AdviceSettings
+) -> dict[str, ReferencePoint]:
+    """Give Blim, Bpa and Btrigger. `ssb` is by draw and year of catch, and `sd` is of the last log SSB."""
+    usual = np.nanmedian(ssb, axis=0)
+    if settings.blim == "lowest":
+        limit = ReferencePoint(ssb[:, np.nanargmin(usual)], "The lowest SSB seen")
+    elif at_break.draws is None:
+        lowest = f"the lowest SSB seen is {figure(np.nanmin(usual))}, which advice.blim=lowest takes"
+        limit = ReferencePoint(None, f"{at_break.basis}; {lowest}")
+    else:
+        limit = at_break
+    limit = limit.unless(settings.given("blim"))
     basis = f"the SD of the last log SSB, {sd:.2f}" if sd > LEAST_SD else f"the customary least, {LEAST_SD}"
-    limit = limit.unless(settings.blim)
-    factor = np.exp(ndtri(0.95).round(3) * max(LEAST_SD, sd))
+    factor = np.exp(NORMAL_95 * max(LEAST_SD, sd))
     precautionary = limit.times(factor, f"Blim exp(1.645 s), where s is {basis}").unless(settings.bpa)
     trigger = precautionary.times(1, "Bpa").unless(settings.btrigger)
-    points = {name: point.unless(getattr(settings, name)) for name, point in points.items()}
-    return points | {"blim": limit, "bpa": precautionary, "btrigger": trigger}
+    return {"blim": limit, "bpa": precautionary, "btrigger": trigger}
 
 
-def _weights(fit: Fit, years: Array, settings: AdviceSettings) -> str:
+def doubts_of_blim(located: bool, blim: float, spawners: Array, ssb: Array) -> list[str]:
+    """Say what is wrong with a break as Blim. A `located` one beats constant recruitment."""
+    remedy = "If a value has been agreed, give it as advice.blim."
+    if not located:
+        lowest = np.nanmin(np.nanmedian(ssb, axis=0))
+        if lowest < 0.99 * spawners.min():
+            remedy = f"The lowest SSB seen is {figure(lowest)}, which advice.blim=lowest takes. {remedy}"
+        return [
+            "The data do not locate Blim: recruitment is not clearly lower at low SSB. A break that may lie "
+            f"below the lowest SSB of the fitted year classes, {figure(spawners.min())}, is put there. "
+            f"{remedy}"
+        ]
+    if blim > np.quantile(spawners, 0.75):
+        return [f"Recruitment rises over most of the SSBs seen, so Blim may lie above them all. {remedy}"]
+    return []
+
+
+def figure(value: float) -> str:
+    """Write a biomass to three significant digits."""
+    return f"{float(f'{value:.3g}'):,.10g}"
+
+
+# What the posterior of the curves leaves open
+
+
+def _chosen_curves(settings: AdviceSettings) -> str:
+    labels = [CURVE_LABELS[name] for name in curve_names(settings)]
+    return "" if len(labels) == len(CURVES) else f"the {' or the '.join(labels)} curve"
+
+
+def _weights(fit: CurvePosterior, years: Integers, settings: AdviceSettings) -> str:
     weights = np.nanmean(fit.weights, axis=0)
-    shares = ", ".join(f"{name} {w:.0%}" for name, w in zip(_NAMES.values(), weights, strict=True))
-    fitted = f"Recruitment is fitted to the year classes of {years[0]:.0f} to {years[-1]:.0f}"
+    shares = ", ".join(f"{name} {w:.0%}" for name, w in zip(CURVE_LABELS.values(), weights, strict=True))
+    fitted = f"Recruitment is fitted to the year classes of {years[0]} to {years[-1]}"
     verdict = "" if weights.max() >= CLEAR_WEIGHT else " The data cannot tell the curves apart."
-    chosen = f" Only the {_NAMES[settings.recruitment]} curve is used." if settings.recruitment else ""
+    chosen = f" Only {curves} is used." if (curves := _chosen_curves(settings)) else ""
     return f"{fitted}, which weigh the curves: {shares}.{verdict}{chosen}"
 
 
-def _shows_a_fall(fit: Fit) -> bool:
-    """Whether a curve that only rises beats constant recruitment. Ricker's may win by its far side alone."""
+def _shows_a_fall(fit: CurvePosterior) -> bool:
+    """Tell whether a curve that only rises beats constant recruitment. Ricker's may win by its far side."""
     return bool(np.nanmedian(fit.against_constant[:, [0, HOCKEY_STICK]], axis=0).max() > EVIDENCE)
 
 
-def _doubts_of_fmsy(fit: Fit, fmsy: Array, bmsy: Array, spawners: Array) -> list[str]:
+def _doubts_of_fmsy(fit: CurvePosterior, fmsy: Array, bmsy: Array, spawners: Array) -> list[str]:
     doubts = []
     by_curve = {
         name: np.median(fmsy[own])
-        for kind, name in enumerate(_NAMES.values())
+        for kind, name in enumerate(CURVE_LABELS.values())
         if (own := (fit.curves.kind == kind) & np.isfinite(fmsy)).mean() > 0.1
     }
     if by_curve and max(by_curve.values()) > 1.25 * min(by_curve.values()):
@@ -197,19 +284,3 @@ def _doubts_of_fmsy(fit: Fit, fmsy: Array, bmsy: Array, spawners: Array) -> list
     if (beyond := np.nanmedian(bmsy) / spawners.max()) > 1.5:
         doubts.append(f"BMSY is {beyond:.1f} times the highest SSB seen, so it and MSY are extrapolations.")
     return doubts
-
-
-def _doubts_of_blim(fit: Fit, spawners: Array) -> list[str]:
-    remedy = "If a value has been agreed, give it as advice.blim."
-    if np.nanmedian(fit.against_constant[:, HOCKEY_STICK]) <= EVIDENCE:
-        return [
-            "The data do not locate Blim: recruitment is not clearly lower at low SSB. A break that may lie "
-            f"below the lowest SSB seen, {_figure(spawners.min())}, is put there. {remedy}"
-        ]
-    if np.nanmedian(fit.breakpoint) > np.quantile(spawners, 0.75):
-        return [f"Recruitment rises over most of the SSBs seen, so Blim may lie above them all. {remedy}"]
-    return []
-
-
-def _figure(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,.10g}"

@@ -1,31 +1,29 @@
-"""Stock-recruitment curves, and their posterior given each draw's own spawners and recruits.
+"""The curves of `dynamics/fish/stock_recruit.py`, fitted to each draw's own spawners and recruits.
 
-    beverton-holt  R = a S / (1 + b S)
-    ricker         R = a S exp(-b S)
-    hockey-stick   R = a S / max(1, b S)
-
-Errors are lognormal and autoregressive. With flat priors on log a and on the log of their SD, those two
-integrate out exactly, which leaves a grid over b and the autocorrelation. Each draw of the assessment then
-takes one curve from its posterior, so the intervals hold both uncertainties.
+Errors are lognormal and autoregressive. Each draw of the assessment takes one curve, so that what follows
+holds both uncertainties. `fit_curves` draws it from its posterior: with flat priors on log a and on the log
+of the errors' SD, those two integrate out exactly, which leaves a grid over b and the autocorrelation.
+`best_curves` does as ICES does, and takes the best fit to a resample of the year classes.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri
 
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.dynamics.fish.stock_recruit import (
     BEVERTON_HOLT,
     CURVES,
     HOCKEY_STICK,
+    RICKER,
     crowding_at,
     log_loss,
 )
-from bayes_whales.models.protocol import Array
 
+CURVE_LABELS = dict(zip(CURVES, ("Beverton-Holt", "Ricker", "hockey-stick"), strict=True))
 UNIFORMS = 5  # random numbers for one draw's curve
 
 _CELLS = (np.arange(16) + 0.5) / 16
@@ -39,7 +37,7 @@ _BLOCK = 250  # draws, whose grids then stay in the cache
 class Curves:
     """One curve per draw. `a` is that of mean recruitment, so the errors have a mean of one."""
 
-    kind: NDArray[np.int64]
+    kind: Integers
     a: Array
     b: Array
     sd: Array  # of log recruitment about the curve
@@ -47,23 +45,24 @@ class Curves:
 
     @classmethod
     def exact(cls, kind: int, a: float, b: float) -> Self:
+        """Make one curve, with no errors about it."""
         return cls(np.array([kind]), np.array([a]), np.array([b]), np.zeros(1), np.zeros(1))
 
     def recruits(self, ssb: Array) -> Array:
-        """Their mean. Draws are the last axis."""
+        """Give the mean recruitment at an SSB. Draws are the last axis."""
         crowding = self.b * ssb
         loss = np.choose(self.kind, [log_loss(kind, crowding) for kind in range(len(CURVES))])
         return self.a * ssb * np.exp(-loss)
 
     def equilibrium(self, ssb_per_recruit: Array) -> Array:
-        """The recruitment that replaces itself; zero where none does."""
+        """Give the recruitment that replaces itself, or zero where none does."""
         gain = self.a * ssb_per_recruit
         crowding = np.choose(self.kind, [crowding_at(kind, gain) for kind in range(len(CURVES))])
         return crowding / self.b / ssb_per_recruit
 
 
 @dataclass(frozen=True)
-class Fit:
+class CurvePosterior:
     """What the spawners and recruits of each draw say."""
 
     curves: Curves  # from among those asked for
@@ -72,8 +71,8 @@ class Fit:
     against_constant: Array  # draw, curve: the log Bayes factor over recruitment that ignores SSB
 
 
-def fit_curves(ssb: Array, recruits: Array, uniforms: Array, names: Sequence[str] = CURVES) -> Fit:
-    """`ssb` and `recruits` are by draw and year class. A draw with a value that is not positive gets NaN."""
+def fit_curves(ssb: Array, recruits: Array, uniforms: Array, names: Sequence[str] = CURVES) -> CurvePosterior:
+    """Draw a curve for each row of year classes. A row with a value that is not positive gets NaN."""
     usable = ((ssb > 0) & (recruits > 0) & np.isfinite(ssb + recruits)).all(axis=1)
     evidence, found = np.full((len(ssb), 4), np.nan), np.full((len(ssb), 3, 4), np.nan)
     for first in range(0, len(ssb), _BLOCK):
@@ -89,7 +88,7 @@ def fit_curves(ssb: Array, recruits: Array, uniforms: Array, names: Sequence[str
     allowed = np.where(np.isin(CURVES, names), evidence[:, :3], -np.inf)
     with np.errstate(invalid="ignore"):
         picked = _pick(allowed, uniforms[:, 4])
-    return Fit(
+    return CurvePosterior(
         Curves(picked, *found[np.arange(len(ssb)), picked].T),
         1 / found[:, HOCKEY_STICK, 1],
         weights / weights.sum(axis=1, keepdims=True),
@@ -100,7 +99,7 @@ def fit_curves(ssb: Array, recruits: Array, uniforms: Array, names: Sequence[str
 def _posterior(
     kind: int, ssb: Array, survival: Array, constant: Array, uniforms: Array
 ) -> tuple[Array, Array]:
-    """The log evidence, and one draw of a, b, the SD and the autocorrelation. `survival` is log R / S."""
+    """Give the log evidence, and a draw of a, b, the SD and the autocorrelation. `survival` is log R / S."""
     size, years = ssb.shape
     start, width = np.zeros(size), np.ones(size)  # of the grid, in quantiles of the prior of b
     grid, rows = np.empty((size, len(_CELLS), len(_CORRELATIONS))), np.arange(size)
@@ -133,7 +132,7 @@ def _posterior(
 
 
 def _density_dependence(kind: int, ssb: Array, quantile: Array) -> Array:
-    """b at quantiles of its prior, which depends on no unit.
+    """Give b at quantiles of its prior, which depends on no unit.
 
     For the smooth curves, d log R / d log S at the typical SSB is uniform: from 0 to 1 for Beverton and
     Holt's, and from -2 to 1 for Ricker's. The break is log-uniform over the SSBs that were seen; or,
@@ -147,7 +146,7 @@ def _density_dependence(kind: int, ssb: Array, quantile: Array) -> Array:
 
 
 def _regression(series: Array) -> tuple[Array, Array, Array, Array]:
-    """The mean of an autoregression along the last axis, which gives way to one of autocorrelations.
+    """Fit the mean of an autoregression along the last axis, which gives way to one of autocorrelations.
 
     Returns the log marginal likelihood less a constant; the mean; its precision in units of the
     innovations'; and their sum of squares.
@@ -171,7 +170,77 @@ def _log_mean(logs: Array) -> Array:
     return top + np.log(np.exp(logs - top[:, None]).mean(axis=1))
 
 
-def _pick(log_weights: Array, uniforms: Array) -> NDArray[np.int64]:
-    """One column in each row."""
+def _pick(log_weights: Array, uniforms: Array) -> Integers:
+    """Draw one column in each row, by its weight."""
     running = np.exp(log_weights - log_weights.max(axis=1, keepdims=True)).cumsum(axis=1)
     return (running < uniforms[:, None] * running[:, -1:]).sum(axis=1)
+
+
+def best_curves(
+    ssb: Array, recruits: Array, resample: Integers, names: Sequence[str], held_break: float | None = None
+) -> Curves:
+    """Fit each curve to each row's resampled year classes by maximum likelihood, and keep the likeliest.
+
+    This is Buckland's weighting, which ICES uses. All three arrays are by replicate and year class. The
+    autocorrelation is that of the original series about the replicate's curve.
+    """
+    spawners = np.take_along_axis(ssb, resample, axis=1)
+    survival = np.take_along_axis(np.log(recruits / ssb), resample, axis=1)
+    kinds = np.array([kind for kind, name in enumerate(CURVES) if name in names])
+    b = np.array([_likeliest_b(kind, spawners, survival, held_break) for kind in kinds])
+    log_a = np.array(
+        [survival + log_loss(k, each[:, None] * spawners) for k, each in zip(kinds, b, strict=True)]
+    )
+    best = log_a.var(axis=2).argmin(axis=0), np.arange(len(ssb))
+    sd = log_a[best].std(axis=1)
+    curves = Curves(kinds[best[0]], np.exp(log_a[best].mean(axis=1) + sd**2 / 2), b[best], sd, 0 * sd)
+    return replace(curves, correlation=_autocorrelation(np.log(recruits.T / curves.recruits(ssb.T))))
+
+
+def segmented_break(ssb: Array, recruits: Array) -> Array:
+    """Find the likeliest break of each row's hockey stick, which lies within the SSBs that were seen.
+
+    Between two neighbouring SSBs the sum of squares is quadratic in the log of the break, so it is exact.
+    """
+    order = ssb.argsort(axis=1)
+    x, y = (np.log(np.take_along_axis(series, order, axis=1)) for series in (ssb, recruits))
+    years, below = x.shape[1], np.arange(1, x.shape[1])
+    slope, squares_below = _running_moments(y - x)
+    level, squares_above = (moment[:, ::-1] for moment in _running_moments(y[:, ::-1]))
+    breaks = np.clip(level - slope, x[:, :-1], x[:, 1:])
+    squares = squares_below + squares_above + below * (years - below) / years * (level - slope - breaks) ** 2
+    return np.exp(breaks[np.arange(len(x)), squares.argmin(axis=1)])
+
+
+def _likeliest_b(kind: int, ssb: Array, survival: Array, held_break: float | None) -> Array:
+    if kind == HOCKEY_STICK:
+        return 1 / (
+            np.full(len(ssb), held_break) if held_break else segmented_break(ssb, ssb * np.exp(survival))
+        )
+    # Outside these bounds recruitment is as good as proportional to SSB, or as good as constant.
+    low, high = np.log(0.01 / ssb.max(axis=1)), np.log(100 / ssb.min(axis=1))
+    if kind == RICKER:
+        spread = ssb - ssb.mean(axis=1, keepdims=True)
+        slope = (spread * survival).sum(axis=1) / np.maximum((spread**2).sum(axis=1), 1e-300)
+        return np.maximum(-slope, np.exp(low))
+    for _ in range(14):  # bisection on the derivative of the sum of squares
+        middle = (low + high) / 2
+        crowding = np.exp(middle)[:, None] * ssb
+        errors = survival + log_loss(kind, crowding)
+        rises = ((errors - errors.mean(axis=1, keepdims=True)) * crowding / (1 + crowding)).sum(axis=1) > 0
+        low, high = np.where(rises, low, middle), np.where(rises, middle, high)
+    return np.exp((low + high) / 2)
+
+
+def _running_moments(series: Array) -> tuple[Array, Array]:
+    """Give the mean and the sum of squares about it of the first column, the first two, and so on."""
+    counts = np.arange(1, series.shape[1])
+    mean = series[:, :-1].cumsum(axis=1) / counts
+    return mean, (series[:, :-1] ** 2).cumsum(axis=1) - counts * mean**2
+
+
+def _autocorrelation(residuals: Array) -> Array:
+    """Give Pearson's correlation between each row and the next, by column."""
+    earlier, later = (part - part.mean(axis=0) for part in (residuals[:-1], residuals[1:]))
+    scale = np.sqrt((earlier**2).sum(axis=0) * (later**2).sum(axis=0))
+    return np.clip((earlier * later).sum(axis=0) / np.maximum(scale, 1e-20), -0.99, 0.99)
