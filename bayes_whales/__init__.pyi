@@ -15,6 +15,7 @@ from .api.coverage import coverage as coverage
 from .api.coverage import open_coverage as open_coverage
 from .api.projection import Projection as Projection
 from .api.projection import project as project
+from .api.reference_points import reference_points as reference_points
 from .api.result import redraw as redraw
 from .api.retrospective import Retrospective as Retrospective
 from .api.retrospective import retro as retro

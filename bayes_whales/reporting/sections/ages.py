@@ -25,6 +25,7 @@ _CURVES = {
 }
 _REFERENCE_POINTS = {"f01": "F0.1", "fmax": "Fmax", "fbar": "Last year"}
 _SURFACES = {"numbers": "numbers", "fishing_mortality": "F"}
+_NEGLIGIBLE = 1e-9  # a model in logarithms gives an age that is not fished an F below this
 _CV_CLASSES = (0, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)  # the lower end of each
 
 
@@ -101,11 +102,12 @@ def _surfaces_figure(results: Assessment) -> Figure | None:
     caption = (
         "The coefficient of variation of numbers and of fishing mortality, on one scale. Where it is near "
         "zero the catches alone settle the answer, and it is only as good as they and natural mortality are. "
-        "A white cell has no value, or a value of zero."
+        "A white cell has no estimate, or is not fished."
     )
     return Figure("cv-surfaces", panels, caption, key=key)
 
 
 def _cv(draws: Array) -> Array:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of cells with no value
-        return np.nanstd(draws, axis=0) / np.nanmean(draws, axis=0)
+        mean = np.nanmean(draws, axis=0)
+        return np.where(mean > _NEGLIGIBLE, np.nanstd(draws, axis=0) / mean, np.nan)
