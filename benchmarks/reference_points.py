@@ -23,11 +23,10 @@ BLIM, TRIGGER = 15_000.0, 21_000.0
 
 
 def in_numpy(stocks):
-    """Give the quantiles of landings, and the risk. The stock recruits at age 1 and spawns on 1 January."""
+    """Give the quantiles of landings, and the risk. Recruits are aged 1, and there is no plus group."""
     rows, targets, ages = np.arange(len(stocks.a)), TARGETS[:, None], stocks.m.shape[2]
     z = stocks.selectivity[:, 0].T[:, None] * targets + stocks.m[:, 0].T[:, None]
     numbers = stocks.first_recruits * np.exp(z - z.cumsum(axis=0))
-    numbers[-1] /= -np.expm1(-z[-1])
     kept = np.zeros((3, KEPT_YEARS, *numbers.shape[1:]))
     for year in range(YEARS):
         biology, fishing = stocks.biology_year[:, year], stocks.fishing_year[:, year]
@@ -44,10 +43,8 @@ def in_numpy(stocks):
                 kept[2, late] += caught * (
                     stocks.landed_fraction[fishing, age] * stocks.landing_weights[biology, age]
                 )
-            if age < ages - 2 or age == ages - 1:
-                numbers[min(age + 1, ages - 1)] = survivors
-            else:
-                numbers[-1] += survivors
+            if age < ages - 1:
+                numbers[age + 1] = survivors
         if late >= 0:
             kept[0, late] = ssb
         crowding = stocks.b * ssb

@@ -43,8 +43,9 @@ def simulation_figures(frames: Mapping[str, pd.DataFrame], levels: Mapping[str, 
 def _long_run(table: pd.DataFrame, levels: Mapping[str, float]) -> Figure:
     runs = {name: table[table["run"] == name] for name in _RUNS if name == CONSTANT_F or "btrigger" in levels}
     constant = runs[CONSTANT_F]
-    marked = [levels[name] for name in (*_F_POINTS, "fmsy_upper") if name in levels]
-    right = min(1.3 * max(marked, default=np.inf), table["f"].max())
+    reach = constant["f"].max()
+    furthest = max((levels[name] for name in (*_F_POINTS, "fmsy_upper") if name in levels), default=reach)
+    right = np.clip(reach, 1.06 * furthest, 1.3 * furthest)
     charts = {
         "landings": Quantity("landings", "Landings"),
         "ssb": Quantity("ssb", "Spawning biomass"),
