@@ -15,7 +15,7 @@ from typing import Any, Literal
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, YAxis
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import TightLayoutEngine
@@ -314,7 +314,7 @@ def _is_plain(figure: Figure) -> bool:
 def _tick_labels(axis: Axis) -> list[Text]:
     """List the labels of the ticks that are in view."""
     low, high = sorted(axis.get_view_interval())
-    slack, along = 1e-9 * (high - low), int(axis.axis_name == "y")
+    slack, along = 1e-9 * (high - low), int(isinstance(axis, YAxis))
     labels = [
         each for each in axis.get_ticklabels() if low - slack <= each.get_position()[along] <= high + slack
     ]

@@ -39,7 +39,7 @@ from bayes_whales.reporting.words import answer
 from bayes_whales.reporting.words.belief import belief
 from bayes_whales.results.assessment import Assessment
 
-_SLOWEST = ("Estimates", "Methods and diagnostics")
+_SLOWEST = ("Estimates", "Fit to the data", "Methods and diagnostics")
 
 
 def assessment_page(results: Assessment) -> Page:
