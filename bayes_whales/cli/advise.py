@@ -33,6 +33,7 @@ def advise(
 
     from bayes_whales.reporting.words import advice as words
 
+    common.announce_compiling(flags)
     with common.problems_told_last():
         found = bw.advise(results, rule, overrides, first_catch=first_catch, **common.settings(flags))
     typer.secho(printable(words.headline(found.tree)), bold=True)

@@ -48,6 +48,7 @@ def project(
     from bayes_whales.reporting.words.advice import assumption_table
     from bayes_whales.reporting.words.study_tables import decision_table
 
+    common.announce_compiling(flags)
     with common.problems_told_last():
         found = bw.project(
             results,

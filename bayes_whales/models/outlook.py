@@ -1,32 +1,19 @@
 """What the outlooks of the three families of models share."""
 
 from collections.abc import Callable
-from importlib import import_module
-from typing import Any
 
 import numpy as np
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.protocol import (
-    Advisable,
     Array,
     Effect,
     Future,
     Generators,
-    Outlook,
     Policy,
     Quantity,
-    ReferencePoint,
 )
-
-Point = ReferencePoint
-__all__ = ["Advisable", "Outlook", "Point"]
-
-
-def biomass_outlook(stock: Any, params: Any, settings: Any, rngs: Any, **unused: Any) -> Outlook:
-    return import_module("bayes_whales.models.biomass.future").outlook(stock, params, settings, rngs)
-
 
 HARVEST_RATE = Quantity("harvest", "Harvest rate", "per year")
 _STRIDE = 2**64  # random numbers between one stream of a generator and the next

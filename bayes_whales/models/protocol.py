@@ -527,7 +527,6 @@ class Outlook:
     estimate: Callable[[ShareOut], References]  # called only if the reference points are asked for
     share_out: ShareOut = in_turn
 
-    abundance: Array | None = None  # in the year after the last catch, if PBR is not to read the stock's size
     counts: Counts | None = None
 
     @property

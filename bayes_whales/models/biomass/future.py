@@ -103,7 +103,6 @@ def outlook(stock: BiomassSetup, params: Values, settings: AdviceSettings, rngs:
         take=take,
         project=project,
         estimate=lambda share_out: references,
-        abundance=unfished.size[:, 0],
         counts=_counts(stock),
     )
 

@@ -63,13 +63,10 @@ class Conditions:
 
     def landings(self, numbers: Array, level: Array) -> Array:
         """Give the weight that is landed. The rest of the catch is discarded."""
-        if self.landed_fraction is None or self.landing_weights is None or self.discard_weights is None:
+        if self.landed_fraction is None or self.landing_weights is None:
             return self.catch(numbers, level)
-        # As a share, so that landings and discards add up to the catch even if the tables do not quite.
-        landed = self.landed_fraction * self.landing_weights
-        whole = landed + (1 - self.landed_fraction) * self.discard_weights
-        share = np.where(whole > 0, landed / np.where(whole > 0, whole, 1), self.landed_fraction)
-        return (self.caught(numbers, level) * self.catch_weights * share).sum(axis=-1)
+        landed = np.minimum(self.landed_fraction * self.landing_weights, self.catch_weights)
+        return (self.caught(numbers, level) * landed).sum(axis=-1)
 
     def spawning_weight(self, f: Array) -> Array:
         """Give the spawning biomass that one fish at the start of the year turns into, at F by age."""
@@ -115,6 +112,7 @@ class Assumptions:
         self.data, self.settings = inputs.data, inputs.settings
         self.years = years = inputs.data.years
         self.warnings: list[str] = []
+        self.changed: list[str] = []  # the keys that differ from those of the assessment
         self._fished = np.flatnonzero(~closed)
         # Counted back from the end of a `History`, whose last row is the year after the last catch.
         self.selectivity_years = self._fished[-self.settings.selectivity_years :] - len(years) - 1
@@ -137,12 +135,27 @@ class Assumptions:
         """
         averaged = self.settings.biology_years is not None
         rows = dict(self._usual)
+        stated = {role: np.zeros(len(self.data.ages), dtype=bool) for role in rows}
         if ahead is None and averaged:
             return rows
         for role, table in self._given.items():
             for given in table[(ahead or 0) * averaged : (ahead or 0) + 1]:
                 rows[role] = np.where(np.isnan(given), rows[role], given)
-        return rows
+                stated[role] |= ~np.isnan(given)
+        return self._reconciled(rows, stated) if "landed_fraction" in rows else rows
+
+    def _reconciled(self, rows: dict[str, Array], stated: dict[str, Mask]) -> dict[str, Array]:
+        """Carry a given catch weight over to the landings, and given weights of its parts to the catch."""
+        usual, landed = self._usual, rows["landed_fraction"]
+        change = {role: rows[role] - usual[role] for role in CATCH_TABLES}
+        growth = 1 + change["catch_weights"] / np.where(
+            usual["catch_weights"] > 0, usual["catch_weights"], np.inf
+        )
+        of_parts = landed * change["landing_weights"] + (1 - landed) * change["discard_weights"]
+        return rows | {
+            "catch_weights": rows["catch_weights"] + ~stated["catch_weights"] * of_parts,
+            "landing_weights": rows["landing_weights"] * np.where(stated["landing_weights"], 1, growth),
+        }
 
     @cached_property
     def rows(self) -> tuple[tuple[str, str], ...]:

@@ -11,6 +11,7 @@ from bayes_whales.models.fish import msy, outputs
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.projection import Forecast
 from bayes_whales.models.fish.recruitment import Curves
+from bayes_whales.models.fish.reference_points.sequence import simulated_references
 from bayes_whales.models.outlook import interim_policies, rewinder
 from bayes_whales.models.protocol import (
     Array,
@@ -77,12 +78,13 @@ def outlook(stock: Assessed, params: Values, settings: AdviceSettings, rngs: Gen
         return rewound(1) or np.random.default_rng(0).spawn(len(history.numbers))
 
     @cache
-    def at_equilibrium() -> msy.References:
+    def at_equilibrium() -> msy.EquilibriumReferences:
         return msy.references(fishery, history, short.now, settings, for_points())
 
     def estimate(share_out: ShareOut) -> References:
-        found = at_equilibrium()
-        return References(found.points, found.doubts, found.notes, found.picture or {})
+        if settings.simulates:
+            return simulated_references(fishery, history, settings, for_points()[0], share_out)
+        return at_equilibrium()
 
     def project(policies: Sequence[Policy], curves_from: int | None) -> Future:
         curves = None if curves_from is None else at_equilibrium().curves

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from bayes_whales.arrays import Array, Mask
 from bayes_whales.dynamics.fish.baranov import MAX_F
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.wording import spans
+from bayes_whales.inputs.wording import listed, spans
 from bayes_whales.models.fish.assumptions import Conditions
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.outputs import SPAWNING_BIOMASS, Exploitation
@@ -105,6 +105,8 @@ class Forecast:
                 "SSB is at spawning time, after any fishing before it. The last year's takes the F of the "
                 "year before. The assessment's quantity ssb is for the start of the year"
             )
+        if changed := fishery.assumptions.changed:
+            rows["Changed since the fit"] = f"{listed(changed)}, so the assessment's own figures may differ"
         return tuple(rows.items())
 
     def _year(self, ahead: int) -> Conditions:

@@ -17,11 +17,12 @@ from bayes_whales.inputs.fish.reading import PRIORS, FishInputs
 from bayes_whales.inputs.fish.settings import FishSettings
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.inputs.settings.model_file import ModelFile
-from bayes_whales.models.fish import description, outlook, outputs, peeling, plausibility, stress
+from bayes_whales.models.fish import description, outlook, outputs, peeling, plausibility
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
-from bayes_whales.models.fish.operating_model import Truth, run_operating_model
+from bayes_whales.models.fish.operating_model import KnownPopulation, run_operating_model, under_stress
 from bayes_whales.models.fish.pseudo_data import aged_samples, draw_catches, lognormal_about, standard_normals
+from bayes_whales.models.fish.true_stock import ManagedFish
 from bayes_whales.models.priors.prior import split_priors
 from bayes_whales.models.protocol import (
     Advisable,
@@ -51,7 +52,7 @@ _BLOCK = 1_000  # draws whose histories are held at once
 
 
 class FishStock(
-    Smooth, HasResiduals, Perturbable, Surveyed, DropsIndices, Stressable, Projectable, Advisable
+    ManagedFish, Smooth, HasResiduals, Perturbable, Surveyed, DropsIndices, Stressable, Projectable, Advisable
 ):
     """A data set is `index`, by observation. A draw may hold its own natural mortality and catches."""
 
@@ -105,7 +106,7 @@ class FishStock(
         """Give the SD of each series of the indices, by draw."""
 
     @abstractmethod
-    def _params_of(self, truth: Truth) -> Values:
+    def _params_of(self, truth: KnownPopulation) -> Values:
         """Find the parameters that give an operating model's population."""
 
     @abstractmethod
@@ -214,13 +215,15 @@ class FishStock(
         other = copy.copy(self)
         other.settings = file.validate(FishSettings)
         other.fishery = Fishery(replace(self.fishery.inputs, settings=other.settings), self._fixed_m)
+        changed = [key for key, value in other.settings if value != getattr(self.settings, key)]
+        other.fishery.assumptions.changed = [key for key in changed if key != "advice"]
         other.warnings += tuple(text for text in other.fishery.warnings if text not in self.warnings)
         return other
 
     def under_stress(self, params: Values, m_factor: Array, catch_factor: Array) -> tuple[Values, Array]:
         history, stressed = (
             self.history(params),
-            partial(stress.under_stress, self.fishery, self.observations),
+            partial(under_stress, self.fishery, self.observations),
         )
         found, factors = stressed(outlook.as_forecast(self, params, history), m_factor, catch_factor)
         if self.new_class(params) == "modelled":

@@ -11,7 +11,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.inputs.wording import counted, listed
 from bayes_whales.models.fish.description import Rows
-from bayes_whales.models.fish.operating_model import Truth
+from bayes_whales.models.fish.operating_model import KnownPopulation
 from bayes_whales.models.fish.stock import FishStock
 from bayes_whales.models.protocol import Array, Fits, Generators, Mask, Surface, Values
 from bayes_whales.models.values import spread
@@ -168,7 +168,7 @@ class Xsa(FishStock):
     def _series_sd(self, params: Values) -> Array:
         return params["sigma"]
 
-    def _params_of(self, truth: Truth) -> Values:
+    def _params_of(self, truth: KnownPopulation) -> Values:
         history = truth.history
         survivors = (history.numbers * np.exp(-history.f - history.m))[0][self._ends]
         series = {"log_q": truth.log_q, "power": np.ones(len(truth.sd)), "sigma": truth.sd}

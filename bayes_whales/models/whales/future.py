@@ -31,8 +31,7 @@ from bayes_whales.models.protocol import (
 )
 from bayes_whales.models.values import count, spread
 from bayes_whales.models.whales.population import NOISE, Population
-from bayes_whales.models.whales.quantities import CATCH, POPULATION
-from bayes_whales.models.whales.setup import WhaleSetup
+from bayes_whales.models.whales.setup import CATCH, POPULATION, WhaleSetup
 
 
 def true_catch(population: Population, params: Values) -> Array:
@@ -159,9 +158,6 @@ def project_from(
     size[np.logical_or.accumulate(size <= 0, axis=1)] = 0  # a NaN with no collapse before it stays NaN
     taken, collapsed = np.minimum(catch, size[:, :-1]), size[:, -1] == 0
     return Future(years, POPULATION, size, taken, collapsed, assumptions=_assumptions(population, start))
-
-
-_project_from = project_from
 
 
 def _assumptions(population: Population, start: int) -> tuple[tuple[str, str], ...]:

@@ -24,6 +24,7 @@ from bayes_whales.reporting.blocks.page import (
     Question,
     Section,
 )
+from bayes_whales.reporting.figures.reference_points import simulation_figures
 from bayes_whales.reporting.words import advice as words
 from bayes_whales.studies.advice.rules import rule_named
 from bayes_whales.studies.advice.tables import RELATIVE
@@ -39,6 +40,8 @@ _LINES = {
 _TERMS = {
     "fmsy": "MSY is the largest catch that can be taken year after year, FMSY the harvest that takes it, and "
     "BMSY the size at which the stock then settles.",
+    "fp05": "FMSY lower and upper bound the F that gives 95% of that catch. In the long run, Fp.05 leaves "
+    "the stock below Blim in one year of twenty, and Flim in one year of two.",
     "blim": "Below Blim the stock may fail to replace itself. Below Btrigger a rule cuts the harvest.",
     "bpa": "An estimate at Bpa makes it unlikely that the stock is truly below Blim. SSB is the "
     "spawning biomass, and F the rate at which fishing kills.",
@@ -58,13 +61,14 @@ def advice_page(tree: DataTree) -> Page:
     ]
     held = set(table_of(tree, "reference_points")["quantity"])
     terms = " ".join(text for name, text in _TERMS.items() if name in held)
+    simulated = simulation_figures({name: table_of(tree, name) for name in tree.children}, words.levels(tree))
     sections: list[Section | None] = [
         Section(f"The catch in {facts['year']}", answer),
         Section("What the forecast assumes", [words.assumption_table(tree)]),
         Section("The advice under each method", [words.method_table(tree)]),
         Section("The stock over time", [_history(tree)]),
         Section("Catch options", [words.option_table(tree)]),
-        Section("Reference points", [words.point_table(tree), terms, _recruitment(tree)]),
+        Section("Reference points", [words.point_table(tree), terms, _recruitment(tree), *simulated]),
         Section("Basis", [Bullets([rule_named(facts["rule"]).source, *notes_of(tree)])]),
     ]
     subtitle = f"Catch advice for {facts['year']}, from catches up to {facts['last_year']}"

@@ -125,6 +125,7 @@ def option_table(tree: DataTree) -> Table:
     caption += f"The change in {size} is from {held - 1} to {held}."
     if "catch_change" in columns:
         caption += f" The change in catch is from the {earlier_catch(facts)}."
+    caption += " Discards are the median catch less the median landings." * ("discards" in columns)
     for key, name in (("tac", "TAC"), ("advice", "advice")):
         if f"{key}_change" in columns:
             caption += f" The {name} for {facts['year'] - 1} was {catch(facts['advice'][f'last_{key}'])}."

@@ -188,6 +188,7 @@ class Advised:
     reason: str  # the arithmetic, in a sentence or two
     cautions: tuple[str, ...] = ()  # shown among what the catch rests on
     others: Mapping[str, float] = field(default_factory=dict)  # further rows of the option table, by label
+    reads_draws: bool = True  # False if, under these settings, the catch owes nothing to the assessment
 
 
 @dataclass(frozen=True)

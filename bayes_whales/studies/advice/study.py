@@ -70,7 +70,7 @@ def give_advice(
 
     basis, outlook, prob = bases[lead], bases[lead].outlook, options.prob
     is_point = trees[lead].attrs["kind"] == "point"
-    if is_point and rule_named(rule).takes_percentile:
+    if is_point and rule_named(rule).takes_percentile and advised[lead].reads_draws:
         problems.append(
             f"{lead} is a point estimate, so the percentile in {rule} leaves no margin for the error of the "
             "assessment. Assess with a method that has an interval."
@@ -126,7 +126,7 @@ def give_advice(
         last_catch=outlook.last_catch,
         first_catch=settings.first_catch,
         earlier_catch=tables.earlier_catch(basis),
-        assumptions=tables.assumption_rows(basis, trees[lead], outlook.in_interim or effect),
+        assumptions=tables.assumption_rows(basis, trees[lead], effect),
         blim_year=year + (settings.blim_year == "next" or outlook.relative),
         fixed_f=isinstance(scenarios, FixedHarvests),
         risk_of_tac=_risk_of_tac(basis, advised[lead].catch),

@@ -7,7 +7,7 @@ import pandas as pd
 from xarray import DataTree
 
 from bayes_whales.methods.tree import draws_of
-from bayes_whales.models.protocol import GIVEN, POINTS, Array, Effect, Outlook, Policy
+from bayes_whales.models.protocol import GIVEN, POINTS, Array, Effect, Outlook
 from bayes_whales.studies.advice.basis import (
     Advised,
     Basis,
@@ -25,6 +25,7 @@ from bayes_whales.studies.summaries import has_best_fit, summarise
 RELATIVE = "relative"  # the series of the size over BMSY
 TAC_STEPS = (-20, -15, -10, -5, 0, 5, 10, 15, 20)  # in percent
 _FOR_ANY = ("fractile", "p-star")
+_MIDDLE = np.linspace(0.35, 0.65, 13)
 _LIMITS = ("blim", "bpa", "btrigger")
 _CONSEQUENCES = (
     *("f", "next_size", "next_size_lower", "next_size_upper", "size_change", "catch_change"),
@@ -70,8 +71,12 @@ def consequences(basis: Basis, scenario: Scenario, prob: float) -> dict[str, flo
 
 
 def _landed(effect: Effect, catch: float, f: float) -> dict[str, float]:
-    """Split a catch and its F by the shares of the medians, so that the parts add up."""
-    landings = catch * median(effect.extra["landings"]) / (median(effect.catch) or 1)
+    """Split a median catch and its F into parts that add up."""
+    # Discards are a small difference of two medians, so each is smoothed over the quantiles about it.
+    landed, whole_catch = (
+        np.nanquantile(x, _MIDDLE).mean() for x in (effect.extra["landings"], effect.catch)
+    )
+    landings = catch * landed / (whole_catch or 1)
     of_landings = median(effect.extra["fbar_landings"])
     parts = {"landings": landings, "discards": catch - landings}
     parts |= {"f_landings": of_landings, "f_discards": f - of_landings}
@@ -205,7 +210,9 @@ def interim_in_words(outlook: Outlook) -> str:
     if outlook.interim.catch is not None:
         return f"A catch of {figure(outlook.interim.catch)}"
     name = "F" if outlook.family == "fish" else "harvest rate"
-    return f"Each draw's own {name} of {outlook.last_year}" if outlook.interim.rule else f"A set {name}"
+    if outlook.interim.f is None:
+        return f"Each draw's own {name} of {outlook.last_year}"
+    return f"A set {name} of {outlook.interim.f:g}"
 
 
 def assumption_frame(study: DataTree) -> pd.DataFrame:
@@ -213,26 +220,20 @@ def assumption_frame(study: DataTree) -> pd.DataFrame:
     return pd.DataFrame(facts_of(study).get("assumptions", []), columns=["assumption", "value"])
 
 
-def assumption_rows(basis: Basis, tree: DataTree, first: Effect) -> list[tuple[str, str]]:
-    """List what the forecast assumes. `first` is the effect of its first year."""
-    outlook, year = basis.outlook, basis.outlook.last_year + 1
-    start = starting_size(tree, outlook.series[-1], year, first.size)
-    rows = [(f"{outlook.size.label} in {year}", f"A median of {start}")]
-    if outlook.in_interim:
-        parts = [f"{'F' if outlook.family == 'fish' else 'a harvest rate of'} {median(first.harvest):.3g}"]
-        catch = earlier_catch(basis)
-        parts += [f"a catch of {figure(catch)}"] * (outlook.interim != Policy(catch))
-        text = f"{interim_in_words(outlook)}, which gives {' and '.join(parts)}"
-        if "landings" in first.extra and (split := _landed(first, catch, median(first.harvest)))["discards"]:
-            text += f" ({figure(split['landings'])} landed, {figure(split['discards'])} discarded)"
-        rows.append((f"Interim year, {year}", text))
-        after = basis.take(0.0).size
+def assumption_rows(basis: Basis, tree: DataTree, advised: Effect) -> list[tuple[str, str]]:
+    """List what the forecast assumes, up to the year in which the catch is `advised`."""
+    outlook, year, size = basis.outlook, basis.outlook.last_year + 1, basis.outlook.size.label
+    first = outlook.in_interim or advised
+    rows = [(f"{size} in {year}", f"A median of {starting_size(tree, outlook.series[-1], year, first.size)}")]
+    if outlook.interim:
+        catch, harvest = earlier_catch(basis), median(first.harvest)
+        gives = f"{'an F' if outlook.family == 'fish' else 'a harvest rate'} of {harvest:.3g}"
+        gives += f" and a catch of {figure(catch)}" * (outlook.interim.catch is None)
+        if "landings" in first.extra and (split := _landed(first, catch, harvest))["discards"]:
+            gives += f", with {figure(split['landings'])} landed and {figure(split['discards'])} discarded"
+        rows.append((f"Interim year, {year}", f"{interim_in_words(outlook)}. That gives {gives}"))
+        rows.append((f"{size} in {year + 1}", f"A median of {figure(median(advised.size))}"))
         if "recruitment" in first.extra:
-            recruits = (median(effect.extra["recruitment"]) for effect in (first, basis.take(0.0)))
-            rows.append(
-                (f"Recruits in {year} and {year + 1}", f"Medians of {' and '.join(map(figure, recruits))}")
-            )
-        rows.append(
-            (f"{outlook.size.label} in {year + 1}", f"A median of {figure(median(after))}, before any catch")
-        )
+            recruits = " and ".join(figure(median(each.extra["recruitment"])) for each in (first, advised))
+            rows.append((f"Recruits in {year} and {year + 1}", f"Medians of {recruits}"))
     return [*rows, *outlook.assumptions]

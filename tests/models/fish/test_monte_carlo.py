@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bayes_whales.models.fish.swordfish import separable_selectivity
+from bayes_whales.models.fish.adapt.swordfish import separable_selectivity
 from bayes_whales.models.values import take
 from tests.fish_stocks import generators, load, shipped
 

@@ -12,7 +12,7 @@ from bayes_whales.dynamics.fish.baranov import MAX_F, caught_fraction
 from bayes_whales.dynamics.fish.vpa import reconstruct
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish.settings import Structure
-from bayes_whales.models.fish import swordfish
+from bayes_whales.models.fish.adapt import swordfish
 from bayes_whales.models.fish.adapt.estimator import FLAT_STARTS, Cases, Estimator, succeeded
 from bayes_whales.models.fish.adapt.formulation import Formulation, make_closure
 from bayes_whales.models.protocol import Array, Values

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_whales.dynamics.fish.adapt_fit import Estimates
-from bayes_whales.models.fish import swordfish
+from bayes_whales.models.fish.adapt import swordfish
 from bayes_whales.models.fish.adapt.estimator import FLAT_STARTS, Cases, Estimator, succeeded
 from bayes_whales.models.fish.adapt.formulation import Formulation
 from bayes_whales.models.protocol import Array, Mask, Values

@@ -19,7 +19,7 @@ from bayes_whales.models.fish.adapt.estimator import Estimator, make_surface, su
 from bayes_whales.models.fish.adapt.formulation import Formulation
 from bayes_whales.models.fish.adapt.procedure import Procedure, pick
 from bayes_whales.models.fish.description import Rows
-from bayes_whales.models.fish.operating_model import Truth
+from bayes_whales.models.fish.operating_model import KnownPopulation
 from bayes_whales.models.fish.stock import FishStock
 from bayes_whales.models.protocol import Array, Fits, Generators, Surface, Values
 from bayes_whales.models.values import spread, take
@@ -74,7 +74,7 @@ class Adapt(FishStock):
     def _series_sd(self, params: Values) -> Array:
         return params["sigma"][:, self.estimator.errors.group]
 
-    def _params_of(self, truth: Truth) -> Values:
+    def _params_of(self, truth: KnownPopulation) -> Values:
         group = self.estimator.errors.group
         return {
             "terminal_f": truth.history.f[:, -1],

@@ -1,7 +1,6 @@
 """The harvest rules, a module each. They are listed in `inputs/settings/advice.py`."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 from bayes_whales.errors import InputError
 from bayes_whales.inputs.settings.advice import RULES
@@ -14,8 +13,6 @@ def rule_named(name: str) -> Rule:
     """Return the rule of that name."""
     if name not in RULES:
         raise InputError(f"there is no rule {quoted(name)}; {suggest(name, RULES)}")
-    if not find_spec(f"{__name__}.{name.replace('-', '_')}"):
-        name = "removal"
     return import_module(f"{__name__}.{name.replace('-', '_')}").RULE
 
 
