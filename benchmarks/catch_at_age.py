@@ -33,7 +33,7 @@ def has_peer() -> bool:
 
 
 def our_fit(stock):
-    """The least CPU seconds, the negative log likelihood, and the standard errors of log SSB."""
+    """Give the least CPU seconds, the negative log likelihood, and the standard errors of log SSB."""
     least = np.inf
     for _ in range(OUR_RUNS):
         began, fresh = time.process_time(), stock.with_data(stock.observed)
@@ -44,24 +44,57 @@ def our_fit(stock):
     return least, fit.objective[0], errors["ssb_by_year"].sd[0]
 
 
-def tmb_fit(stock):
-    """The same for TMB."""
-    data, sums, series = stock.fishery.data, stock.observations.sums, stock.observations.series
+def tables_for_tmb(stock):
+    """Lay a stock out as the template reads it."""
+    fishery, layout, equations = stock.fishery, stock.layout, stock.equations
+    sums, terms, plain = (
+        stock.observations.sums,
+        equations.terms,
+        layout.settings.recruitment == "random-walk",
+    )
+    equal = any(errors.form == "equal" for errors in equations.sources)
+    if (
+        not (plain and fishery.plus_group)
+        or equal
+        or layout.held.any()
+        or layout.f_offset.any()
+        or sums.fishable.any()
+    ):
+        raise ValueError(f"the template lacks an option that {stock.name} has")
+
+    first = equations.of_catches.start
+    rows = first + np.lexsort([x[first:] for x in (equations.place, equations.year, equations.source)])
+    source, year, place = equations.source[rows], equations.year[rows], equations.place[rows]
+    links = np.full((len(rows), len(fishery.ages)), -1)
+    for i in 1 + np.flatnonzero((np.diff(source) == 0) & (np.diff(year) == 0)):
+        errors = equations.sources[source[i]]
+        gaps = errors.gaps[place[i - 1] - errors.places[0] : place[i] - errors.places[0]]
+        links[i, : len(gaps)] = gaps
+    surveyed = np.maximum(rows - equations.of_indices.start, 0)
+    positions = (terms.level[rows], terms.scale[rows], equations.pairs.sd[rows])
     theta, states = cold_start(stock.best.likelihood)
-    groups = [stock.layout.positions[name][series] for name in ("log_q", "sd_index")]
-    tables = {
-        "m": stock.fishery.m,
-        "spawning_weight": stock.fishery.spawning_weight(0, stock.fishery.m),
-        "f_before_spawning": data.f_before_spawning,
-        "fbar_ages": np.arange(len(data.ages))[stock.fishery.fbar],
-        "catch_cell": np.argwhere(data.catch_numbers > 0),
-        "log_catch": np.log(data.catch_numbers[data.catch_numbers > 0]),
-        "index_cell": np.column_stack([sums.year, stock.observations.series_age[series], *groups]),
-        "index_time": sums.f_time[:, 0],
-        "log_index": np.log(stock.observed["index"][0]),
+    return {
+        "m": fishery.m,
+        "spawning_weight": fishery.spawning_weight(0, fishery.m),
+        "f_before_spawning": fishery.data.f_before_spawning,
+        "fbar_ages": np.arange(len(fishery.ages))[fishery.fbar],
+        "f_state": layout.f_group,
+        "state_sd": np.concatenate([layout.numbers.sd, layout.f.sd]),
+        "f_correlation": [*layout.f.gaps, -1][:1],
+        "log_observed": stock.best.likelihood.data[rows],
+        "sd_factor": equations.sd_factor[rows],
+        "cell": np.column_stack([year, np.where(source == 2, place, -1), *positions]),
+        "links": links,
+        "weight": (sums.weight * np.exp(-sums.m_time * fishery.m[sums.year]))[surveyed],
+        "f_time": sums.f_time[surveyed],
         "theta": theta,
-        "states": states.reshape(stock.layout.shape).T,
+        "states": states.reshape(layout.shape).T,
     }
+
+
+def tmb_fit(stock):
+    """Give the same for TMB."""
+    tables = tables_for_tmb(stock)
     with tempfile.TemporaryDirectory() as folder:
         for name, table in tables.items():
             np.savetxt(Path(folder, f"{name}.txt"), table)
@@ -75,7 +108,7 @@ def tmb_fit(stock):
 
 
 def _template() -> Path:
-    """A copy that stays between runs with what it compiles to, since that takes a minute."""
+    """Make a copy that stays between runs with what it compiles to, since that takes a minute."""
     source = HERE / "catch_at_age.cpp"
     copy = HERE / "__pycache__" / hashlib.sha256(source.read_bytes()).hexdigest()[:12] / source.name
     if not copy.exists():
@@ -84,11 +117,12 @@ def _template() -> Path:
     return copy.resolve()
 
 
-def measure(name: str = "channel-plaice") -> tuple[float, float]:
-    """Our CPU seconds, and TMB's."""
+def measure(name: str | Path = "channel-plaice") -> tuple[float, float]:
+    """Give our CPU seconds, and TMB's."""
     stock = bw.load(name)
     with single_threaded_blas():
         ours, theirs = our_fit(stock), tmb_fit(stock)
-    if abs(ours[1] - theirs[1]) > 1e-3 or not np.allclose(ours[2], theirs[2], rtol=0.005):
-        raise RuntimeError(f"the two sides of catch-at-age-fit disagree: {ours}, {theirs}")
+    # In the year after the last catch, our SSB may have a forecast of the recruits.
+    if abs(ours[1] - theirs[1]) > 1e-3 or not np.allclose(ours[2][:-1], theirs[2][:-1], rtol=0.005):
+        raise RuntimeError(f"the two fits of {stock.name} disagree: {ours}, {theirs}")
     return ours[0], theirs[0]
