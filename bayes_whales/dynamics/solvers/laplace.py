@@ -71,9 +71,6 @@ class Approximation:
         return errors.T
 
 
-Point = Approximation  # until the biomass model has moved
-
-
 @dataclass(frozen=True)
 class Mode:
     """The minimum of f over the states."""

@@ -57,8 +57,8 @@ def about_data(found: LaplaceFit, rngs: Generators) -> tuple[Values, Values]:
     return as_data(equations, found.likelihood.data + errors), held
 
 
-def year_errors(equations: Equations, theta: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Draw a new year's log errors: of the catch by age, the indices by series, and survival by age.
+def year_errors(equations: Equations, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw a new year's log errors, of the catch by age and of the indices by series.
 
     Each catch and index value has the mean of the last few weights at its age.
     """
@@ -71,7 +71,7 @@ def year_errors(equations: Equations, theta: Array, rng: np.random.Generator) ->
         sd, factor = layout.weighted(number, errors.sd, recent[source == number])
         scores = np.linalg.cholesky(errors.correlation(theta)) @ rng.standard_normal(len(sd))
         drawn.append(np.exp(theta[sd]) * factor * scores)
-    return drawn[0], np.concatenate(drawn[1:]), rng.normal(0, np.exp(theta[layout.numbers.sd[1:]]))
+    return drawn[0], np.concatenate(drawn[1:])
 
 
 def _recent_mean(weights: Array) -> float:

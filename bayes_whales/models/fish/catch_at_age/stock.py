@@ -23,10 +23,12 @@ from bayes_whales.models.fish.catch_at_age.layout import Layout
 from bayes_whales.models.fish.catch_at_age.surface import make_surface
 from bayes_whales.models.fish.description import Rows
 from bayes_whales.models.fish.fishery import History
-from bayes_whales.models.fish.operating_model import Truth
+from bayes_whales.models.fish.operating_model import KnownPopulation
+from bayes_whales.models.fish.plausibility import cryptic_biomass
 from bayes_whales.models.fish.pseudo_data import standard_normals
 from bayes_whales.models.fish.stock import FishStock
 from bayes_whales.models.protocol import (
+    Finding,
     Fits,
     Generators,
     HasProcess,
@@ -181,15 +183,15 @@ class CatchAtAge(FishStock, HasProcess):
             log_seen = params["index_power"][:, series] * log_seen
         return super()._fitted(params, log_seen, series)
 
-    def draw_year_errors(self, params: Values, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """Draw a new year's log errors of the catch by age, the indices by series, and survival by age."""
+    def draw_year_errors(self, params: Values, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw a new year's log errors, of the catch by age and of the indices by series."""
         return simulation.year_errors(self.equations, self.layout.theta_of(params), rng)
 
     def _series_sd(self, params: Values) -> Array:
         return params["sd_index"]
 
-    def _params_of(self, truth: Truth) -> Values:
-        """An operating model has exact catches and no process errors, so it has none of their parameters."""
+    def _params_of(self, truth: KnownPopulation) -> Values:
+        """Give an operating model's draw. It has exact catches and no process errors, so no SDs of them."""
         unknown = {name: values * np.nan for name, values in self.estimate.items() if name != "index_power"}
         states = {"log_numbers": np.log(truth.history.numbers), "log_f": np.log(truth.history.f)}
         return unknown | states | {"log_q": truth.log_q[None], "sd_index": truth.sd[None]}
@@ -240,11 +242,19 @@ class CatchAtAge(FishStock, HasProcess):
     def remedy(self, check: str, index: str) -> str | None:
         return description.remedy(self.layout, check, index) or super().remedy(check, index)
 
-    def _variant(self, changes: dict[str, object]) -> Self:
-        other = super()._variant(changes)
+    def plausibility(self, params: Values) -> list[Finding]:
+        return super().plausibility(params) + cryptic_biomass(self, params)
+
+    def with_inputs(self, inputs: FishInputs) -> Self:
+        other = super().with_inputs(inputs)  # from a cold start, so that a peel knows nothing of today's fit
         if "drift" not in self.observed:
             return other
-        return other.with_data({"drift": self.observed["drift"][:, : other.layout.shape[0]]})
+        ages = len(self.fishery.ages)
+        states = np.append(np.arange(ages), ages + self.layout.f_group[other.layout.f_leaders])
+        return other.with_data({"drift": self.observed["drift"][:, : other.layout.shape[0], states]})
+
+    def _on_longer(self, inputs: FishInputs, earlier: Self) -> Self:
+        return type(self)(inputs, earlier.estimate)
 
     def _with_own_values(self, inputs: FishInputs) -> FishData:
         catch = np.nan_to_num(self.observed["catch_numbers"][0, : len(inputs.data.years)])
