@@ -18,6 +18,8 @@ ROWS = {
     "adapt-refit-folded": "adapt_refit:measure_folded",
     "adapt-refit-shared": "adapt_refit:measure_shared",
     "catch-at-age-fit": "catch_at_age:measure",
+    "official-fit": "official_fit:measure",
+    "reference-points": "reference_points:measure",
     "biomass-nuts": "biomass:measure",
     "two-cores": "two_cores:measure",
     "two-cores-command": "two_cores:measure_command",
