@@ -1,0 +1,44 @@
+"""A year of one replicate of `delta:ices` on `channel-plaice`, against one TMB fit of the real data.
+
+Ours is everything in the year: observing, refitting, the interval, the forecast, the rule and the true stock.
+It is the mean over 20 years, in which the data grow from 43 years to 62, while TMB fits the first 43 alone.
+Both are timed in CPU seconds on one core, with compilation and the loop's setting up left out.
+"""
+
+import time
+
+from catch_at_age import ADVICE, has_peer, tmb_fit
+
+import bayes_whales as bw
+
+__all__ = ["ADVICE", "has_peer", "measure", "tenfold"]
+
+YEARS, REPLICATES = 20, 3
+
+
+def seconds_for(stock: bw.Stock, procedure: str, replicates: int) -> float:
+    """Give the CPU seconds from the start of the first replicate to the end of the run."""
+    began = []
+
+    class Timed(bw.Loop):
+        def move_on(self, catch):
+            began.append(time.process_time())
+            return super().move_on(catch)
+
+    results = bw.mse(stock, procedure, years=YEARS, replicates=replicates, loop=Timed, jobs=1)
+    if results.replicates["failed"].any():
+        raise RuntimeError(f"some fits failed: {results.problems + results.notes}")
+    return time.process_time() - began[0]
+
+
+def measure() -> tuple[float, float]:
+    """Give our CPU seconds for a year, and TMB's for a fit."""
+    stock = bw.load("channel-plaice")
+    # The clock starts at the end of the very first year.
+    return seconds_for(stock, "delta:ices", REPLICATES) / (YEARS * REPLICATES - 1), tmb_fit(stock)[0]
+
+
+def tenfold() -> tuple[float, float]:
+    """Give the time of ten times the replicates, and ten times that of a small run."""
+    stock = bw.load("channel-plaice")
+    return seconds_for(stock, "truth:ices", 100), 10 * seconds_for(stock, "truth:ices", 10)
