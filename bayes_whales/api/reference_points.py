@@ -18,7 +18,7 @@ from bayes_whales.inputs.settings.section import Section
 from bayes_whales.inputs.settings.validation import explain
 from bayes_whales.methods.options import DEFAULT_SEED, Options
 from bayes_whales.methods.running.parallel import map_blocks
-from bayes_whales.models.fish import msy
+from bayes_whales.models.fish.reference_points import msy
 from bayes_whales.models.fish.reference_points.sequence import SimulatedReferences, ices_sequence
 from bayes_whales.models.fish.reference_points.table import check_weights, past_of, unused_columns
 from bayes_whales.models.protocol import POINTS
@@ -81,7 +81,7 @@ def reference_points(
     table: pd.DataFrame,
     fbar_ages: tuple[int, int],
     *,
-    blim: float | Literal["break", "lowest"] = "break",
+    blim: float | Literal["break", "lowest"] | None = None,
     bpa: float | None = None,
     btrigger: float | None = None,
     ssb_sd: float = 0.2,
@@ -105,7 +105,8 @@ def reference_points(
             fishing_mortality, natural_mortality, maturity, stock_weight and catch_weight. The columns
             landed_fraction, landing_weight, f_before_spawning and m_before_spawning are optional.
         fbar_ages: The first and the last age over which F is averaged.
-        blim: A number, the "break" of the segmented regression, or the "lowest" SSB seen.
+        blim: A number, the "break" of the segmented regression, or the "lowest" SSB seen. By default it
+            is the break if there is a clear one, and otherwise the lowest SSB of the fitted year classes.
         bpa: An agreed Bpa. By default it follows from Blim and `ssb_sd`.
         btrigger: An agreed MSY Btrigger, or 0 for a rule that never cuts F. By default it is estimated.
         ssb_sd: The SD of the last log SSB, of which at least 0.2 is used.

@@ -6,10 +6,10 @@ import pytest
 
 from bayes_whales.dynamics.fish.stock_recruit import BEVERTON_HOLT, HOCKEY_STICK
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.models.fish import msy
 from bayes_whales.models.fish.outputs import Exploitation
 from bayes_whales.models.fish.projection import Forecast
 from bayes_whales.models.fish.recruitment import Curves
+from bayes_whales.models.fish.reference_points import msy
 from bayes_whales.models.fish.reference_points.sequence import past_of_draws, simulated_references
 from bayes_whales.models.protocol import Policy
 from bayes_whales.models.values import spread

@@ -1,1 +1,1 @@
-"""Reference points as ICES finds them: by fishing a stock for centuries at each F, in a random future."""
+"""The reference points of fish by age: each draw's own in `msy`, and ICES's by simulation in `sequence`."""

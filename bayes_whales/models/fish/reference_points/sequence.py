@@ -1,6 +1,6 @@
 """ICES's sequence of reference points for a stock with an assessment by age.
 
-1. Blim is given, or is the lowest SSB, or the break of a hockey stick. Bpa follows from it.
+1. Blim is the break of a hockey stick, or the lowest SSB if there is no clear break. Bpa follows from it.
 2. Flim leaves SSB under Blim in half of the years, if recruitment falls from Blim down and F has no error.
 3. FMSY is the peak of the median landings at a constant target F, which is missed by the advice error.
 4. MSY Btrigger is Bpa, or more once the stock has been fished at FMSY or less for five years.
@@ -18,9 +18,16 @@ from bayes_whales.dynamics.fish.baranov import MAX_F
 from bayes_whales.dynamics.fish.equilibrium import Replicates
 from bayes_whales.dynamics.fish.stock_recruit import CURVES
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.models.fish import msy
 from bayes_whales.models.fish.fishery import Fishery, History
-from bayes_whales.models.fish.recruitment import CURVE_LABELS, Curves, best_curves, segmented_break
+from bayes_whales.models.fish.recruitment import (
+    CURVE_LABELS,
+    UNIFORMS,
+    Curves,
+    best_curves,
+    fit_curves,
+    segmented_break,
+)
+from bayes_whales.models.fish.reference_points import msy
 from bayes_whales.models.fish.reference_points.simulation import (
     LEVELS,
     REPLICATES,
@@ -35,7 +42,6 @@ YEARS_AT_FMSY = 5  # after which MSY Btrigger may rise above Bpa
 CONSTANT_F, ADVICE_RULE = "constant F", "advice rule"  # the runs of the frame "equilibrium"
 
 _BY_SIMULATION = ("fmsy", "fmsy_lower", "fmsy_upper", "fp05", "flim", "bmsy", "msy")
-_LOCATED = 1.92  # the gain in log likelihood over constant recruitment that a test at 5% asks of a break
 _SIDE_SHARE = 4  # Flim and MSY Btrigger need fewer replicates: one in so many
 
 
@@ -154,22 +160,20 @@ def _limits(
     past: Past, ssb_sd: float, settings: AdviceSettings
 ) -> tuple[dict[str, ReferencePoint], list[str]]:
     """Find Blim, Bpa and a first MSY Btrigger, and say what the year classes leave open about them."""
-    at_break = ReferencePoint(segmented_break(*past.pairs()), "The break of the segmented regression")
-    points = _single(msy.biomass_limits(at_break, past.ssb, ssb_sd, settings))
     spawners, recruits = (np.median(series, axis=0) for series in past.pairs())
-    doubts = []
-    if settings.blim in (None, "break"):
-        blim = _value(points["blim"])
-        about_level, about_stick = np.var(np.log([recruits, recruits / np.minimum(spawners, blim)]), axis=1)
-        located = about_level > about_stick * np.exp(2 * _LOCATED / len(recruits))
-        if located or blim < 1.05 * spawners.min():
-            doubts += msy.doubts_of_blim(located, blim, spawners, past.ssb)
-        else:
-            doubts.append(
-                f"The data hardly locate Blim: a break at {msy.figure(blim)} fits no clearly better than "
-                "constant recruitment. For such a stock ICES takes the lowest SSB seen, as "
-                "advice.blim=lowest does."
-            )
+    located = msy.shows_a_break(fit_curves(spawners[None], recruits[None], np.full((1, UNIFORMS), 0.5)))
+    if located or settings.blim == "break":
+        limit = ReferencePoint(segmented_break(*past.pairs()), "The break of the segmented regression")
+    else:
+        limit = _point(spawners.min(), "The lowest SSB of the fitted year classes, which show no clear break")
+    points, doubts = _single(msy.biomass_limits(limit, past.ssb, ssb_sd, settings)), []
+    if settings.blim == "break" and not located:
+        doubts.append(
+            "The data hardly locate Blim: the hockey stick fits no clearly better than constant recruitment. "
+            "For such a stock ICES takes the lowest SSB seen, as advice.blim=lowest does."
+        )
+    elif settings.blim in (None, "break"):
+        doubts += msy.doubts_of_blim(located, _value(points["blim"]), spawners, past.ssb)
     if narrow := msy.why_no_contrast(spawners):
         doubts.append(
             f"{narrow}, so the simulation extrapolates. Consider advice.blim=lowest, with "

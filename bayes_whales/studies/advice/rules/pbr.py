@@ -55,6 +55,7 @@ def _apply(basis: Basis) -> Advised:
             f"{reason(survey, surveyed)} That percentile of the assessed {basis.abundance_label} is "
             f"{figure(assessed)}, which would give {figure(assessed * share)}.",
             others={"PBR from the assessment": assessed * share},
+            reads_draws=False,
         )
     return Advised(
         assessed * share,
