@@ -13,6 +13,8 @@ from .api.average import average as average
 from .api.coverage import CoverageResults as CoverageResults
 from .api.coverage import coverage as coverage
 from .api.coverage import open_coverage as open_coverage
+from .api.mse import MseResults as MseResults
+from .api.mse import mse as mse
 from .api.projection import Projection as Projection
 from .api.projection import project as project
 from .api.reference_points import reference_points as reference_points
@@ -35,5 +37,6 @@ from .models.protocol import Policy as Policy
 from .models.protocol import Quantity as Quantity
 from .models.protocol import Stock as Stock
 from .models.registry import register_model as register_model
+from .studies.mse.loop import Loop as Loop
 
 __version__: str

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bayes_whales.cli import advise, assessment, coverage, inputs, project, retro, studies
+from bayes_whales.cli import advise, assessment, coverage, inputs, mse, project, retro, studies
 from bayes_whales.cli.common import BAD_INPUT
 from bayes_whales.errors import InputError
 from bayes_whales.methods.running.interrupts import safe_interrupts
@@ -27,6 +27,7 @@ app.command()(assessment.compare)
 app.command()(assessment.assess)
 app.command()(advise.advise)
 app.command()(coverage.coverage)
+app.command()(mse.mse)
 app.command()(studies.sensitivity)
 app.command()(project.project)
 app.command()(retro.retro)

@@ -62,9 +62,9 @@ def open_stock(stock: str, flags: Flags, kind: str, methods: Iterable[str] | Non
     announce_compiling(flags)
     loaded = build_stock(file, inputs)
     if loaded.notes and not flags.quiet:
-        changes = [word for each in flags.overrides or () for word in ("--set", each)]
-        notes, check = counted(len(set(loaded.notes)), "note"), shlex.join(["check", stock, *changes])
-        say(f"The inputs have {notes}, which can be read with: bayes-whales {check}", "dim")
+        notes = counted(len(set(loaded.notes)), "note")
+        check = f"bayes-whales check {shlex.quote(stock)}" + " (with the same --set)" * bool(flags.overrides)
+        say(f"The inputs have {notes}, which can be read with: {check}", "dim")
     warn_of_inputs(loaded)
     return loaded, out.expanduser()
 
