@@ -20,12 +20,14 @@ ROWS = {
     "catch-at-age-fit": "catch_at_age:measure",
     "official-fit": "official_fit:measure",
     "reference-points": "reference_points:measure",
+    "closed-loop": "closed_loop:measure",
     "biomass-nuts": "biomass:measure",
     "two-cores": "two_cores:measure",
     "two-cores-command": "two_cores:measure_command",
     "tenfold-proposals": "growth:proposals",
     "tenfold-replicates": "growth:replicates",
     "tenfold-trials": "growth:trials",
+    "tenfold-futures": "closed_loop:tenfold",
 }
 
 
