@@ -25,9 +25,6 @@ class KnownPopulation:
     index: Array  # the one set of observations that the seed gives
 
 
-Truth = KnownPopulation  # the old name, until its last user has moved
-
-
 def run_operating_model(fishery: Fishery, observations: Observations) -> KnownPopulation:
     """Simulate the stock. Of the data, only the biology and the years and ages of each survey are used."""
     model, error = fishery.settings.operating_model, fishery.inputs.file.error

@@ -12,13 +12,14 @@ from bayes_whales.dynamics.fish.stock_recruit import HOCKEY_STICK
 from bayes_whales.inputs.fish.index import FishIndex
 from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.models.fish import msy, outlook
+from bayes_whales.models.fish import outlook
 from bayes_whales.models.fish.assumptions import CATCH_TABLES, STOCK_TABLES, Conditions
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.outputs import SPAWNING_BIOMASS
 from bayes_whales.models.fish.projection import Forecast
 from bayes_whales.models.fish.recruitment import UNIFORMS, Curves, fit_curves
+from bayes_whales.models.fish.reference_points import msy
 from bayes_whales.models.operating import DataSoFar, Manageable, Scenario, SurveyValue, TrueStock, TrueYear
 from bayes_whales.models.protocol import Generators, Outlook, Policy, Values
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.models.fish import msy, outputs
+from bayes_whales.models.fish import outputs
 from bayes_whales.models.fish.fishery import Fishery
+from bayes_whales.models.fish.reference_points import msy
 from tests.studies.mse.test_loop import statistic
 
 EXACT = {"mse.conditioning": "ml", "mse.process_error": False}
