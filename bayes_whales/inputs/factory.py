@@ -24,7 +24,7 @@ class TableSettings(StockSettings):
 
 @dataclass(frozen=True)
 class FactoryInputs:
-    """`settings` is a `StockSettings`, or a model's own extension of it."""
+    """A factory's inputs, whose `settings` are a `StockSettings` or the model's own extension of it."""
 
     file: ModelFile
     settings: Any
@@ -33,7 +33,7 @@ class FactoryInputs:
 
 
 def read_factory_inputs(file: ModelFile, schema: type[TableSettings] = TableSettings) -> FactoryInputs:
-    """A column of the table that has any numbers must be filled with them."""
+    """Read a factory's settings and table. A column that has any numbers must be filled with them."""
     settings = file.validate(schema)
     if settings.data is None:
         return FactoryInputs(file, settings)
@@ -72,12 +72,12 @@ def _read_columns(source: SourceFile, spec: DataFile, notes: list[str]) -> dict[
 
 
 def _is_comment(row: Row) -> bool:
-    """The blank tells it from a spreadsheet's error, such as #REF!."""
+    """Tell a comment from a spreadsheet's error, such as #REF!, by the blank after its mark."""
     return row(0) == "#" or row(0).startswith("# ")
 
 
 def _header(sheet: Sheet) -> Row | None:
-    """The row above the first numbers, if it can head them all."""
+    """Give the row above the first numbers, if it can head them all."""
     rows = [row for row in sheet.rows if not _is_comment(row) and not all(map(is_missing, row.cells))]
     first = next((i for i, row in enumerate(rows) if any(map(readings, row.cells))), 0)
     if first and not any(rows[first].cells[len(rows[first - 1].cells) :]):

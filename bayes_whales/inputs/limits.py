@@ -25,7 +25,7 @@ def check_size(count: int, limit: int, what: str, file: object, place: str | Non
 
 
 def memory_bytes() -> int | None:
-    """The memory of this machine or container, where the system tells."""
+    """Give the memory of this machine or container, where the system tells."""
     sizes = []
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

@@ -28,18 +28,9 @@ _SHIPPED = {
     "xsa": ("inputs.fish.reading:read_fish", "models.fish.xsa:Xsa"),
     "catch-at-age": ("inputs.fish.reading:read_fish", "models.fish.catch_at_age.stock:CatchAtAge"),
     "biomass": ("inputs.biomass.reading:read_biomass", "models.biomass.stock:Biomass"),
-    "normal": (
-        "inputs.examples.samples:read_normal",
-        "models.examples.normal:Normal",
-    ),
-    "exponential": (
-        "inputs.examples.exponential:read",
-        "models.examples.exponential:Exponential",
-    ),
-    "uniform": (
-        "inputs.examples.samples:read_uniform",
-        "models.examples.uniform:Uniform",
-    ),
+    "normal": ("inputs.examples:read_normal", "models.examples.normal:Normal"),
+    "exponential": ("inputs.examples:read_exponential", "models.examples.exponential:Exponential"),
+    "uniform": ("inputs.examples:read_uniform", "models.examples.uniform:Uniform"),
 }
 _MODELS: dict[str, tuple[Lazy, Lazy]] = {
     name: (f"bayes_whales.{read}", f"bayes_whales.{build}") for name, (read, build) in _SHIPPED.items()
@@ -56,7 +47,7 @@ def register_model(name: str, read: Lazy, build: Lazy) -> None:
 
 
 def registration(name: str) -> tuple[Lazy, Lazy]:
-    """What was registered under a name, so that another process can register it too."""
+    """Give what was registered under a name, so that another process can register it too."""
     return _MODELS[name]
 
 
@@ -69,12 +60,12 @@ def check_inputs(file: ModelFile) -> Any:
 
 
 def load_stock(file: ModelFile) -> Stock:
-    """The stock that a model file describes."""
+    """Build the stock that a model file describes."""
     return build_stock(file, check_inputs(file))
 
 
 def build_stock(file: ModelFile, inputs: Any) -> Stock:
-    """From what `check_inputs` gave."""
+    """Build the stock from what `check_inputs` gave."""
     _, build = _MODELS[file.model]
     return _resolve(build)(inputs)
 

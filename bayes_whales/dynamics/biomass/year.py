@@ -21,18 +21,18 @@ type Three = tuple[float, float, float]
 
 
 def growth(state: Any, r: Any, shape: Any, xp: Any = np) -> Any:
-    """Surplus production over biomass. At a shape of 1 it is Fox's, -r x."""
+    """Give surplus production over biomass. At a shape of 1 it is Fox's, -r x."""
     power = xp.where(xp.abs(shape - 1) < _NEAR_FOX, _NEAR_FOX, shape - 1)
     return -r * xp.expm1(power * state) / power
 
 
 def carried_over(state: Any, catch: Any, r: Any, shape: Any, xp: Any = np) -> Any:
-    """s: next year's biomass over this year's, before the process error."""
+    """Give s, which is next year's biomass over this year's, before the process error."""
     return 1 + growth(state, r, shape, xp) - catch * xp.exp(-state)
 
 
 def next_state(state: Any, catch: Any, r: Any, shape: Any, xp: Any = np) -> Any:
-    """Before the process error."""
+    """Give next year's x, before the process error."""
     s = carried_over(state, catch, r, shape, xp)
     short = xp.minimum(s - CRASH, 0)
     return state + xp.log(xp.maximum(s, CRASH)) + short / (CRASH - short)
@@ -40,7 +40,7 @@ def next_state(state: Any, catch: Any, r: Any, shape: Any, xp: Any = np) -> Any:
 
 @inlined
 def transition(x: float, c: float, r: float, m: float) -> tuple[float, Three, tuple[Three, ...]]:
-    """x'; three derivatives of log(s) in s; and the slopes of s, s_x and s_xx in each of x, c, r and m."""
+    """Give x', three derivatives of log(s) in s, and the slopes of s, s_x and s_xx in x, c, r and m."""
     k, inverse = m - 1.0, math.exp(-x)
     if abs(k) < 1e-5:
         g, g_m = -x * (1 + k * x / 2 + (k * x) ** 2 / 6), -x * x * (1 / 2 + k * x / 3)

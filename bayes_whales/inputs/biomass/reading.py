@@ -47,7 +47,7 @@ class BiomassSettings(StockSettings):
 
     @property
     def depletion_years(self) -> dict[str, int]:
-        """The priors such as `depletion_1990`, with their years."""
+        """Give the priors such as `depletion_1990`, with their years."""
         return {name: int(name[10:]) for name in self.priors if re.fullmatch(r"depletion_[1-9]\d{0,3}", name)}
 
 
@@ -142,7 +142,7 @@ def _groups(
     known: list[str],
     fitted: list[str],
 ) -> tuple[str, ...]:
-    """For each fitted index, the names of all that share with it."""
+    """Give, for each fitted index, the names of all that share with it."""
     groups = [fitted] if sharing is True else sharing or ()
     listed = [name for group in groups for name in group]
     for name in listed:

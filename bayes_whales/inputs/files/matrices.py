@@ -63,7 +63,7 @@ class Frame:
 
 
 def find_frame(sheet: Sheet, down: str, across: str) -> Frame | None:
-    """The first row of `across` labels that has a column of `down` labels beside it."""
+    """Find the first row of `across` labels that has a column of `down` labels beside it."""
     for row, below in zip(sheet.rows[:HEADER_ROWS], sheet.rows[1:], strict=False):
         named = [i for i, cell in enumerate(row.cells) if simplified(cell) in _HEADINGS[down]]
         labels = {
@@ -87,7 +87,7 @@ def find_frame(sheet: Sheet, down: str, across: str) -> Frame | None:
 
 
 def _is_label(text: str, kind: str, across: Collection[int]) -> bool:
-    """With no heading to say which side is which, a year must look like one."""
+    """Tell whether a text can label a side that no heading names, where a year must look like one."""
     label = _LABELS[kind](text)
     return label is not None and (label if kind == "year" else min(across)) >= 1000
 
@@ -95,7 +95,7 @@ def _is_label(text: str, kind: str, across: Collection[int]) -> bool:
 def try_matrix(
     source: SourceFile, spec: DataFile, role: str, down: str, across: str, percent: bool = False
 ) -> Matrix | None:
-    """The matrix in a file, or None if it has no such labels."""
+    """Read the matrix in a file, or None if it has no such labels."""
     found = find_table(source, spec, role, lambda sheet: find_frame(sheet, down, across))
     if found is None:
         return None

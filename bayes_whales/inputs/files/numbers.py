@@ -61,7 +61,7 @@ _NOTATIONS = {
 
 
 def _tidy(text: str) -> str:
-    """Without the wrapping that makes a spreadsheet keep a number as text: '12 or ="12"."""
+    """Take off the wrapping that makes a spreadsheet keep a number as text: '12 or ="12"."""
     return text.translate(_LOOKALIKES).strip().removeprefix("=").strip("\"' ")
 
 
@@ -70,7 +70,7 @@ def is_missing(text: str) -> bool:
 
 
 def readings(text: str) -> dict[str, float]:
-    """The value of a text under each decimal mark with which it is a number."""
+    """Read the value of a text under each decimal mark with which it is a number."""
     if len(text) > _LONGEST:
         return {}
     if text.isdecimal() or isinstance(text, Exact):
@@ -86,7 +86,7 @@ def readings(text: str) -> dict[str, float]:
 
 
 def whole_number(text: str) -> int | None:
-    """A year or an age, even one that a spreadsheet has formatted as 1,978 or 1978.00."""
+    """Read a year or an age, even one that a spreadsheet has formatted as 1,978 or 1978.00."""
     if "%" in text:
         return None
     whole = [value for value in readings(text).values() if value.is_integer() and abs(value) < 10_000]
@@ -94,14 +94,14 @@ def whole_number(text: str) -> int | None:
 
 
 def from_percent(value: float) -> float:
-    """The very number that would have been read had it been written as a fraction."""
+    """Give the very number that would have been read had it been written as a fraction."""
     return float(f"{value / 100:.15g}")
 
 
 def read_numbers(
     cells: Sequence[Cell], file: str, decimal: str | None, usual: str | None, notes: list[str]
 ) -> Array:
-    """The value of each cell, NaN where it is missing.
+    """Read the value of each cell, NaN where it is missing.
 
     `decimal` is the mark that the user has stated, and `usual` the one that goes with this kind of file.
     """
@@ -161,7 +161,7 @@ def _decimal_mark(
 
 
 def frozen[Kind: np.generic](array: NDArray[Kind]) -> NDArray[Kind]:
-    """A read-only copy."""
+    """Give a read-only copy."""
     copy = np.array(array, order="C")
     copy.setflags(write=False)
     return copy

@@ -25,13 +25,13 @@ class Row(NamedTuple):
     cells: list[str]
 
     def __call__(self, column: int) -> str:
-        """A cell, blank if the row stops short of it."""
+        """Give a cell, blank if the row stops short of it."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not empty."""
+    """The rows of a text file or a worksheet that are not empty."""
 
     file: str
     rows: list[Row]
@@ -41,7 +41,7 @@ class Sheet:
 
     @property
     def usual_decimal(self) -> str | None:
-        """Spreadsheets part cells with semicolons where the comma is taken."""
+        """Give the decimal mark that goes with the delimiter: a comma among semicolons."""
         return {",": ".", " ": ".", ";": ","}.get(self.delimiter or "")
 
     @property
@@ -59,7 +59,7 @@ class Sheet:
 
 
 def simplified(name: str) -> str:
-    """A heading without its case, spacing, punctuation or bracketed units."""
+    """Give a heading without its case, spacing, punctuation or bracketed units."""
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=\S)\s*[(\[].*", "", name[:200], flags=re.DOTALL).casefold())
 
 
@@ -78,7 +78,10 @@ def find_table[Header](
     find_header: Callable[[Sheet], Header | None],
     arrange: Callable[[Sheet], Sheet] = lambda sheet: sheet,
 ) -> tuple[Sheet, Header] | None:
-    """The sheet, or the way to split a text, in which there is a header. `role` is the model file's key."""
+    """Find the sheet, or the way to split a text, in which there is a header.
+
+    `role` is the model file's key.
+    """
     if not is_workbook(source):
         text = source.text(format.encoding)
         for delimiter in [format.delimiter] if format.delimiter else _likely_delimiters(text, source.name):
@@ -101,7 +104,7 @@ def find_table[Header](
 
 
 def _likely_delimiters(text: str, file: str) -> list[str]:
-    """Those that yield the most numbers come first, and blanks last, since they also part thousands."""
+    """List the delimiters by how many numbers they yield, with blanks last, as they also part thousands."""
 
     def numbers(delimiter: str) -> int:
         rows = _split(text, delimiter, file, HEADER_ROWS).rows
@@ -137,7 +140,7 @@ def _unquoted(cell: str) -> str:
 
 
 def _check_quotes(cells: list[str], delimiter: str, file: str, line: int) -> None:
-    """A cell may hold line breaks, but one that holds rows of data would hide them."""
+    """Refuse a cell whose line breaks hide rows of data."""
     if delimiter != " " and any(re.search(rf"\n[^\n]*\d{{4}}{re.escape(delimiter)}\s*\d", c) for c in cells):
         raise InputError("a quotation mark is left open, and swallows the rows below", file, f"line {line}")
 
@@ -159,7 +162,7 @@ def _filled(rows: Iterable[Row], file: str, most: int | None = None) -> list[Row
 
 
 def workbook_sheets(source: SourceFile, title: str | None) -> list[Sheet]:
-    """Every worksheet, or the one with that title."""
+    """Give every worksheet, or the one with that title."""
     import openpyxl
 
     try:

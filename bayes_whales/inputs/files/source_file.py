@@ -32,7 +32,7 @@ class SourceFile(NamedTuple):
     content: bytes
 
     def encoding(self, stated: str | None = None) -> str:
-        """The encoding that the file marks, or else the one stated, or else the likeliest."""
+        """Give the encoding that the file marks, or else the one stated, or else the likeliest."""
         for mark, encoding in _MARKS:
             if self.content.startswith(mark):
                 return encoding
@@ -47,7 +47,7 @@ class SourceFile(NamedTuple):
         return _FALLBACK_ENCODING
 
     def text(self, stated: str | None = None) -> str:
-        """The content, with plain line ends and without the marks that editors leave unseen."""
+        """Give the content, with plain line ends and without the marks that editors leave unseen."""
         encoding = self.encoding(stated)
         try:
             text = self.content.decode(encoding, "replace" if encoding == _FALLBACK_ENCODING else "strict")
@@ -63,7 +63,7 @@ class SourceFile(NamedTuple):
     def guess_notes(
         self, stated: str | None, names: Iterable[str], remedy: str = "set format.encoding"
     ) -> list[str]:
-        """A note if a code page had to be guessed for some name. Numbers are alike in all of them."""
+        """Give a note if a code page had to be guessed for some name. Numbers are alike in all of them."""
         name = next((name for name in names if not name.isascii()), None)
         if name is None or stated or self.encoding() != _FALLBACK_ENCODING:
             return []
@@ -85,7 +85,7 @@ def read_bytes(path: Path, name: str) -> SourceFile:
 
 
 def locate(folder: Path, name: str) -> Path | None:
-    """The path that a name stands for, if any. Names from Windows may have backslashes and any case."""
+    """Find the path that a name stands for, if any. Names from Windows may have backslashes and any case."""
     with suppress(OSError, ValueError, RuntimeError):
         if (folder / name).exists():
             return folder / name

@@ -130,7 +130,7 @@ def season_notes(labels: Iterable[str]) -> list[str]:
 
 
 def turned(sheet: Sheet, what: str = "year") -> Sheet:
-    """A sheet that has its years or ages along the top, with them down the side. Any other is left empty."""
+    """Turn a sheet that has its years or ages along the top. Any other comes back empty."""
 
     def is_label(cell: str) -> bool:
         return (_dated_year(cell) or 0) >= 1000 if what == "year" else age_label(cell) is not None
@@ -157,7 +157,7 @@ def turned(sheet: Sheet, what: str = "year") -> Sheet:
 
 
 def year_label(text: str) -> int | None:
-    """1978, X1978 as R writes a heading, or the season 1978/79."""
+    """Read a year written as 1978, as R's heading X1978, or as the season 1978/79."""
     if season := _SEASON.fullmatch(text):
         return int(season[1]) if str(int(season[1]) + 1).endswith(season[2]) else None
     year = whole_number(re.sub(r"(?i)^(x|y|year)[ ._]?(?=\d{4}$)", "", text) if text[:1].isalpha() else text)
@@ -175,7 +175,7 @@ def _dated_year(text: str) -> int | None:
 
 
 def age_label(text: str) -> int | None:
-    """3, Age 3, a3, X3, or a plus group such as 10+."""
+    """Read an age written as 3, Age 3, a3 or X3, or a plus group such as 10+."""
     found = re.fullmatch(
         r"(?i)(?:(?:ages?|[ax])[ ._-]?|>= ?|\+)?(\d[\d.,e+]*?) ?(?:\+|plus|\+ ?gp|\.)?", text[:50]
     )
@@ -184,7 +184,7 @@ def age_label(text: str) -> int | None:
 
 
 def is_plus_label(text: str) -> bool:
-    """Whether an age is written as a plus group. R turns the heading 10+ into X10."""
+    """Tell whether an age is written as a plus group. R turns the heading 10+ into X10."""
     return bool(re.search(r"(?i)(?<!e)\+|plus|>=|^x\d+\.$", text))
 
 

@@ -34,7 +34,7 @@ _SEASON_HEADINGS = ("season", "fishingyear", "fishingseason", "fyear", "time", "
 
 @dataclass(frozen=True)
 class Column:
-    """What a reader looks for."""
+    """A column that a reader looks for in a table."""
 
     others: tuple[str, ...] = ()  # simplified headings that serve when none is our own name
     required: bool = True
@@ -92,11 +92,11 @@ def try_table(
     wanted: Callable[[list[str]], bool] = bool,
     dated: bool = False,
 ) -> Table | None:
-    """The table in a file, either way round, or None if it lacks the required headings.
+    """Read the table in a file, either way round, or None if it lacks the required headings.
 
-    Given the heading of any other column of numbers, `rest` says whether to read it too, under that name.
-    The rows are labelled by `key`, year or age. A header that is not `wanted` counts as none. If the table
-    may be `dated`, its years may have fractions.
+    Given the heading of any other column of numbers, `rest` says whether to read it too, under that name. The
+    rows are labelled by `key`, year or age. A header that is not `wanted` counts as none. If the table may be
+    `dated`, its years may have fractions.
     """
     columns = _with_label(columns, key)
     for name in spec.columns.keys() - columns.keys():
@@ -140,7 +140,7 @@ def try_table(
 
 
 def unread_columns(table: Table, spec: DataFile) -> dict[str, Array]:
-    """The other columns that hold numbers, by heading."""
+    """Give the other columns that hold numbers, by heading."""
     found = {}
     for position in table.unread:
         cells = [Cell(row(position) if readings(row(position)) else "", "", True) for row in table.rows]
@@ -153,7 +153,7 @@ def unread_columns(table: Table, spec: DataFile) -> dict[str, Array]:
 
 
 def words(heading: str) -> str:
-    """A heading in small letters, with a blank between each two of its words and numbers."""
+    """Give a heading in small letters, with a blank between each two of its words and numbers."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200])
     return " ".join(re.findall(r"[^\W\d_]+|\d+|%", parted.casefold()))
 
@@ -172,7 +172,7 @@ def is_a_code(heading: str, headings: Collection[str]) -> bool:
 
 
 def _holds_data(rows: list[Row], position: int) -> bool:
-    """Numbers for the most part, or nothing at all; and not the numbers of the rows."""
+    """Tell whether a column is empty or mostly numbers, other than those of the rows."""
     cells = [row(position) for row in rows if not is_missing(row(position))]
     return not (position == 0 and counts_rows(cells)) and 2 * sum(
         bool(readings(cell)) for cell in cells
@@ -184,7 +184,7 @@ def _with_label(columns: Mapping[str, Column], key: str = "year") -> dict[str, C
 
 
 def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str, list[int]]:
-    """The positions of the best-matching headings, for each column that has any."""
+    """Give the positions of the best-matching headings, for each column that has any."""
     headings = ["" if spec.ignore and spec.ignores(cell) else simplified(cell) for cell in row.cells]
     found: dict[str, list[int]] = {}
     for name, heading in spec.columns.items():
@@ -206,7 +206,7 @@ def _match(row: Row, spec: DataFile, columns: Mapping[str, Column]) -> dict[str,
 def _find_header(
     spec: DataFile, columns: Mapping[str, Column], required: Collection[str], sheet: Sheet
 ) -> Row | None:
-    """The last row above the data that has the headings: a title may happen to hold the same words."""
+    """Find the last row above the data that has the headings: a title may happen to hold the same words."""
     header = None
     for row in sheet.rows[:HEADER_ROWS]:
         if header and any(map(readings, row.cells)):
@@ -276,7 +276,7 @@ def _read_body(
 
 
 def no_header(source: SourceFile, spec: DataFile, role: str, columns: Mapping[str, Column]) -> InputError:
-    """The refusal of a file that lacks a column."""
+    """Give the refusal of a file that lacks a column."""
     columns = _with_label(columns)
     required = [name for name, column in columns.items() if column.required or name in spec.columns]
     for name in required:

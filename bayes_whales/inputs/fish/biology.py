@@ -42,7 +42,7 @@ LANDINGS = {
 def from_model_file(
     file: ModelFile, role: str, given: float | tuple[float, ...], ages: Integers, plus_age: int | None
 ) -> Matrix:
-    """A list has a value for each age of the catch, or for each up to the plus group."""
+    """Make a table of a number, or of a list by age that runs to the last age or to the plus group."""
     if isinstance(given, tuple) and len(given) != len(ages):
         if plus_age is None or plus_age - ages[0] + 1 != len(given):
             cause = f"has {counted(len(given), 'value')}, but the ages are {spans(ages)}"
@@ -56,7 +56,7 @@ def from_model_file(
 
 
 def matched(matrix: Matrix, catches: Matrix, years: Integers) -> Matrix:
-    """A row for each year, and a column for each age of the catch. Its last age serves for any older."""
+    """Give a row for each year and a column for each age of the catch. The last age serves for any older."""
     ages, own = catches.columns, matrix.columns
     shifted = own[0] < ages[0] and own[-1] < ages[-1]
     if shifted or not np.isin(np.minimum(ages, own[-1]), own).all() or own[-1] < ages[min(2, len(ages) - 1)]:
@@ -132,7 +132,7 @@ def in_range(table: Matrix, kind: Kind, needed: Mask, dated: bool) -> Matrix:
 
 
 def placeholders(role: str, table: Matrix, maturity: Array | None) -> Mask:
-    """The cells that hold no value: those that are missing, and zeros that cannot be meant."""
+    """Give the cells that hold no value: those that are missing, and zeros that cannot be meant."""
     values = table.values
     zero = values == 0
     if role == "maturity":
@@ -157,7 +157,7 @@ def kept_zeros(role: str, table: Matrix, zeros: Mask) -> list[str]:
 
 
 def filled(role: str, table: Matrix, gaps: Mask, needed: Mask, notes: list[str]) -> Matrix:
-    """Each gap takes a straight line between the nearest years at its age, or the nearest at an end."""
+    """Fill each gap on a straight line between the nearest years at its age, or the nearest at an end."""
     label, values, years = BIOLOGY[role].label, table.values.copy(), table.rows
     done, unsafe = np.zeros_like(gaps), np.zeros_like(gaps)
     for column in np.flatnonzero(gaps.any(axis=0)):

@@ -17,7 +17,7 @@ from bayes_whales.inputs.wording import counted, spans
 
 
 def with_every_year(matrix: Matrix) -> Matrix:
-    """A year that has no row gets one of missing values. The ages must run without a gap."""
+    """Give a row of missing values to each year that has none, and refuse a gap in the ages."""
     if not len(matrix.rows):
         raise InputError("the catch numbers need a row per year (layout 1)", matrix.file)
     limits.check_size(len(matrix.columns), limits.AGES, "ages", matrix.file)
@@ -80,7 +80,7 @@ def closed_years(file: ModelFile, settings: FishSettings, catches: Matrix) -> Ma
 def plus_group_age(
     file: ModelFile, settings: FishSettings, whole: Matrix, catches: Matrix, notes: list[str]
 ) -> tuple[int, Mask]:
-    """The model's last age, and the cells that are empty only because their year had a younger one."""
+    """Give the model's last age, and the cells that are empty only because their year had a younger one."""
     ages, stated = catches.columns, settings.plus_group_age
     vacant = np.zeros(catches.values.shape, dtype=bool)
     if stated is not None and not settings.plus_group:
@@ -119,7 +119,7 @@ def plus_group_age(
 def without_gaps(
     catches: Matrix, vacant: Mask, closed: Mask, settings: FishSettings, notes: list[str]
 ) -> tuple[Matrix, Mask]:
-    """The catches with zeros where they are missing, and which cells those are."""
+    """Give the catches with zeros where they are missing, and which cells those are."""
     values, years, file = np.where(closed[:, None], 0.0, catches.values), catches.rows, catches.file
     absent, as_zero = ~(values >= 0) & ~vacant, settings.data.missing_catch == "zero"
     unknown, empty = ~(values >= 0).any(axis=1), ~(values > 0).any(axis=1)
@@ -163,7 +163,7 @@ def without_gaps(
 
 
 def _no_data(catches: Matrix, rows: Mask, empty: Mask, unknown: bool) -> InputError:
-    """Offers the latest stretch of years that a VPA could use."""
+    """Refuse years without catches, and offer the latest stretch that a VPA could use."""
     years = catches.rows
     runs = np.split(years[~empty], np.flatnonzero(np.diff(years[~empty]) > 1) + 1)
     run = max(reversed(runs), key=lambda run: min(len(run), 10))

@@ -37,7 +37,7 @@ __all__ = ["FishData", "FishIndex", "read_fish_data"]
 
 @dataclass(frozen=True)
 class FishData:
-    """Arrays by year and age. From `stock_weights` to `m_before_spawning`, they run a year past the catch."""
+    """A stock's data by year and age. From `stock_weights` to `m_before_spawning`, they run a year longer."""
 
     years: Integers
     ages: Integers
@@ -148,7 +148,7 @@ def read_fish_data(file: ModelFile, settings: FishSettings, remarks: Sequence[st
         copies=copies,
         notes=plain,
         warnings=grave,
-        catch_observation_weights=of_catch and frozen(cells_of(of_catch, years, ages[: plus + 1])),
+        catch_observation_weights=frozen(cells_of(of_catch, years, ages[: plus + 1])) if of_catch else None,
         closed=frozen(closed) if closed.any() and not settings.is_vpa else None,
         future={
             role: frozen(_gathered(values, _counted(role, past, shares)[[-1] * len(values)], plus))
@@ -185,7 +185,7 @@ def _parts_of_the_catch(
 def _age_that_the_tables_reach(
     stated: dict[str, Matrix], catches: Matrix, last_age: int, plus_group: bool, notes: list[str]
 ) -> int:
-    """Catches older than any weight join the plus group. Rates and proportions level off, and carry on."""
+    """Give the last age that has weights. Rates and proportions level off, and so may stop sooner."""
     for role, table in sorted(stated.items(), key=lambda pair: pair[1].columns[-1]):
         end = int(table.columns[-1])
         if end < last_age and role.endswith("weights") and plus_group and end in catches.columns:
@@ -203,7 +203,7 @@ def _age_that_the_tables_reach(
 
 
 def _shares_of_plus_group(catch: Array, plus: int) -> Array:
-    """What each cell counts for, to the year after the last catch. In the plus group that is its catch."""
+    """Give what each cell counts for, to the year after the last catch: in the plus group, its catch."""
     older = catch[:, plus:]
     shares = np.column_stack([np.ones((len(catch), plus)), np.where(older.any(axis=1)[:, None], older, 1.0)])
     return np.vstack([shares, shares[-1]])

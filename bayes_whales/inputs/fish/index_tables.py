@@ -61,7 +61,7 @@ class _Value:
 def try_index_table(
     source: SourceFile, spec: DataFile, notes: list[str], by_age_only: bool = False
 ) -> list[StatedIndex] | None:
-    """The indices in a file, or None if it has no known header."""
+    """Read the indices in a file, or None if it has no known header."""
     found = _long(source, spec, _LONG) or _wide(source, spec) or _long(source, spec, _LONG_BY_AGE)
     if not (found := found or (None if by_age_only else _ageless(source, spec))):
         return None
@@ -85,7 +85,7 @@ def try_index_table(
 
 
 def _by_season(name: str, table: Table, values: list[_Value]) -> dict[str, list[_Value]]:
-    """A survey that runs twice a year is an index for each time."""
+    """Make an index for each season of a survey that runs twice a year."""
     seasons: dict[float, list[_Value]] = {}
     for value in values:
         seasons.setdefault(table.numbers["start"][value.row] if "start" in table.numbers else 0, []).append(
@@ -159,7 +159,7 @@ def _wide(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] | No
 
 
 def _ageless(source: SourceFile, spec: DataFile) -> tuple[Table, list[_Value]] | None:
-    """Sums over all ages, in any form that the models without ages take."""
+    """Read sums over all ages, in any form that the models without ages take."""
     if spec.columns.keys() - {"year", "index", "effort", *TIMES} or not try_table(
         source,
         spec.model_copy(update={"columns": {k: x for k, x in spec.columns.items() if k == "year"}}),

@@ -38,11 +38,11 @@ class FishInputs:
 
     @property
     def oldest(self) -> int:
-        """The position of the oldest true age."""
+        """Give the position of the oldest true age."""
         return len(self.data.ages) - 1 - self.settings.plus_group
 
     def position(self, key: str, age: int, last: int | None = None) -> int:
-        """Of an age that the model file names, which must not lie beyond the position `last`."""
+        """Give the position of an age that the model file names, which must not lie beyond `last`."""
         allowed = self.data.ages[: None if last is None else last + 1]
         if age not in allowed:
             cause = f"age {age} cannot be used here; the choices are {spans(allowed)}"
@@ -54,7 +54,7 @@ class FishInputs:
         return range(self.position(key, span[0], last), self.position(key, span[1], last) + 1)
 
     def variant(self, changes: dict[str, Any]) -> "FishInputs":
-        """With some years or indices left out. What was settled on the whole of the data stays settled."""
+        """Read the stock with some years or indices left out. What the whole data settled stays settled."""
         section = self.settings.data
         indices = changes.get("indices", self.file.table.get("indices", {}))
         settled = {

@@ -147,7 +147,7 @@ class McaSettings(Section):
 
 
 class Recruitment(Section):
-    """R = SSB / (alpha + beta SSB), times autocorrelated lognormal errors with a mean of one."""
+    """Recruits are SSB / (alpha + beta SSB), times autocorrelated lognormal errors with a mean of one."""
 
     alpha: PositiveFloat
     beta: PositiveFloat
@@ -185,5 +185,5 @@ class FishSettings(StockSettings):
 
     @property
     def is_vpa(self) -> bool:
-        """A VPA takes every catch as exact, so it cannot do without one."""
+        """Tell whether the model is a VPA, which takes every catch as exact and cannot do without one."""
         return self.model != "catch-at-age"

@@ -19,7 +19,7 @@ from bayes_whales.inputs.settings.schema import DataFile
 
 @dataclass(frozen=True)
 class Sources:
-    """The model file's word, else the listing's, else the default. A second file of catches is discards."""
+    """Where each table comes from: the model file, else the listing. A second file of catches is discards."""
 
     file: ModelFile
     files: dict[str, list[DataFile]]
@@ -70,7 +70,7 @@ class Sources:
         return stated
 
     def totals(self, years: Integers, notes: list[str]) -> tuple[Array, str] | None:
-        """The total catch of each year, NaN where it is not known, and the name of its file."""
+        """Give the total catch of each year, NaN where it is not known, and the name of its file."""
         try:
             parts = [
                 read_totals(self.file.read(spec.file), spec) for spec in self.files.get("total_catch", ())

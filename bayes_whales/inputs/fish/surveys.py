@@ -28,6 +28,8 @@ from bayes_whales.inputs.wording import listed, quoted, spans, suggest
 
 FEWEST_OBSERVATIONS = 3  # of a series, to estimate its catchability and its scatter
 
+type _Shape = tuple[str, tuple[int, ...], range | None]  # a fleet's name, years and ages
+
 
 def read_surveys(
     file: ModelFile,
@@ -115,7 +117,8 @@ def observation_weights(
         return {}
     if CATCH in fleets:
         raise file.error("data.observation_weights", f"cannot tell the index {quoted(CATCH)} from the catch")
-    shapes = [(CATCH, tuple(catches.rows.tolist()), range(catches.columns[0], catches.columns[-1] + 1))]
+    caught = range(catches.columns[0], catches.columns[-1] + 1)
+    shapes: list[_Shape] = [(CATCH, tuple(catches.rows.tolist()), caught)]
     shapes += [
         (name, tuple(x.years.tolist()), x.ages if x.kind == "by-age" else None) for name, x in fleets.items()
     ]
@@ -133,7 +136,7 @@ def observation_weights(
 def _weights(
     source: SourceFile,
     spec: DataFile,
-    shapes: tuple[tuple[str, tuple[int, ...], range | None], ...],
+    shapes: tuple[_Shape, ...],
     settings: CatchAtAgeSettings,
 ) -> tuple[dict[str, Matrix], list[str]]:
     notes: list[str] = []
@@ -188,7 +191,7 @@ def _check_names(file: ModelFile, settings: FishSettings, names: list[str], note
 
 
 def _surplus_ages(index: StatedIndex, plus_age: int | None) -> list[str]:
-    """Columns beyond those announced are often left out on purpose, but a plus group would lack them."""
+    """Warn of columns beyond an index's ages, and object if a plus group would lack them."""
     if not index.surplus:
         return []
     cause = f"{quoted(index.name)} has more columns than its ages; to use them, correct its line of ages"
@@ -243,7 +246,7 @@ def _usable_part(
 
 
 def _in_numbers(index: FishIndex, weights: Matrix) -> FishIndex:
-    """An index of biomass at age, divided by the stock weights."""
+    """Divide an index of biomass at age by the stock weights."""
     each = weights.values[np.ix_(index.years - weights.rows[0], index.ages - weights.columns[0])]
     for column in np.flatnonzero(~(each > 0).all(axis=0)):
         cause = f"{quoted(index.name)} is in weight, so age {index.ages[column]} needs a stock weight"
@@ -252,7 +255,7 @@ def _in_numbers(index: FishIndex, weights: Matrix) -> FishIndex:
 
 
 def _split(index: FishIndex, ages: Integers, notes: list[str]) -> list[FishIndex]:
-    """An index's own plus group becomes an index of the numbers at all those ages."""
+    """Make an index's own plus group an index of the numbers at all those ages."""
     age, alone = int(index.ages[-1]), len(index.ages) == 1
 
     def part(columns: slice) -> FishIndex:

@@ -80,12 +80,12 @@ class Contents:
         return self._whole(_CODES.get(self.code))
 
     def named(self, by_ending: bool) -> str | None:
-        """`by_ending` takes PLE7ECN for cn, which is safe only where a whole listing is named so."""
+        """Give the role that the file's name shows. `by_ending` takes PLE7ECN for cn."""
         short = _ENDINGS.get(self.stem[-2:] if by_ending else self.stem)
         return self._whole(_titled(self.stem) or ("stock_weights" if self.stem.endswith("west") else short))
 
     def part(self, by_ending: bool = False) -> str:
-        """Which catch it is: total, landings or discards; catch if it says no more; or else blank."""
+        """Say which catch this is: total, landings, discards, catch if it says no more, or else blank."""
         if 21 <= self.code <= 26:
             return "discards" if self.code < 24 else "total"
         for text in (self.title, self.stem):

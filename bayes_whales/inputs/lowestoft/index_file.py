@@ -19,14 +19,14 @@ from bayes_whales.inputs.wording import counted, plain, quoted, spans
 
 
 def find_first_fleet(lines: Sequence[Line]) -> int | None:
-    """The position of the first fleet's years. The count of fleets is often wrong, and is not used."""
+    """Find the position of the first fleet's years. The count of fleets is often wrong, and is not used."""
     return next((position for position in range(min(len(lines), 30)) if _starts_fleet(lines, position)), None)
 
 
 def read_index_file(
     lines: Sequence[Line], first: int, decimal: str | None, notes: list[str]
 ) -> list[StatedIndex]:
-    """Every fleet, to the end of the file."""
+    """Read every fleet, to the end of the file."""
     _check_nothing_is_skipped(lines[2:first])
     fleets: list[StatedIndex] = []
     position, named = first, first > 0
@@ -48,7 +48,7 @@ def read_index_file(
 
 
 def _starts_fleet(lines: Sequence[Line], position: int) -> bool:
-    """Rows of data are all of one length, so they cannot pass for lines of two, four and two numbers."""
+    """Tell whether lines of two, four and two numbers start here, which rows of data never are."""
     if position + 2 >= len(lines) or len(lines[position].fields) != 2:
         return False
     years, season, ages = lines[position : position + 3]
@@ -59,7 +59,7 @@ def _starts_fleet(lines: Sequence[Line], position: int) -> bool:
 
 
 def _check_nothing_is_skipped(lines: Sequence[Line]) -> None:
-    """Numbers below a name are a fleet with a faulty header, and not surplus rows."""
+    """Refuse numbers below a name, which are a fleet with a faulty header and not surplus rows."""
     for name, line in pairwise(lines[:-1]):
         if not name.fields and len(line.fields) > 1:
             raise line.error(
@@ -75,7 +75,7 @@ def _name(line: Line) -> str:
 def _read_fleet(
     name: str, lines: Sequence[Line], decimal: str | None, notes: list[str]
 ) -> tuple[StatedIndex, int, list[str]]:
-    """Also the position after its rows, and the last of them."""
+    """Read one fleet, and give also the position after its rows and the last of them."""
     year_line, season_line, age_line = lines[:3]
     years = year_line.span("year", limits.YEARS)
     ages = None if age_line.integers(1) == [-1] else age_line.span("age", limits.AGES)

@@ -42,11 +42,11 @@ class Line:
 
     @cached_property
     def fields(self) -> list[str]:
-        """The leading numbers, if every comma parts two of them."""
+        """Give the leading numbers, if every comma parts two of them."""
         return _leading(self.cells or re.split(r"[\s,;]+", self._body))
 
     def values(self, count: int) -> list[str]:
-        """The leading numbers of a line that should have `count`, which tells what its commas are for."""
+        """Give the leading numbers of a line that should have `count`, which tells what its commas mean."""
         if "," not in self._body:
             return self.fields
         whole = _leading(self.cells or re.split(r"(?:[\s;]|,(?!\d)|(?<![\d\s]),)+", self._body))
@@ -55,13 +55,13 @@ class Line:
         return self.fields
 
     def integers(self, count: int) -> list[int] | None:
-        """The line's first whole numbers, if it has that many."""
+        """Give the line's first whole numbers, if it has that many."""
         numbers = [whole_number(field) for field in self.fields[:count]]
         whole = [number for number in numbers if number is not None]
         return whole if len(whole) == count else None
 
     def span(self, what: str, limit: int) -> range:
-        """The first and last year or age."""
+        """Give the first and last year or age."""
         ends = self.integers(2)
         if ends is None or ends[0] > ends[1]:
             raise self.error(f"should give the first and last {what}, but reads {quoted(self.text.strip())}")
@@ -88,7 +88,7 @@ def _leading(tokens: Sequence[str]) -> list[str]:
 
 @remembered
 def read_lines(source: SourceFile, format: Format) -> list[Line]:
-    """Every line that has more than separators or a comment."""
+    """Read every line that has more than separators or a comment."""
     if is_workbook(source):
         sheets = [sheet for sheet in workbook_sheets(source, format.sheet) if sheet.rows]
         rows = sheets[0].rows if len(sheets) == 1 else []
@@ -117,7 +117,7 @@ class DataRow:
 
 
 def take_records(lines: Sequence[Line], start: int, count: int, width: int) -> tuple[list[DataRow], int]:
-    """Up to `count` rows of `width` values or more, and the position after them. Text ends the rows."""
+    """Take up to `count` rows of `width` values or more, and give the position after them."""
     records: list[DataRow] = []
     wraps: list[int] | None = None
     position = start
@@ -140,7 +140,7 @@ def take_records(lines: Sequence[Line], start: int, count: int, width: int) -> t
 
 
 def _check_surplus(records: Sequence[DataRow], width: int) -> None:
-    """Surplus columns are common. But one row longer than the rest may hold a number split in two."""
+    """Refuse a row that is longer than the rest, if it may hold a number split in two."""
     shortest = min((len(record.values) for record in records), default=0)
     for record in records:
         if len(record.values) == shortest:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import PurePosixPath
 
 from bayes_whales.errors import InputError
@@ -39,7 +40,7 @@ class _Entry:
 def read_listing(
     file: ModelFile, spec: DataFile, stated: Collection[str], numbers: str | None, notes: list[str]
 ) -> dict[str, list[str]]:
-    """The files for each role that is not `stated` already: several where they are to be summed.
+    """Read the files for each role that is not `stated` already: several where they are to be summed.
 
     `numbers` is the file of catch numbers if it is stated, which the weights and totals must go with.
     """
@@ -115,7 +116,7 @@ def _tell_roles(tables: list[_Entry]) -> None:
 def _choose(
     tables: list[_Entry], stated: Collection[str], numbers: str | None, notes: list[str]
 ) -> dict[str, list[_Entry]]:
-    """The total catch if there is one, or else the landings with any discards."""
+    """Give the total catch if there is one, or else the landings with any discards."""
     by_role = {role: [entry for entry in tables if entry.role == role] for role in ROLES}
     catches = by_role["catch_numbers"]
     if numbers is None:
@@ -191,7 +192,7 @@ def _parts_of_the_catch(catches: list[_Entry]) -> list[str]:
 
 
 def _of_part(entries: list[_Entry], part: str) -> list[_Entry]:
-    """Those of that part of the catch, or else of the nearest."""
+    """Pick the entries for that part of the catch, or else for the nearest."""
     nearest = ("total", "catch", "", "landings") if part in ("total", "catch") else ("", "landings", "catch")
     choices = (part,) if part == "discards" else (part, *nearest)
     return next(filter(None, ([entry for entry in entries if entry.part == each] for each in choices)), [])
@@ -205,7 +206,7 @@ def _differ(entries: list[_Entry]) -> bool:
 
 
 def _literal_roles(tables: list[_Entry]) -> dict[str, list[_Entry]]:
-    """As the first release told them: by a full set of the codes 1 to 8, or else by their order."""
+    """Tell the roles as the first release did: by a full set of the codes 1 to 8, or else by order."""
     codes = [1 if e.contents.by_year_only and e.contents.code in (0, 2) else e.contents.code for e in tables]
     coded = [(code, entry) for code, entry in zip(codes, tables, strict=True) if 1 <= code <= len(ROLES)]
     distinct = {code for code, _ in coded}
@@ -217,13 +218,19 @@ def _literal_roles(tables: list[_Entry]) -> dict[str, list[_Entry]]:
 
 
 def _entry(file: ModelFile, listing: DataFile, line: Line) -> _Entry:
-    """Paths are often from another computer, so the bare name is also looked for beside the listing."""
-    folder = PurePosixPath(listing.file.replace("\\", "/")).parent
+    """Find a listed file, also by its bare name, since paths are often from another computer."""
     text = line.text.strip(" \t,;").replace("\\", "/")
+    for name in _possible_names(text, listing.file):
+        if file.has(name):
+            return _Entry(line, name, *_described(file.read(name), listing, name))
+    return _Entry(line, None, [], Contents.of(text if re.fullmatch(r".*\w\.\w{1,4}", text) else "", []))
+
+
+@lru_cache(256)
+def _possible_names(text: str, listing: str) -> tuple[str, ...]:
+    folder, names = PurePosixPath(listing.replace("\\", "/")).parent, []
     for path in (text, re.split(r"\s*[#!]|\t|\s\s", text)[0], re.split(r"[\s,;]", text)[0]):
         stated = PurePosixPath(re.sub(r"^[A-Za-z]:", "/", path.strip("\"' ")))
         choices = (stated.name, str(stated)) if stated.is_absolute() else (str(stated), stated.name)
-        for name in (str(folder / choice) for choice in choices):
-            if file.has(name):
-                return _Entry(line, name, *_described(file.read(name), listing, name))
-    return _Entry(line, None, [], Contents.of(text if re.fullmatch(r".*\w\.\w{1,4}", text) else "", []))
+        names += [str(folder / choice) for choice in choices]
+    return tuple(dict.fromkeys(names))

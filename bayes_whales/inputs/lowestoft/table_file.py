@@ -20,7 +20,7 @@ _WORD = re.compile(r"[^\W\d]{3}")
 
 
 def find_header(lines: Sequence[Line], strict: bool = True) -> list[int] | None:
-    """The positions of the lines of years, ages and layout. Not `strict`, they may be malformed."""
+    """Find the positions of the lines of years, ages and layout. Not `strict`, they may be malformed."""
     numeric = [position for position, line in enumerate(lines[:_HEADER_LINES]) if line.fields]
     for start in range(min(3, len(numeric) - 2)):  # the title may be numeric, or the codes absent
         years, ages, layout = (lines[position] for position in numeric[start : start + 3])
@@ -39,7 +39,7 @@ def read_table_file(
     literal: bool,
     every_column: bool = False,
 ) -> Matrix:
-    """The values by year and age. A layout that is the same in all years has one row, and no year.
+    """Read the values by year and age. A layout that is the same in all years has one row, and no year.
 
     With `every_column`, it is an objection that the rows have more values than there are ages.
     """
@@ -91,7 +91,7 @@ def read_table_file(
 
 
 def _check_no_row_is_lost(lines: Sequence[Line], last: Line) -> None:
-    """Text among the rows is a comment, unless it is a mistyped row, whose place the next would take."""
+    """Refuse a mistyped row among the comments, whose place the next row would take."""
     for line in lines:
         mostly_digits = sum(map(str.isdecimal, line.text)) > len(line.text) / 3
         if line.number < last.number and not line.fields and mostly_digits:
@@ -103,7 +103,7 @@ def ends_with_plus(age_line: Line) -> bool:
 
 
 def _rows_of_numbers(lines: Sequence[Line], width: int) -> list[Line]:
-    """Those at the top. A remark such as '2016 revised' ends them."""
+    """Take the rows of numbers at the top. A remark such as '2016 revised' ends them."""
     return list(
         takewhile(
             lambda line: len(line.fields) >= width and (width > 2 or not _WORD.search(line.text)), lines
@@ -112,7 +112,7 @@ def _rows_of_numbers(lines: Sequence[Line], width: int) -> list[Line]:
 
 
 def _layout_shown(lines: Sequence[Line], years: range, ages: range, layout: int) -> int:
-    """The stated layout, unless it would drop values that differ and that exactly fill a fuller one."""
+    """Give the stated layout, unless it would drop values that differ and that exactly fill a fuller one."""
     by_year, by_age = _LAYOUTS[layout]
     rows = [
         line.values(len(ages) if by_age else 1)
@@ -125,14 +125,14 @@ def _layout_shown(lines: Sequence[Line], years: range, ages: range, layout: int)
 
 
 def _numbers(texts: Sequence[str]) -> list[float]:
-    """Roughly: for telling what surplus values are, and not for use as data."""
+    """Read texts roughly, to tell what surplus values are and never for use as data."""
     return [next(iter(readings(text).values()), -1.0) for text in texts]
 
 
 def surplus_rows(
     lines: Sequence[Line], last: Sequence[str], after: str, stated: str, start: int = 0
 ) -> list[str]:
-    """What to say of rows beyond those announced. They matter unless blank, or repeats of the `last`."""
+    """Remark on rows beyond those announced. They matter unless blank, or repeats of the `last`."""
     rows = _rows_of_numbers(lines, len(last))
     if not rows:
         return []
@@ -153,7 +153,7 @@ def read_records(
     decimal: str | None,
     notes: list[str],
 ) -> tuple[Array, np.ndarray, Line | None]:
-    """The first values of each row, one per label, and their places. Rows may start with their year.
+    """Read the first values of each row, one per label, and their places. Rows may start with their year.
 
     Also the first line that has further values which could be data.
     """
@@ -184,7 +184,7 @@ def read_records(
 
 
 def _has_more(record: DataRow, width: int, year: int) -> bool:
-    """Than blanks, repeats of the last value, the year, or the row's total with or without its effort."""
+    """Tell whether a row ends in more than blanks, repeats, its year, or its total."""
     if len(record.values) <= width:
         return False
     *read, last = _numbers(record.values[:width])

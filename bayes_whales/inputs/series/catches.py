@@ -36,7 +36,7 @@ _SELDOM_A_CATCH = re.compile(
     r"|estimates?|biomass|mean|lower|upper)\b|^(vessels|boats)$"
 )
 RATE_OR_EFFORT = re.compile(r"\b(effort|c?[lc]pue|index)\b")
-_A_LIMIT = re.compile(r"\b(tac|quota|limit|advice)\b")
+_A_LIMIT = re.compile(r"\b(tac|limit|advice)\b")
 _OVERLAPPING = (  # headings that together are versions of one catch, and not fleets
     (r"\b(low|lower|min|minimum)\b", r"\b(high|upper|max|maximum)\b"),
     (r"\b(numbers?|n)\b", r"\b(weight|biomass|tonnes|kg|t)\b"),
@@ -125,8 +125,8 @@ def _fleets(table: Table) -> dict[str, Array]:
 def _is_no_fleet(heading: str, values: Array, total: Array) -> bool:
     """Tell whether a column's values bear out its heading: negligible, a count of rows, a sum, or a limit."""
     known = values[~np.isnan(values)]
-    # Limits are set in round figures, and often carried over.
-    limit = _A_LIMIT.search(words(heading)) and (np.mean(known % 10 == 0) >= 0.7 or (values >= total).all())
+    # A fleet may be named for its quota, but a quota itself is set in round figures.
+    limit = _A_LIMIT.search(words(heading)) or ("quota" in words(heading) and np.mean(known % 10 == 0) >= 0.7)
     return bool(
         abs(known).sum() < _ROUNDING * total.sum()
         or np.array_equal(values, np.arange(len(values)) + 1)
@@ -147,7 +147,7 @@ def _check_they_are_fleets(table: Table, summed: list[str]) -> None:
 
 
 def _sums(total: Array, parts: Sequence[Array]) -> bool:
-    """To within the rounding of each."""
+    """Tell whether the parts add up to the total, to within the rounding of each."""
     if len(parts) < 2:
         return False
     whole = np.nanmax(np.append(total, 0)) > 20 * len(parts) and not np.nansum(np.mod([total, *parts], 1))
@@ -173,7 +173,7 @@ def _without_subtotals(table: Table, columns: dict[str, Array], notes: list[str]
 
 
 def _beside_others(table: Table, spec: DataFile, literal: bool, notes: list[str]) -> Array:
-    """The column headed as the catch, unless another holds catches that it may lack."""
+    """Give the column headed as the catch, unless another holds catches that it may lack."""
     catch, own, file = table.numbers["catch"], table.headings["catch"], table.sheet.file
     others = {name: values for name, values in unread_columns(table, spec).items() if np.nansum(values)}
     if _sums(catch, list(others.values())):  # whatever their headings
@@ -222,7 +222,7 @@ def _headings(headings: Sequence[str]) -> str:
 
 
 def _summed(table: Table, columns: dict[str, Array], notes: list[str]) -> Array:
-    """By row. A blank is no catch by that fleet, as long as some fleet has a number in the year."""
+    """Sum each row. A blank is no catch by that fleet, as long as some fleet has a number in the year."""
     values, years, file = np.array(list(columns.values())), table.years, table.sheet.file
     for column, row in np.argwhere(values < 0):
         raise table.error(row, f"the catch of {years[row]} is negative ({values[column, row]:g})")

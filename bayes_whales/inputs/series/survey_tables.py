@@ -65,7 +65,7 @@ class StatedSeries:
 
 @dataclass(frozen=True)
 class SeriesReader:
-    """Reads the estimates of one file. The notes on them are those of their table."""
+    """A reader of the estimates in one file. The notes on them are those of their table."""
 
     source: SourceFile
     spec: DataFile
@@ -200,7 +200,9 @@ class SeriesReader:
         return self._finished(table, [_over_effort(one, table.numbers["effort"]) for one in series])
 
     def _errors(self, table: Table) -> dict[str, Array]:
-        errors = {name: table.numbers[name] for name in ("cv", "se", "log_se") if name in table.numbers}
+        errors: dict[str, Array] = {
+            name: table.numbers[name] for name in ("cv", "se", "log_se") if name in table.numbers
+        }
         if not self.literal and "se" in errors and _LOG.search(words(table.headings["se"])):
             errors["log_se"] = errors.pop("se")
         return errors
@@ -245,7 +247,7 @@ def question_effort(name: str, years: Integers, values: Array, effort: Array, fi
 
 def _is_ratio(rate: Array, catch: Array, effort: Array) -> bool:
     known = (rate > 0) & (catch > 0) & (effort > 0)
-    return known.sum() > 2 and bool(np.std(np.log(rate[known] * effort[known] / catch[known])) < _ROUNDING)
+    return bool(known.sum() > 2 and np.std(np.log(rate[known] * effort[known] / catch[known])) < _ROUNDING)
 
 
 def read_log_ses(source: SourceFile, spec: DataFile) -> Table:
@@ -258,7 +260,8 @@ def read_log_ses(source: SourceFile, spec: DataFile) -> Table:
 
 
 def _dates(table: Table, exact: bool) -> Array:
-    return table.years + (table.fractions if exact and table.fractions is not None else 0.0)
+    years = table.years.astype(float)
+    return years + table.fractions if exact and table.fractions is not None else years
 
 
 def with_log_ses(series: list[StatedSeries], table: Table) -> list[StatedSeries]:
@@ -312,7 +315,7 @@ def _error_kind(heading: str) -> str | None:
 
 
 def _stem(heading: str) -> str:
-    """A heading without the words that make it one of errors."""
+    """Give a heading without the words that make it one of errors."""
     return re.sub(r"\W", "", _LOG.sub("", _ERROR.sub("", words(heading))))
 
 

@@ -129,7 +129,7 @@ def _question_second_errors(stated: StatedSeries, rows: Integers, cv: Array, not
 
 
 def question_signs(name: str, values: Array, file: str, place: str) -> list[str]:
-    """A few negative values mark gaps. More that differ are logs, or anomalies."""
+    """Object to many different negative values, which are logs or anomalies. A few only mark gaps."""
     cause = f"{quoted(name)} has negative values, as logs do; give it on the natural scale"
     return [Objection(InputError(cause, file, place), "errors")] if len(set(values[values < 0])) > 2 else []
 
@@ -169,7 +169,7 @@ def _cv(stated: StatedSeries, row: int) -> float:
 
 
 def _question_scale(stated: StatedSeries, rows: Integers, notes: list[str]) -> bool:
-    """Whether the standard errors would make more sense on the log scale."""
+    """Tell whether the standard errors would make more sense on the log scale."""
     unused = np.isnan(stated.errors["cv"][rows]) if "cv" in stated.errors else np.ones(len(rows), bool)
     if "se" not in stated.errors or not len(rows := rows[unused & (stated.errors["se"][rows] > 0)]):
         return False
@@ -209,7 +209,7 @@ def _question_percentages(stated: StatedSeries, rows: Integers, cv: Array, notes
 def read_correlation(
     source: SourceFile, spec: DataFile, years: Integers, listed_years: Integers, notes: list[str]
 ) -> Array:
-    """The matrix over `years`, of which the file may give only those that are correlated.
+    """Read the matrix over `years`, of which the file may give only those that are correlated.
 
     It may also have `listed_years`, which include those with no estimate.
     """
@@ -242,7 +242,7 @@ def read_correlation(
 
 
 def _symmetric(matrix: Matrix) -> Array:
-    """The whole matrix, of which a file may give one triangle."""
+    """Give the whole matrix, of which a file may give one triangle."""
     values = np.where(np.isnan(matrix.values), matrix.values.T, matrix.values)
     diagonal = np.eye(len(values), dtype=bool)
     faults = (

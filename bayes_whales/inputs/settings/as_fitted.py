@@ -24,7 +24,7 @@ NOT_FITTED = {"fitted": False}
 def as_fitted[Data](
     file: ModelFile, read: Callable[[ModelFile], Data], keys: Sequence[str], kinds: Sequence[type]
 ) -> Data:
-    """What `read` gives, or gave when the results were saved: a dataclass with notes and warnings.
+    """Give what `read` gives, or gave when the results were saved: a dataclass with notes and warnings.
 
     `keys` are those of the model file on which it depends, and `kinds` the dataclasses within it.
     """
@@ -61,7 +61,7 @@ def _not_fitted(data: Any) -> set[str]:
 
 
 def _encode(value: Any) -> Any:
-    """As strict JSON, which keeps every digit."""
+    """Encode data as strict JSON, which keeps every digit."""
     if is_dataclass(value):
         content = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
         return {"kind": type(value).__name__, "fields": content}

@@ -41,7 +41,7 @@ _DATA = "as-fitted/data.json"  # in a folder of its own, where no input can have
 
 
 class ModelFile:
-    """Keeps what it reads, so that a stock can be built again elsewhere or with the originals gone."""
+    """A model file that keeps what it reads, so that a stock can be built again without the originals."""
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class ModelFile:
 
     @property
     def label(self) -> str:
-        """The file's name in messages."""
+        """Give the file's name in messages."""
         return self.source.name
 
     @property
@@ -76,7 +76,7 @@ class ModelFile:
 
     @property
     def model(self) -> str:
-        """The `model` key."""
+        """Give the `model` key."""
         if not isinstance(model := self.table.get("model"), str):
             raise self.error(
                 "model", 'must name the model at the top of the file, as in model = "production"'
@@ -91,7 +91,7 @@ class ModelFile:
             self._override(key, value)
 
     def validate[Schema: BaseModel](self, schema: type[Schema]) -> Schema:
-        """The settings, checked against a schema."""
+        """Check the settings against a schema, and return them."""
         defaults = {"name": Path(self.label).stem} if "name" in schema.model_fields else {}
         try:
             return schema.model_validate(defaults | self.table)
@@ -99,7 +99,7 @@ class ModelFile:
             raise self.error(*explain(error, schema, self.table)) from None
 
     def error(self, key: str | Key, cause: str) -> InputError:
-        """An error that points to a dotted key."""
+        """Give an error that points to a dotted key."""
         path = split_key(key) if isinstance(key, str) else key
         dotted = ".".join(path)
         if not dotted:
@@ -129,11 +129,11 @@ class ModelFile:
         return notes
 
     def has(self, name: str) -> bool:
-        """Whether `read` would find a file."""
+        """Tell whether `read` would find a file."""
         return name in self.files or ((path := self._locate(name)) is not None and path.is_file())
 
     def read(self, name: str) -> SourceFile:
-        """A data file, named relative to the model file."""
+        """Read a data file that is named relative to the model file."""
         if name not in self.files:
             path = self._locate(name)
             if path is None:
@@ -143,7 +143,7 @@ class ModelFile:
         return self.files[name]
 
     def with_overrides(self, overrides: Overrides) -> ModelFile:
-        """A copy with some keys set anew. In a mapping, None takes a key away."""
+        """Give a copy with some keys set anew. In a mapping, None takes a key away."""
         if isinstance(overrides, Mapping):
             added = [(key, _plain(value, key)) for key, value in overrides.items()]
         else:
@@ -154,7 +154,7 @@ class ModelFile:
         return other
 
     def checksums(self) -> dict[str, str]:
-        """The SHA-256 of the model file and of each file read."""
+        """Give the SHA-256 of the model file and of each file read."""
         sources = {Path(self.label).name: self.source} | self.files
         return {name: hashlib.sha256(source.content).hexdigest() for name, source in sources.items()}
 
@@ -185,7 +185,7 @@ class ModelFile:
 
     @classmethod
     def restore(cls, folder: Path) -> ModelFile:
-        """The inputs that `save` put in a result folder."""
+        """Open the inputs that `save` put in a result folder."""
         saved = Path(folder) / _SAVED
 
         def stored(entry: dict[str, str]) -> SourceFile:
@@ -259,7 +259,7 @@ def read_model_file(stock: str | PathLike[str], overrides: Overrides = ()) -> Mo
 
 
 def _model_file_at(path: Path | None, name: str) -> Path:
-    """The file itself, or a folder's only model file."""
+    """Give the file itself, or a folder's only model file."""
     if path is None:
         raise InputError(f"is neither a file nor a shipped stock; {suggest(name, shipped_stocks())}", name)
     if path.suffix.casefold() in (".csv", ".tsv", ".xlsx", ".xls", ".dat"):
@@ -292,7 +292,7 @@ def _holds(table: Any, key: Key) -> bool:
 
 
 def _plain(value: object, key: str) -> Any:
-    """A value as it will be after a trip through a saved result."""
+    """Give a value as it will be after a trip through a saved result."""
 
     def convert(item: Any) -> Any:
         if isinstance(item, BaseModel):

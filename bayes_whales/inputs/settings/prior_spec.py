@@ -119,13 +119,13 @@ class PriorSpec(BaseModel):
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """Those that the distribution itself takes."""
+        """Give the arguments that the distribution itself takes."""
         rules = SIGNATURES[self.dist].rules
         return {name: value for name, value in self._given.items() if name in rules}
 
     @property
     def truncation(self) -> tuple[float, float]:
-        """The bounds that cut the distribution; infinite where there is none."""
+        """Give the bounds that cut the distribution; infinite where there is none."""
         cuts = {name: value for name, value in self._given.items() if name not in self.arguments}
         return float(cuts.get("lower", -math.inf)), float(cuts.get("upper", math.inf))
 
@@ -175,7 +175,7 @@ class PriorSpec(BaseModel):
 
 
 def _conflict(dist: str, given: dict[str, Any]) -> str | None:
-    """Why arguments that are each valid cannot go together."""
+    """Say why arguments that are each valid cannot go together."""
     default = (0, 1) if dist in ("Uniform", "Triangular") else (-math.inf, math.inf)
     lower, upper = given.get("lower", default[0]), given.get("upper", default[1])
     if lower >= upper:

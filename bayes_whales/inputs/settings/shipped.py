@@ -13,7 +13,7 @@ _PACKAGE = Path(__file__).parents[2]
 
 
 def shipped_stocks() -> dict[str, Path]:
-    """The path of each shipped model file, by name."""
+    """Give the path of each shipped model file, by name."""
     installed, checkout = _PACKAGE / "stocks", _PACKAGE.parent / "models"
     paths = (installed if installed.is_dir() else checkout).glob("*/*.toml")
     return dict(sorted((path.stem, path) for path in paths))

@@ -24,7 +24,7 @@ _HINTS = (
 
 
 def parse_toml(text: str, label: str) -> dict[str, Any]:
-    """The table that a text holds."""
+    """Read the table that a text holds."""
     # Text pasted from a web page or a paper brings no-break spaces, and minus signs that are not hyphens.
     text = text.replace("\xa0", " ").replace("\u2212", "-")
     try:
@@ -43,14 +43,14 @@ def parse_toml(text: str, label: str) -> dict[str, Any]:
 
 
 def split_key(dotted: str) -> Key:
-    """The parts of a dotted key, any of which may be in quotes."""
+    """Give the parts of a dotted key, any of which may be in quotes."""
     if not re.fullmatch(_KEY, dotted.strip()):
         return tuple(dotted.strip().split("."))
     return tuple(part.strip("\"'") for part in re.findall(_PART, dotted))
 
 
 def line_of(key: Key, text: str) -> int | None:
-    """The line that sets a key, or else the one that opens the nearest table around it."""
+    """Give the line that sets a key, or else the one that opens the nearest table around it."""
     lines: dict[Key, int] = {}
     table: Key = ()
     repeats: dict[Key, int] = {}
@@ -71,7 +71,7 @@ def line_of(key: Key, text: str) -> int | None:
 
 
 def texts_in(value: Any, key: Key = ()) -> dict[str, Key]:
-    """Each text in a table, however deep, and the first key that holds it."""
+    """Give each text in a table, however deep, and the first key that holds it."""
     if not isinstance(value, dict | list):
         return {value: key} if isinstance(value, str) else {}
     found: dict[str, Key] = {}
@@ -82,7 +82,7 @@ def texts_in(value: Any, key: Key = ()) -> dict[str, Key]:
 
 
 def parse_override(setting: str) -> tuple[str, Any]:
-    """The key and value of 'KEY=VALUE'. A bare word is text, since shells take the quotes away."""
+    """Read the key and value of 'KEY=VALUE'. A bare word is text, since shells take the quotes away."""
     key, equals, value = (part.strip() for part in setting.partition("="))
     if not (key and equals and value):
         raise InputError(f"--set takes KEY=VALUE, as in report_year=1998, not {quoted(setting)}")

@@ -25,7 +25,7 @@ _EXPECTED = {
 
 
 def explain(error: ValidationError, schema: type[BaseModel], table: dict[str, Any]) -> tuple[Key, str]:
-    """The finding that is likeliest to be the root of the others."""
+    """Give the finding that is likeliest to be the root of the others."""
     findings = [(_key(finding, table), finding) for finding in error.errors()]
     # A mistyped key is also a missing one, and a union fails once for each of its members.
     key, finding = min(
@@ -49,7 +49,7 @@ def explain(error: ValidationError, schema: type[BaseModel], table: dict[str, An
 
 
 def _key(finding: Any, table: Any) -> Key:
-    """A finding's location, without the names of union members that pydantic puts in it."""
+    """Give a finding's location, without the names of union members that pydantic puts in it."""
     key = []
     for depth, part in enumerate(finding["loc"], 1):
         present = table if isinstance(table, dict) else range(len(table)) if isinstance(table, list) else ()

@@ -68,7 +68,7 @@ class Share(Section):
 
 
 class Proportions(Section):
-    """Age classes, averaged over some years."""
+    """The observed shares of age classes, averaged over some years."""
 
     years: YearSpan
     calves: Share | None = None
@@ -109,12 +109,12 @@ class WhaleSettings(StockSettings):
 
     @property
     def required(self) -> tuple[str, ...]:
-        """The parameters that need a prior or a number."""
+        """Give the parameters that need a prior or a number."""
         return ("msyr", "z", "p_ref")
 
 
 class Baleen2Settings(WhaleSettings):
-    """With an age structure."""
+    """The keys of BALEEN II, which adds an age structure to the production model."""
 
     schedules: Literal["logistic", "knife-edge"] = "logistic"
     whole_ages: bool = False
@@ -156,7 +156,7 @@ class Series:
 
 
 def series_used(inputs: WhaleInputs) -> list[Series]:
-    """Those that the model is fitted to, the abundance estimates first."""
+    """List the series that the model is fitted to, the abundance estimates first."""
     settings, data = inputs.settings, inputs.data
     surveys = [(ABUNDANCE, data.abundance)] if data.abundance else []
     surveys += [(index.name, index) for index in data.indices]
@@ -206,7 +206,7 @@ def _check_parameters(file: ModelFile, settings: WhaleSettings) -> None:
 
 
 def possible_values(name: str) -> str:
-    """A parameter's range, in words."""
+    """Give a parameter's range, in words."""
     least, most = RANGES[name]
     if math.isinf(most):
         return f"above {least:g}"

@@ -16,7 +16,7 @@ _LARGEST_DRIFT = 2.0  # standard errors
 
 
 def innovations(stock: BiomassSetup, params: Values) -> pd.DataFrame:
-    """By a Kalman filter at the median parameters, with the dynamics linearised about the median path."""
+    """Give one-step-ahead residuals, by a Kalman filter linearised about the median path."""
     middle, seen = _median(params), stock.seen
     path, r, shape = middle[STATES][0], middle["r"], middle["shape"]
     catch = stock.true_catch(middle)[0] / middle["K"]

@@ -25,7 +25,7 @@ def draw_inputs(stock: BiomassSetup, size: int, rng: np.random.Generator) -> Val
 
 
 def complete(stock: BiomassSetup, inputs: Values) -> tuple[Values, Mask]:
-    """Admits a stock that supplies its catches, in proportion to the priors on its depletion."""
+    """Admit each stock that supplies its catches, in proportion to the priors on its depletion."""
     fixed = {name: np.full((1, *stock.shape_of(name)), value) for name, value in stock.fixed.items()}
     params = spread({n: v for n, v in (fixed | inputs).items() if n in stock.parameters}, count(inputs))
     if _NOISE not in inputs:  # the states are no function of the other parameters
@@ -45,7 +45,7 @@ def complete(stock: BiomassSetup, inputs: Values) -> tuple[Values, Mask]:
 
 
 def simulate(stock: BiomassSetup, params: Values, rngs: Generators, about: Array | None = None) -> Values:
-    """Survey errors about the path that the draw holds, or `about` other values."""
+    """Draw survey errors about the path that the draw holds, or `about` other values."""
     seen = stock.seen
     logs = seen.log_scale(params) + seen.at(params[STATES]) if about is None else np.log(about)
     return seen.as_data(np.exp(logs + np.sqrt(seen.variance(params)) * _normal(rngs, len(seen.years))))
@@ -54,7 +54,7 @@ def simulate(stock: BiomassSetup, params: Values, rngs: Generators, about: Array
 def bootstrap_inputs(
     stock: BiomassSetup, estimator: Estimator, params: Values, rngs: Generators
 ) -> tuple[Values, Values]:
-    """New surveys, and likewise a new value for all else that the fit treats as an observation.
+    """Draw new surveys, and likewise a new value for all else that the fit treats as an observation.
 
     To the fit, a process error is observed as zero and a parameter as the centre of its prior. Were those
     left as they are, the replicates would lack the uncertainty of all that the surveys cannot see.
@@ -82,7 +82,7 @@ def bootstrap_inputs(
 
 
 def mca_inputs(stock: BiomassSetup, best: Values, rngs: Generators) -> tuple[Values, Values]:
-    """K, r and q are estimated. The variances are the best fit's, since the added noise would double them."""
+    """Draw MCA's data and held inputs. The variances are the best fit's, which the noise would double."""
     data = simulate(stock, best, rngs, about=stock.data[None])
     held: Values = {
         name: best[name] for name in ("process_variance", "extra_variance") if name in stock.priors

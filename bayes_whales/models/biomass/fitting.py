@@ -40,7 +40,7 @@ class StateSpace:
 
 
 class Estimator:
-    """Theta and the states are laid out as in `dynamics.biomass.joint`. It holds no data but the catches."""
+    """The fitter of one stock's catches and any surveys, laid out as in `dynamics.biomass.joint`."""
 
     def __init__(self, stock: BiomassSetup) -> None:
         self.stock = stock
@@ -65,7 +65,7 @@ class Estimator:
             self.penalty[rows] = table * stock.inputs.settings.priors_in_fit
 
     def fit(self, data: Array, count: int, fixed: Values, start: Values | None) -> Fits:
-        """Each row of data from `start`, and failing that from the best of a few other places."""
+        """Fit each row of data from `start`, and failing that from the best of a few other places."""
         data, fixed = np.broadcast_to(data, (count, data.shape[1])), spread(fixed, count)
         starts = None if start is None else spread(start, count)
         found, curvature = [], None
@@ -93,7 +93,7 @@ class Estimator:
         return Fits(join(params), np.array(values), np.array(flags), notes)
 
     def surface(self, data: Array, params: Values) -> Surface:
-        """The free parameters, then standardised errors of the states about their linear prediction.
+        """Describe the fit in the free parameters, then the states' standardised errors about their trend.
 
         The objective is Laplace's at the parameters, plus what the joint density loses by those states.
         """
@@ -139,7 +139,7 @@ class Estimator:
         )
 
     def theta(self, params: Values) -> Array:
-        """Of one draw, without the axis of draws."""
+        """Give the logs of one draw's parameters, without the axis of draws."""
         return np.log(np.maximum(np.hstack([params[name] for name in self.stock.inputs_named]), _ZERO))
 
     def state_space(self, data: Array, held: Values) -> StateSpace:
@@ -178,7 +178,7 @@ class Estimator:
         return min(found, key=lambda each: (not each[1], each[0].value if each[0] else np.inf))
 
     def _with_catchability(self, theta: Array, logs: Array, depletion: float) -> Array:
-        """Theta, with each free q at the value that puts its indices at that depletion."""
+        """Set each free q in theta to the value that puts its indices at that depletion."""
         seen, theta = self.stock.seen, theta.copy()
         if "q" in self.stock.priors:
             level = np.bincount(seen.q_of, logs[seen.absolute :]) / np.bincount(seen.q_of)
@@ -221,7 +221,7 @@ class Estimator:
 
 
 def _tabulated(prior: Prior, typical: Array) -> tuple[Array, Array]:
-    """Minus the log density of a parameter's log, as cubic pieces: SciPy's own is too slow for refits."""
+    """Tabulate minus the log density of a parameter's log as cubics: SciPy's is too slow for refits."""
 
     def penalty(logs: Array) -> Array:
         return -prior.logp(np.exp(logs)) - logs

@@ -41,7 +41,7 @@ def series(unit: str) -> tuple[Quantity, ...]:
 
 
 def reference_points(params: Named, xp: Any = np) -> Named:
-    """BMSY is K m^(-1 / (m - 1)), which is K / e at m = 1."""
+    """Give BMSY, HMSY and MSY. BMSY is K m^(-1 / (m - 1)), which is K / e at m = 1."""
     shape = params["shape"]
     power = xp.where(xp.abs(shape - 1) < 1e-12, 1e-12, shape - 1)
     bmsy, hmsy = params["K"] * xp.exp(-xp.log1p(power) / power), params["r"] / shape
@@ -53,13 +53,13 @@ def true_catch(params: Named, reported: Any, sd: float, xp: Any = np) -> Any:
 
 
 def expected_states(states: Any, catch: Any, r: Any, shape: Any, initial: Any, xp: Any = np) -> Any:
-    """Each year's, given the year before. The catch is over K."""
+    """Give each year's expected state from the year before. The catch is over K."""
     later = next_state(states[..., :-1], catch, r[..., None], shape[..., None], xp)
     return xp.concatenate([xp.log(initial)[..., None], later], axis=-1)
 
 
 def last_year(params: Named, catch: Any, xp: Any = np) -> Named:
-    """The quantities that are not parameters."""
+    """Give the quantities that are not parameters."""
     points, depletion = reference_points(params, xp), xp.exp(params[STATES][..., -2])
     biomass = depletion * params["K"]
     return points | {
@@ -72,7 +72,7 @@ def last_year(params: Named, catch: Any, xp: Any = np) -> Named:
 
 
 def history(params: Named, catch: Any, seen: Observations, xp: Any = np) -> Named:
-    """The series, the process errors, and the mean and SD of each observation."""
+    """Give the series, the process errors, and the mean and SD of each observation."""
     points, states, size = reference_points(params, xp), params[STATES], params["K"][..., None]
     biomass = size * xp.exp(states)
     taken = xp.concatenate([catch * xp.ones_like(size), np.nan * size], axis=-1)

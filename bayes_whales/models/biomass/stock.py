@@ -14,7 +14,7 @@ from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.models.biomass import checks, description, drawing, future, outputs, peeling
 from bayes_whales.models.biomass.fitting import Estimator
 from bayes_whales.models.biomass.outputs import STATES
-from bayes_whales.models.biomass.setup import BiomassSetup
+from bayes_whales.models.biomass.true_stock import ManagedBiomass
 from bayes_whales.models.protocol import (
     Advisable,
     Array,
@@ -47,7 +47,7 @@ _TOO_MANY_STATES = "draws from the priors almost never follow the surveys throug
 
 
 class Biomass(
-    BiomassSetup,
+    ManagedBiomass,
     Weighable,
     Smooth,
     Perturbable,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy import optimize, special
 
-from bayes_whales.inputs.examples.exponential import ExponentialSettings
+from bayes_whales.inputs.examples import ExponentialSettings
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.models.priors.premodel import read_premodel
 from bayes_whales.models.priors.prior import split_priors

@@ -5,7 +5,7 @@ from types import MappingProxyType
 import numpy as np
 import pymc as pm
 
-from bayes_whales.inputs.examples.samples import UNIFORM_PRIORS
+from bayes_whales.inputs.examples import UNIFORM_PRIORS
 from bayes_whales.inputs.factory import FactoryInputs
 from bayes_whales.models.examples.ad_hoc import SampleStock
 from bayes_whales.models.protocol import Array, Fits, Generators, Quantity, Values

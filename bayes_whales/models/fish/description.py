@@ -27,7 +27,7 @@ def _extent(values: Array) -> str:
 
 
 def notes(fishery: Fishery) -> list[str]:
-    """Assumptions that a reader of the results might not expect."""
+    """List the assumptions that a reader of the results might not expect."""
     data, found = fishery.data, []
     if data.f_before_spawning[-1].any() or data.m_before_spawning[-1].any():
         found.append(

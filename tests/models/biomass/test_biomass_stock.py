@@ -59,13 +59,38 @@ def test_a_projection_collapses_keeps_nan_and_refuses_rules_by_age(small, best):
 
 def test_prior_draws_obey_a_prior_on_the_depletion(small):
     plain = prior_draws(small(), 40_000)[STATES][:, 9]
-    belief = {"priors.depletion_2009": {"dist": "LogNormal", "mu": -0.8, "sigma": 0.2}}
+    dated = {"priors.depletion_2009": {"dist": "LogNormal", "mu": -0.8, "sigma": 0.2}}
     expected = np.average(plain, weights=stats.norm.pdf(plain, -0.8, 0.2))
-    assert prior_draws(small(belief), 40_000)[STATES][:, 9].mean() == pytest.approx(expected, abs=1e-2)
+    assert prior_draws(small(dated), 40_000)[STATES][:, 9].mean() == pytest.approx(expected, abs=1e-2)
 
 
-def test_innovations_are_independent_standard_normals_under_the_model(small):
-    stock = small({"priors.process_variance": 0.02, "priors.extra_variance": 0.003, "catch_cv": 0.2})
+def test_a_survey_sees_the_stock_of_its_time_of_year(small, best):
+    late = small({"indices.A.time": 1.0, "indices.B.time": 0.25, "indices.C.use": False})
+    params = best(late)
+    found = late.evaluate(params, detail=True)
+    biomass, (a, b) = found["biomass_by_year"][0], params["q"][0]
+    expected = np.r_[a * biomass[1:], b * biomass[4:-1] ** 0.75 * biomass[5:] ** 0.25]
+    np.testing.assert_allclose(found["fitted"][0], expected)
+    # The end of one year is the start of the next.
+    a_year_on = small(
+        {"data.index_se": None},
+        cpue=lambda _: (
+            "year,A\n" + "".join(f"{2001 + t},{2 - 0.07 * t + 0.1 * (t % 3)}\n" for t in range(12))
+        ),
+    )
+    at_the_end = small(
+        {"data.index_se": None},
+        cpue=lambda _: (
+            "year,A,time\n" + "".join(f"{2000 + t},{2 - 0.07 * t + 0.1 * (t % 3)},1\n" for t in range(12))
+        ),
+    )
+    np.testing.assert_allclose(best(at_the_end)[STATES], best(a_year_on)[STATES], atol=1e-6)
+
+
+@pytest.mark.parametrize("time", [0, 0.7])
+def test_innovations_are_independent_standard_normals_under_the_model(small, time):
+    variances = {"priors.process_variance": 0.02, "priors.extra_variance": 0.003}
+    stock = small(variances | {"catch_cv": 0.2, "indices.A.time": time})
     draws, found = prior_draws(stock, 250), []
     for i, rng in enumerate(rngs(len(draws["K"]))):
         truth = take(draws, [i])

@@ -38,7 +38,8 @@ _SAME_SEASON = 0.1  # of the year
 
 def with_meaning(index: StatedIndex, choice: IndexSettings, is_vpa: bool, notes: list[str]) -> StatedIndex:
     """Settle what an index measures. A VPA cannot fit one of the fishable biomass."""
-    name, key = words(index.name), f'indices."{index.name}".measures'
+    name = words(re.sub(r" at [\d.]+$", "", index.name))  # without the time that tells two seasons apart
+    key = f'indices."{index.name}".measures'
     summed = index.kind != "by-age"
     if measures := choice.measures or ("ssb" if choice.at_spawning else None):
         index, kind = replace(index, mature=measures == "ssb"), measures.replace("ssb", "biomass")
@@ -102,7 +103,7 @@ def with_meaning(index: StatedIndex, choice: IndexSettings, is_vpa: bool, notes:
 def with_own_plus_group(
     index: StatedIndex, choice: IndexSettings, oldest: int, as_given: bool, notes: list[str]
 ) -> StatedIndex:
-    """The index, knowing whether its last age holds all older fish. `oldest` is the model's last age."""
+    """Settle whether an index's last age holds all older fish. `oldest` is the model's last age."""
     if index.kind != "by-age" or index.ages is None or choice.plus_group is False:
         return replace(index, plus=False) if index.kind == "by-age" else index
     ages, key = index.ages, f'indices."{index.name}".plus_group'
@@ -140,16 +141,17 @@ def without_flat_series(index: StatedIndex, insisted: bool, notes: list[str]) ->
         return index
     rest = (index.values[:, ~flat] > 0).any()
     where = f" at age {spans(np.array(index.ages)[flat])}" if rest else ""
-    text = f"{index.file}: {quoted(index.name)} is the same in every year{where}, as no index is"
+    text = f"{index.file}: {quoted(index.name)} is the same in every year{where}"
+    key = f'indices."{index.name}".use'
     if insisted:
-        notes.append(Doubt(f"{text}. It is fitted all the same."))
+        notes.append(Doubt(f"{text}, which no real index is. It is fitted all the same."))
         return index
-    notes.append(Doubt(f'{text}, so it is left out. To settle it, set indices."{index.name}".use.'))
+    notes.append(Doubt(f"{text}, and is left out as no index. To settle it, set {key} to false or true."))
     return replace(index, values=np.where(flat, np.nan, index.values)) if rest else None
 
 
 def second_copies(indices: Mapping[str, StatedIndex], kept: Collection[str], notes: list[str]) -> set[str]:
-    """The indices to leave out, so that no survey counts twice. Those `kept` are only warned of."""
+    """Give the indices to leave out, so that no survey counts twice. Those `kept` are only warned of."""
     dropped: set[str] = set()
     for first, second in combinations(indices, 2):
         if dropped & {first, second} or (logs := _shared_logs(indices[first], indices[second])) is None:
@@ -186,7 +188,7 @@ def second_copies(indices: Mapping[str, StatedIndex], kept: Collection[str], not
 
 
 def _shared_logs(one: StatedIndex, other: StatedIndex) -> tuple[Array, Array] | None:
-    """By year and age, where both have values, from the first age with enough of them to the last."""
+    """Give the logs of two indices by year and age, wherever both have enough values."""
     if (one.kind == "by-age") != (other.kind == "by-age"):
         return None
     ages = [np.array(index.ages if index.kind == "by-age" else [0]) for index in (one, other)]
@@ -200,7 +202,7 @@ def _shared_logs(one: StatedIndex, other: StatedIndex) -> tuple[Array, Array] | 
 
 
 def _have_the_same_errors(*logs: Array) -> bool:
-    """Year classes cancel along a cohort, and what a year does to mortality goes with its mean."""
+    """Tell whether two indices step alike along cohorts, once each year's and age's mean is taken out."""
     steps = np.ma.masked_invalid([values[1:, 1:] - values[:-1, :-1] for values in logs])
     if steps[0].count() < _FEWEST_STEPS:
         return False

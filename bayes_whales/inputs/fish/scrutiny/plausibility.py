@@ -17,7 +17,7 @@ _FAR_ABOVE = 5.0  # the total may leave out discards
 
 
 def question_biology(tables: Mapping[str, Matrix]) -> Iterator[str]:
-    """The tables share their years and ages."""
+    """Question maturity, M and weights that cannot be right. The tables share their years and ages."""
     yield from _question_maturity(tables)
     m = tables["natural_mortality"]
     if (other := _twin_of("natural_mortality", tables)) and m.values[:, -1].mean() > m.values[:, 0].mean():
@@ -86,7 +86,7 @@ def _question_weights(table: Matrix, label: str) -> Iterator[str]:
 
 
 def question_catches(catches: Matrix) -> Iterator[str]:
-    """A change of unit. A fishery that was all but closed looks the same, so it is not refused."""
+    """Warn of a change of unit. A fishery that was all but closed looks the same, so it is not refused."""
     totals = catches.values.sum(axis=1)
     years, steps = catches.rows[totals > 0], np.diff(np.log(totals[totals > 0]))
     if len(jumps := years[1:][abs(steps) > np.log(100)]):
@@ -96,7 +96,7 @@ def question_catches(catches: Matrix) -> Iterator[str]:
 
 
 def question_totals(years: Integers, summed: Array, totals: Array, file: str) -> Iterator[str]:
-    """`summed` is numbers times weights, NaN where they are missing. It may be in another unit."""
+    """Check numbers times weights, `summed`, against the totals, which may be in another unit."""
     known = (totals > 0) & np.isfinite(summed)
     if not (summed[known] > 0).any() or len(set(totals[known])) < 2:  # a placeholder
         return

@@ -21,10 +21,10 @@ class Lump(NamedTuple):
 
 
 def find_lump(values: Array, abrupt_is_enough: bool) -> Lump | None:
-    """The youngest age at which a table by year and age has a plus group in some years only.
+    """Find the youngest age at which a table by year and age has a plus group in some years only.
 
-    The sign is a run of years with no older fish and a heap at that age. Where zeros would be taken as
-    exact, it is enough that many older fish vanish from one year to the next.
+    The sign is a run of years with no older fish and a heap at that age. Where zeros would be taken as exact,
+    it is enough that many older fish vanish from one year to the next.
     """
     values = np.where(values > 0, values, 0.0)
     for position in range(2, values.shape[1] - 1):
@@ -47,7 +47,7 @@ def find_lump(values: Array, abrupt_is_enough: bool) -> Lump | None:
 
 
 def _is_heaped(values: Array, position: int, cell: int, rows: Integers, full: Integers) -> bool:
-    """Against the age below, the cell is nearer to the other years' sum than to their single age."""
+    """Tell whether the cells, against the age below, are nearer to other years' sums than to one age."""
     older, below = values[:, position:], values[:, position - 1]
     own, single = (np.log(older[years, cell] / below[years]) for years in (rows, full))
     gain = np.log(older[full].sum(axis=1) / below[full]).mean() - single.mean()
@@ -70,7 +70,7 @@ def _is_abrupt(older: Array, cell: int, rows: Integers, full: Integers) -> bool:
 
 
 def ends_in_a_heap(values: Array) -> bool:
-    """Whether an index falls with age and then rises at its last, as only a plus group can."""
+    """Tell whether an index falls with age and then rises at its last, as only a plus group can."""
     last = values[:, -3:][(values[:, -3:] > 0).all(axis=1)]
     if last.shape[1] < 3 or len(last) < 2 * _LEAST_YEARS:
         return False

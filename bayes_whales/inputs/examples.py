@@ -1,11 +1,11 @@
-"""The model files of Poole, Givens and Raftery's two small examples."""
+"""The model files of the small examples: two samples, and the exponential population."""
 
 from dataclasses import replace
 from typing import Literal
 
 from bayes_whales.inputs.factory import FactoryInputs, TableFiles, TableSettings, read_factory_inputs
 from bayes_whales.inputs.settings.model_file import ModelFile
-from bayes_whales.inputs.settings.schema import Section, check_prior_names
+from bayes_whales.inputs.settings.schema import Section, StockSettings, check_prior_names
 from bayes_whales.inputs.wording import quoted
 
 NORMAL_PRIORS = ("variance", "mu")
@@ -50,3 +50,11 @@ def _read_sample(file: ModelFile, schema: type[TableSettings], priors: tuple[str
     return replace(
         inputs, notes=(*inputs.notes, *(f"The column {quoted(name)} is not used." for name in others))
     )
+
+
+class ExponentialSettings(StockSettings):
+    scale: Literal["natural", "log"] = "natural"  # on which the two populations are written
+
+
+def read_exponential(file: ModelFile) -> tuple[ModelFile, ExponentialSettings]:
+    return file, file.validate(ExponentialSettings)

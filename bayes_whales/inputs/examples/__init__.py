@@ -1,1 +1,0 @@
-"""The model files of the small examples."""
