@@ -159,8 +159,8 @@ def _cryptic_biomass(
         return _finding(subject, share, share >= CRYPTIC_SHARE[1], seen, advice=advice)
 
     first, last = fishery.ages[[peak, -1]].tolist()
-    younger = [list(each) for each in fishery.settings.catch_at_age.shared_f or () if each[1] < first]
-    groups = [*younger, [first, last]]
+    stated = fishery.settings.catch_at_age.shared_f or ()
+    groups = [*([each.first, each.last] for each in stated if each.last < first), [first, last]]
     gain = _last_ssb(fishery, history) / refit(groups)
     advice = (
         "Unless old fish are known to escape the fishery, let them share one F: "

@@ -15,7 +15,10 @@ LATE = range(2009, 2015)
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
     surveys = [Survey("Spring", range(2001, 2016), AGES), Survey("Late", LATE, AGES, start=0.8, end=0.9)]
-    return made_up(tmp_path_factory.mktemp("stock"), YEARS, AGES, surveys)
+    folder = tmp_path_factory.mktemp("stock")
+    rows = [f"{fleet},{year},{age},{age}" for fleet in ("catch", "Late") for year in LATE for age in AGES]
+    (folder / "weights.csv").write_text("\n".join(["fleet,year,age,weight", *rows, ""]))
+    return made_up(folder, YEARS, AGES, surveys)
 
 
 def last_surveys(stock):
@@ -37,6 +40,12 @@ def test_a_peel_has_later_biology_only_as_far_ahead_as_today(file, tmp_path, ahe
     assert len(data.future.get("stock_weights", ())) == ahead
 
 
+SHARED_ACROSS_INDICES = {
+    "sd_groups": [[1, 2, "young"]],
+    "power_groups": [[1, "recruits"]],
+    "correlation": "positive-ar1",
+    "correlation_groups": [[1, 3, "young"]],
+}
 BY_AGE = {"model": "catch-at-age", "catch_at_age.min_sd": 0.05}
 
 
@@ -48,6 +57,9 @@ BY_AGE = {"model": "catch-at-age", "catch_at_age.min_sd": 0.05}
         {"recruitment_years": [2011, 2014], "selectivity_years": 3, "biology_years": 10},
         {"model": "xsa", "indices.Late.ages": [1, 3]},
         BY_AGE | {"catch_at_age.indices.Late": {"correlation": "ar1", "shared_q": [[2, 5]]}},
+        BY_AGE | {"catch_at_age.indices": dict.fromkeys(("Spring", "Late"), SHARED_ACROSS_INDICES)},
+        BY_AGE | {"catch_at_age.recruitment": "constant", "catch_at_age.recruitment_breaks": [2005, 2010]},
+        BY_AGE | {"data.observation_weights": "weights.csv", "priors": {"sd_index_Late": 0.3}},
     ],
     ids=str,
 )

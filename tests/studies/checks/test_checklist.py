@@ -9,6 +9,7 @@ import pytest
 import bayes_whales as bw
 from bayes_whales.methods.catalogue import run_method
 from bayes_whales.models.fish.plausibility import plausibility
+from bayes_whales.models.registry import load_stock
 from bayes_whales.reporting.sections.checklist import checklist_section
 from bayes_whales.studies.checks.checklist import check_fit, check_peels, findings_of
 
@@ -129,6 +130,30 @@ def test_an_absurd_history_is_implausible(fish, field, cells, factor, subject, v
     values[cells] *= factor
     found = not_passed(plausibility(fish.fishery, replace(history, **{field: values})))
     assert found["plausibility", subject] == verdict
+
+
+def test_a_vpa_whose_old_fish_are_hardly_caught_calls_for_caution(fish):
+    history = fish.history(fish.estimate)
+    f = history.f * np.where(fish.fishery.ages > 6, 0.1, 1)
+    found = not_passed(plausibility(fish.fishery, replace(history, f=f)))
+    assert found["plausibility", "cryptic biomass"] == "caution"
+
+
+def cryptic(stock):
+    [found] = [each for each in stock.plausibility(stock.estimate) if each.subject == "cryptic biomass"]
+    return found
+
+
+@pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
+def test_cryptic_biomass_fails_the_default_model_of_arctic_haddock_and_the_remedy_works(shared_data):
+    folder = shared_data / "sam" / "arctic-haddock"
+    defaults = bw.load(folder, {"data.sam_config": None})
+    found = cryptic(defaults)
+    assert found.verdict == "fail"
+    mended = load_stock(defaults.source.with_overrides(found.remedy.split("'")[1]))
+    assert cryptic(mended).verdict == cryptic(bw.load(folder)).verdict == "pass"
+    before, after = (each.evaluate(each.estimate)["ssb"][0] for each in (defaults, mended))
+    assert after < before / 2
 
 
 def test_peels_give_mohns_rho_and_mase(fish):
