@@ -35,7 +35,7 @@ from bayes_whales.studies.record import table_of
 
 FIRST_CUT, LAST_CUT = 4, 15  # years back
 PROB = 0.9
-PRIORS = list(product((0.08, 0.1, 0.12, 0.15, 0.18, 0.22, 0.26, 0.3, 0.36, 0.45, 0.55), (0.4, 0.6, 0.8, 1.0)))
+PRIORS = list(product((0.1, 0.12, 0.15, 0.18, 0.22, 0.26, 0.3, 0.36, 0.45, 0.55, 0.7), (0.4, 0.6, 0.8)))
 SSB, FBAR = "ssb_by_year", "fbar_by_year"
 
 # "configured" is catch-at-age as a stock's model.cfg sets it. The others have their default settings.

@@ -47,8 +47,8 @@ class ExtraError:
         tau, weights = self.posterior()
         sd = np.hypot(tau, own_sd)
         half = np.geomspace(sd[0] / 10, 5 * sd[-1], 400)
-        errors = np.concatenate([-half[::-1], half])
-        return np.asarray(np.interp(levels, ndtr(errors[:, None] / sd) @ weights, errors))
+        below = ndtr(half[:, None] / sd) @ weights
+        return np.asarray(np.interp(levels, np.r_[1 - below[::-1], below], np.r_[-half[::-1], half]))
 
     def widths_under_other_priors(self, own_sd: float, prob: float) -> list[float]:
         """Give the interval's log width with the prior's median halved and doubled, over its present one."""
