@@ -14,12 +14,13 @@ import pytest
 
 import bayes_whales as bw
 from bayes_whales.inputs.fish import reading
+from bayes_whales.inputs.fish.biology import LANDINGS
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.methods.tree import params_of
 from bayes_whales.results.folder import read_folder
 from bayes_whales.results.provenance import as_begun
 from tests.inputs.files import numbers_in, refusal
-from tests.inputs.stocks import stock_file
+from tests.inputs.stocks import ALL, CATCH, changed, stock_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
 
@@ -111,3 +112,18 @@ def test_a_new_folder_outlives_any_change_to_the_readers(tmp_path, monkeypatch):
     # Other data are another matter, and are read afresh.
     other = ModelFile.restore(tmp_path).with_overrides({"data.years": [2005, 2020]})
     assert refusal(reading.read_fish, other) == "a new rule"
+
+
+def test_a_folder_from_before_a_field_takes_it_from_its_files_only_if_no_fit_depends_on_it(tmp_path):
+    def reopened(file, *newer):
+        reading.read_fish(file)
+        for saved in file.data_read.values():
+            saved["fields"] = {name: x for name, x in saved["fields"].items() if name not in newer}
+        file.save(tmp_path)
+        return reading.read_fish(ModelFile.restore(tmp_path)).data
+
+    data = reopened(stock_file({"data.landed_fraction": 1}), *LANDINGS, "future", "closed")
+    assert data.landed_fraction.all() and data.warnings == ()
+    keys = {"model": "catch-at-age", "data.missing_catch": "zero"}
+    data = reopened(stock_file(keys, catch_numbers=changed(CATCH, 10, ALL, 0)), "closed")
+    assert not data.closed_years.any() and asks_for_a_new_assessment(data)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from bayes_whales.inputs.biomass.reading import read_biomass
 from bayes_whales.inputs.fish.reading import read_fish
-from tests.inputs.files import delimited, model_file, refusal, whale
+from tests.inputs.files import FORMS, delimited, model_file, refusal, rows_of, whale
 from tests.inputs.stocks import (
     CATCH,
     EARLY,
@@ -217,6 +217,13 @@ def test_a_survey_has_its_time_of_year(when, heading):
     counted = whale(catch=csv(catch=TAKEN), indices=text)
     in_words = str(when).endswith(("'Q3'}", "'Aug'}"))
     assert counted.indices[0].times is None and (in_words or "not used" in counted.warnings[0])
+
+
+@pytest.mark.parametrize("form", sorted(FORMS))
+def test_effort_and_times_are_the_same_however_they_are_saved(form):
+    for when in ({"year": YEAR + 0.25}, {"time": 0.25}):
+        (index,) = biomass(indices=FORMS[form](rows_of(csv(value=TAKEN, effort=EFFORT, **when)))).indices
+        assert_allclose([index.years, index.times, index.estimate], [YEAR, [0.25] * 6, RATE])
 
 
 def test_an_index_may_be_taken_twice_a_year():

@@ -164,14 +164,14 @@ def year_label(text: str) -> int | None:
     return year if year is not None and year >= 0 else None
 
 
-def year_fraction(text: str) -> float | None:
-    """Give the fraction of a decimal year such as 1991.8, or None if the text is not one."""
-    found = re.fullmatch(r"[12]\d{3}[.,](\d+)", text)
-    return float(f"0.{found[1]}") if found else None
+def decimal_year(text: str) -> float | None:
+    """Read a year with a fraction, such as 1991.8, or give None if the text is not one."""
+    return next((x for x in readings(text).values() if 1000 < x < 3000 and x % 1 and "%" not in text), None)
 
 
 def _dated_year(text: str) -> int | None:
-    return year_label(text) if year_fraction(text) is None else int(text[:4])
+    date = decimal_year(text)
+    return year_label(text) if date is None else int(date)
 
 
 def age_label(text: str) -> int | None:

@@ -18,9 +18,9 @@ from bayes_whales.inputs.files.source_file import SourceFile
 from bayes_whales.inputs.files.table_body import (
     account_for_columns,
     counts_rows,
+    decimal_year,
     labelled_rows,
     turned,
-    year_fraction,
     year_label,
 )
 from bayes_whales.inputs.notes import Doubt, Unused, Used
@@ -270,7 +270,7 @@ def _read_body(
     read = (year, *positions.values())
     unread = [i for i, cell in enumerate(header.cells) if cell and i not in read and not spec.ignores(cell)]
     notes += account_for_columns(sheet, header, rows, read, spec)
-    fractions = np.array([year_fraction(row(year)) or 0.0 for row in rows])
+    fractions = np.array([round((decimal_year(row(year)) or 0.0) % 1, 9) for row in rows])
     dates = fractions if dated and fractions.any() else None
     return Table(sheet, header, rows, years, numbers, texts, headings, unread, notes, dates)
 

@@ -4,8 +4,6 @@ from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import tomlkit
-
 from bayes_whales.inputs.fish.settings import FishSettings
 from bayes_whales.inputs.fish.sources import Sources
 from bayes_whales.inputs.fish.surveys import by_name
@@ -77,6 +75,8 @@ def copy_in_own_keys(file: ModelFile, folder: str | PathLike[str]) -> list[Path]
 
     Returns the copies, the model file first.
     """
+    import tomlkit  # late, since every fish stock is read through this module
+
     left_out = [str(note) for note in apply_sam_config(file) if isinstance(note, Objection)]
     table: dict[str, Any] = file.table | {"data": dict(file.table["data"])}
     config = table["data"].pop("sam_config", None)
