@@ -10,6 +10,9 @@ from bayes_whales.inputs.settings.section import Section
 type RuleName = Literal["ices", "ices-msy", "fractile", "p-star", "pbr", "cla"]
 RULES: tuple[str, ...] = get_args(RuleName.__value__)
 
+# Outside [advice], but of the forecast of fish by age alone, so that changing them needs no new fit.
+FORECAST_KEYS = ("selectivity_years", "biology_years", "recruitment_years", "tac_includes_recruits")
+
 type CurveName = Literal["beverton-holt", "ricker", "hockey-stick"]
 _Harvest = Annotated[float, Field(gt=0, lt=5)]
 

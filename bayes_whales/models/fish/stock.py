@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import PRIORS, FishInputs
 from bayes_whales.inputs.fish.settings import FishSettings
-from bayes_whales.inputs.settings.advice import AdviceSettings
+from bayes_whales.inputs.settings.advice import FORECAST_KEYS, AdviceSettings
 from bayes_whales.inputs.settings.model_file import ModelFile
 from bayes_whales.models.fish import description, outlook, outputs, peeling, plausibility
 from bayes_whales.models.fish.fishery import Fishery, History
@@ -212,11 +212,13 @@ class FishStock(
         return outlook.outlook(self, params, settings, rngs)
 
     def assuming(self, file: ModelFile) -> Self:
-        other = copy.copy(self)
-        other.settings = file.validate(FishSettings)
+        other, stated = copy.copy(self), file.validate(FishSettings)
+        changed = [key for key in FORECAST_KEYS if getattr(stated, key) != getattr(self.settings, key)]
+        other.settings = self.settings.model_copy(
+            update={key: getattr(stated, key) for key in (*changed, "advice")}
+        )
         other.fishery = Fishery(replace(self.fishery.inputs, settings=other.settings), self._fixed_m)
-        changed = [key for key, value in other.settings if value != getattr(self.settings, key)]
-        other.fishery.assumptions.changed = [key for key in changed if key != "advice"]
+        other.fishery.assumptions.changed = changed
         other.warnings += tuple(text for text in other.fishery.warnings if text not in self.warnings)
         return other
 

@@ -5,14 +5,11 @@ from collections.abc import Mapping
 from pydantic import BaseModel
 
 from bayes_whales.errors import InputError
-from bayes_whales.inputs.settings.advice import AdviceSettings
+from bayes_whales.inputs.settings.advice import FORECAST_KEYS, AdviceSettings
 from bayes_whales.inputs.settings.model_file import ModelFile, Overrides
 from bayes_whales.inputs.settings.toml_text import parse_override, split_key
 from bayes_whales.inputs.wording import quoted, suggest
 from bayes_whales.models.protocol import Projectable, Stock
-
-# Outside [advice], but of the forecast of fish by age alone, so that changing them needs no new fit.
-FORECAST_KEYS = ("selectivity_years", "biology_years", "recruitment_years", "tac_includes_recruits")
 
 
 class _AdviceAlone(BaseModel):
