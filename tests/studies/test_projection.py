@@ -1,8 +1,11 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
 import bayes_whales as bw
-from bayes_whales.methods.tree import draws_of
+from bayes_whales.inputs.settings.advice import AdviceSettings
+from bayes_whales.methods.tree import draws_of, params_of
 from bayes_whales.models.protocol import Policy, Status
 from bayes_whales.reporting.sections.kobe import quadrant_shares
 from bayes_whales.studies.policies import read_options
@@ -122,3 +125,48 @@ def test_kobe_shares_count_an_undefined_draw_in_no_quadrant():
     size, harvest = np.array([2, 2, 0.5, 1, np.nan]), np.array([0.5, np.inf, 2, 1, 1])
     shares = quadrant_shares(Status(size, harvest, size, "", "", ""))
     assert shares == {(True, False): 0.4, (True, True): 0.2, (False, False): 0, (False, True): 0.2}
+
+
+def test_every_key_of_advice_reaches_a_projection_or_is_named(fish):
+    keys = {"first_catch": 800, "bmsy": 12_345, "blim": 5_000, "unit": "tonnes"}
+    projection = bw.project(fish, 0, years=2, overrides=keys, methods="delta")
+    runs = projection.tree["delta"]
+    np.testing.assert_allclose(runs["catch"][0, :, :2], np.tile([800, 0], (runs.sizes["draw"], 1)))
+    assert (runs["reference"] == 12_345).all()
+    assert any("Not used" in note and "blim" in note and "bmsy" not in note for note in projection.notes)
+    page = projection.page().html()
+    assert all(text in page for text in ("Mean catch (tonnes)", "A catch of 800", "Selectivity"))
+    flagged = bw.project(fish, 0, years=2, first_catch=300, overrides=keys, methods="delta")
+    np.testing.assert_allclose(flagged.tree["delta"]["catch"][0, :, 0], 300)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
+@pytest.mark.parametrize("keys", [{"first_catch": 40}, {"interim_f": "last"}, {"interim_f": 0.01}])
+@pytest.mark.parametrize("name", ["bowhead-schaefer", "bowhead-2019"])
+def test_a_projection_of_whales_or_biomass_meets_the_future_of_the_advice(name, keys):
+    results = best_fit(name)
+    row = bw.advise(results, overrides=keys).options().loc[0]
+    runs = bw.project(results, row["catch"], years=2, overrides=keys).tree["ml"].isel(option=0)
+    assert runs["year"][1] == row["year"]
+    assert runs["size"].median("draw")[1:].values == pytest.approx(row[["size", "next_size"]].tolist())
+    assert (runs["catch"][:, 0] > 0).all()
+
+
+@pytest.mark.parametrize("shape", [1, 2, 3.5])
+def test_a_biomass_stock_settles_at_the_bmsy_of_an_agreed_fmsy(shape):
+    stock = best_fit("bowhead-2019").stock
+    params = params_of(stock, best_fit("bowhead-2019")["ml"]) | {
+        "shape": np.array([shape]),
+        "r": np.array([0.4]),
+    }
+    outlook, own = (stock.outlook(params, AdviceSettings(fmsy=fmsy), ()) for fmsy in (0.05, None))
+    future = outlook.project([Policy(f=0.05)] * 400, None)
+    assert future.size[:, -1] == pytest.approx(outlook.points["bmsy"].draws)
+    assert future.catch[:, -1] == pytest.approx(outlook.points["msy"].draws)
+    assert future.extra["relative_biomass"][:, -1] == pytest.approx(1)
+    assert outlook.points["blim"].draws == own.points["blim"].draws
+
+
+@cache
+def best_fit(name):
+    return bw.compare(name, ["ml"])

@@ -127,6 +127,12 @@ class Assumptions:
             if role in roles and np.isfinite(table).any()
         }
 
+    @property
+    def models_first_year(self) -> bool:
+        """Whether a state-space model has its own recruits in the first year, since a survey reaches it."""
+        later = (index.values[index.years > self.years[-1]] for index in self.data.indices)
+        return not self.settings.is_vpa and any(np.isfinite(values).any() for values in later)
+
     def biology(self, ahead: int | None = None) -> dict[str, Array]:
         """Give each table's row for a year to come, of which the first is 0, or for the reference points.
 

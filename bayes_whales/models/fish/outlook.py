@@ -7,10 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.models.fish import msy, outputs
+from bayes_whales.models.fish import outputs
 from bayes_whales.models.fish.fishery import Fishery, History
 from bayes_whales.models.fish.projection import Forecast
 from bayes_whales.models.fish.recruitment import Curves
+from bayes_whales.models.fish.reference_points import msy
 from bayes_whales.models.fish.reference_points.sequence import simulated_references
 from bayes_whales.models.outlook import interim_policies, rewinder
 from bayes_whales.models.protocol import (

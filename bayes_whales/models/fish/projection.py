@@ -198,9 +198,15 @@ class Forecast:
             text = f"{text}, and from {switch} on from {curves}" if self.curves_from else f"From {curves}"
         if self.recruits_seen:
             return f"{text}. Those of {first} are estimated from a survey"
+        if self.keep_first:
+            text += f". Those of {first} are the geometric mean"
+        if fishery.assumptions.models_first_year:
+            return (
+                f"{text}. No survey sees those of {first}, so the assessment's estimate of them is not used"
+            )
         if self.keep_first or not self.drawn:
-            return f"{text}. Those of {first} are the geometric mean, as in the assessment"
-        return f"{text}. The assessment's own figures for {first} take the geometric mean of recent ones"
+            return text
+        return f"{text}. The assessment's ssb and tac for {first} take the geometric mean instead"
 
 
 def follow_catches(past: Fishery, history: History, whole: Fishery, m: Array) -> History:

@@ -139,8 +139,7 @@ class FishStock(
         """Say what is known of the year class that enters after the last catch."""
         if self.recruits_estimated or "recruits" in params:
             return "seen"
-        surveyed = (self.observations.design.year == len(self.fishery.years)).any()
-        return "modelled" if surveyed and not self.settings.is_vpa else "assumed"
+        return "modelled" if self.fishery.assumptions.models_first_year else "assumed"
 
     def evaluate(self, params: Values, detail: bool = False) -> Values:
         if (size := count(params)) > _BLOCK:

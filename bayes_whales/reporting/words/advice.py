@@ -205,11 +205,11 @@ def method_table(tree: DataTree) -> Table:
         difference = "" if believed or not facts["catch"] else change(row.catch / facts["catch"] - 1)
         own = [_about(points.at[(row.method, point), "estimate"]) for point in rule.points]
         own += [catch(frame.at[row.Index, other]) for other in beside]
-        rows.append([name, catch(row.catch), difference, *own, *_risks(facts, row)])
+        rows.append([name, catch(row.catch), *[difference] * (not beside), *own, *_risks(facts, row)])
     header = [
         "Method",
         f"Catch in {facts['year']}",
-        "Difference",
+        *["Difference"] * (not beside),
         *(f"Its {POINTS[name]}" for name in rule.points),
     ]
     header += [f"Its catch under {other}" for other in beside]
@@ -217,7 +217,7 @@ def method_table(tree: DataTree) -> Table:
     if beside:
         caption = f"The rule reads no assessment, so each method's catch under {beside[0]} is set beside it."
     if _risk_header(facts):
-        caption += f" The chances are those of taking that catch if {facts['lead']} is right."
+        caption += f" The chances are those of the rule's catch if {facts['lead']} is right."
     return Table([*header, *_risk_header(facts)], rows if len(rows) > 1 or beside else [], caption)
 
 
@@ -233,7 +233,10 @@ def point_table(tree: DataTree) -> Table:
         for row in frame[frame["method"] == facts["lead"]].itertuples()
     ]
     caption = f"Estimated by {facts['lead']} from this assessment, unless the basis says that it was given."
-    return Table(["Point", "Value", f"{formats.share(facts['prob'])} interval", "Basis"], rows, caption)
+    header = ["Point", "Value", f"{formats.share(facts['prob'])} interval", "Basis"]
+    if not any(interval for _, _, interval, _ in rows):
+        header, *rows = ([*row[:2], row[3]] for row in (header, *rows))
+    return Table(header, rows, caption)
 
 
 def _risk_header(facts: Facts) -> list[str]:

@@ -54,14 +54,15 @@ class Basis:
         settings: AdviceSettings,
         options: Options,
         fewest: int = FEWEST_DRAWS,
+        rng: np.random.Generator | None = None,
     ) -> "Basis":
-        """Make a method's draws ready, repeating them if they are few."""
+        """Make a method's draws ready, repeating them if they are few. An `rng` serves every draw."""
         params = params_of(stock, tree)
         held = count(params)
         kept = min(held, options.draws or MOST_DRAWS)
         rows = np.tile(np.arange(kept) * held // kept, -(-fewest // kept))
         chosen = params if held == 1 else take(params, rows)
-        basis = cls(outlook_of(stock, chosen, len(rows), settings, options), settings)
+        basis = cls(outlook_of(stock, chosen, len(rows), settings, options, rng), settings)
         basis.rows = rows
         if basis.outlook.family == "whales":
             size = next(quantity for quantity in stock.quantities if quantity.role == "size")
@@ -207,13 +208,18 @@ class Rule:
 
 
 def outlook_of(
-    stock: Stock, params: Values, size: int, settings: AdviceSettings, options: Options
+    stock: Stock,
+    params: Values,
+    size: int,
+    settings: AdviceSettings,
+    options: Options,
+    rng: np.random.Generator | None = None,
 ) -> Outlook:
     """Make `size` draws ready, or a lone fit with that many futures."""
     if not isinstance(stock, Advisable):
         raise InputError(f"{stock.name} has no reference points; that takes a whale, fish or biomass model")
-    outlook = stock.outlook(params, settings, generators(options.stream("future"), range(size)))
-    return replace(outlook, share_out=partial(map_blocks, jobs=options.jobs))
+    rngs = [rng] * size if rng else generators(options.stream("future"), range(size))
+    return replace(stock.outlook(params, settings, rngs), share_out=partial(map_blocks, jobs=options.jobs))
 
 
 def median(draws: Array | float) -> float:

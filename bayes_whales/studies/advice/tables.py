@@ -200,8 +200,8 @@ def starting_size(tree: DataTree, series: str, year: int, size: Array) -> str:
     reported = summarise(tree, series, 0.9).estimate[tree["posterior"]["year"].values == year]
     if not reported.size or not abs(reported[0] - median(size)) > 5e-4 * reported[0]:
         return text
-    which = "its best fit" if has_best_fit(tree) else "the median of its own draws"
-    return f"{text}, where the assessment shows {figure(reported[0])} as {which}"
+    which = "point estimate" if has_best_fit(tree) else "own median"
+    return f"{text} (the assessment's {which} is {figure(reported[0])})"
 
 
 def interim_in_words(outlook: Outlook) -> str:

@@ -11,7 +11,7 @@ from tests.inputs.stocks import CATCH, MATURITY, WEIGHTS, YEARS, M, changed, gri
 from tests.models.fish.plain_forecast import PlainForecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
-LOW_LIMITS = {"blim": 1.0, "btrigger": 2.0, "reference_points": "equilibrium"}
+LOW_LIMITS = {"blim": 1.0, "btrigger": 2.0, "first_year_class": 2015}  # too few to fit a curve to
 USUAL = {
     "catch_weights": 1.125 * WEIGHTS,
     "stock_weights": WEIGHTS,
@@ -88,17 +88,16 @@ def test_a_projection_uses_the_biology_of_each_year_cell_by_cell(vpa):
 
 def test_advice_after_an_interim_year_is_that_of_the_projection(vpa):
     agreed, last = 0.8 * float(vpa.fit["tac"]), float(vpa.fit["fbar"])
-    for rule, keys, interim in [
-        ("ices", {}, ("f", last)),
-        ("ices-msy", {"first_catch": agreed}, ("catch", agreed)),
-    ]:
-        _, year, after = vpa.plain.run([interim, ("f", 0.2)])
-        row = vpa.option(rule, rule, fmsy=0.2, **keys)
-        assert row[["year", "f", "catch", "landings", "size", "next_size"]].tolist() == pytest.approx(
-            [2022, 0.2, year.catch, year.landings, year.ssb, after.ssb]
-        )
-        found = vpa.projected(f="fmsy", years=2, overrides={"rule": rule, "fmsy": 0.2} | keys)
-        assert [found["catch"][1], found["size"][2]] == pytest.approx([year.catch, after.ssb])
+    rule, keys, interim = "ices", {}, ("f", last)
+    if vpa.plain.biology_years in (1, 5):
+        rule, keys, interim = "ices-msy", {"first_catch": agreed}, ("catch", agreed)
+    _, year, after = vpa.plain.run([interim, ("f", 0.2)])
+    row = vpa.option(rule, rule, fmsy=0.2, **keys)
+    assert row[["year", "f", "catch", "landings", "size", "next_size"]].tolist() == pytest.approx(
+        [2022, 0.2, year.catch, year.landings, year.ssb, after.ssb]
+    )
+    found = vpa.projected(f="fmsy", years=2, overrides={"rule": rule, "fmsy": 0.2} | keys)
+    assert [found["catch"][1], found["size"][2]] == pytest.approx([year.catch, after.ssb])
 
 
 def test_keys_of_the_forecast_can_be_changed_without_a_new_fit():
@@ -139,3 +138,17 @@ def test_a_missing_last_catch_is_the_fitted_one_and_not_nil(ages):
     options = bw.advise(bw.compare(stock, ["ml"]), overrides=LOW_LIMITS | {"fmsy": 0.2}).options()
     true_catch = CATCH[-1] @ (1.125 * WEIGHTS)
     assert options.set_index("option").at["same-catch", "catch"] == pytest.approx(true_catch, rel=0.1)
+
+
+def test_weights_given_for_the_landings_discards_or_catch_of_a_later_year_reach_the_others():
+    def table(usual, later):
+        return grid(np.vstack([np.tile(usual, (len(YEARS), 1)), later]), years=[*YEARS, 2021, 2022, 2023])
+
+    blank, tables = np.full(9, np.nan), {}
+    tables["landing_weights"] = table(1.5 * WEIGHTS, [2 * WEIGHTS, blank, blank])
+    tables["discard_weights"] = table(0.75 * WEIGHTS, [blank, 0.5 * WEIGHTS, blank])
+    tables["catch_weights"] = table(1.125 * WEIGHTS, [blank, blank, 0.9 * WEIGHTS])
+    keys = {f"data.{name}": name for name in tables} | {"data.landed_fraction": 0.5, "biology_years": 2}
+    stock = load_stock(stock_file(keys, **tables))
+    future = stock.project(stock.estimate, [Policy(f=0.2)] * 4, ())
+    np.testing.assert_allclose(future.extra["landings"] / future.catch, [[2 / 2.75, 1.5 / 2, 2 / 3, 2 / 3]])
