@@ -3,6 +3,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
 from scipy import signal, stats
 
 import bayes_whales as bw
@@ -124,6 +125,9 @@ def test_the_worst_of_many_r_hats_is_set_against_chance():
     sound = signal.lfilter([1], [1, 0.6], noise, axis=0)  # each draw overshoots, as those of NUTS do
     measures, faults = convergence({"states": sound}, 4)
     assert measures["r_hat"] > 1.01 and not faults
+    few = sound[:, :5].T.reshape(5, 4, -1)
+    expected = {"r_hat": array_stats.rhat(few).max(), "ess_bulk": array_stats.ess(few, method="bulk").min()}
+    assert convergence({"few": sound[:, :5]}, 4)[0] == pytest.approx(expected)
     first = np.arange(1_600) < 400
     for stray in (noise[:, 0] + 0.45 * first, noise[:, 0] * (1 + 0.65 * first)):
         measures, faults = convergence({"states": sound[:, 1:50], "stray": stray}, 4)

@@ -91,12 +91,12 @@ def convergence(draws: Values, chains: int) -> tuple[dict[str, float], list[str]
     if not rows:
         return {}, ["The chains never moved."]
     stacked = np.nan_to_num(np.array(rows, dtype=float), nan=1e100, posinf=1e100, neginf=-1e100)
-    stacked = stacked.reshape(len(rows), chains, -1)
+    scores = _normal_scores(stacked.reshape(len(rows), chains, -1))
     with np.errstate(all="ignore"):
-        r_hat = np.asarray(array_stats.rhat(stacked))
-        ess = np.nan_to_num(array_stats.ess(stacked, method="bulk"))
+        r_hat = np.fmax(*array_stats.rhat(scores, method="identity")) * (1 if chains > 1 else np.nan)
+        ess = np.nan_to_num(array_stats.ess(scores[0], method="identity"))
         suspects = sorted(np.flatnonzero(r_hat > GOOD_R_HAT), key=lambda row: -r_hat[row])
-        limits = ((row, _r_hat_limit(stacked[row], len(rows))) for row in suspects)
+        limits = ((row, _r_hat_limit(scores[:, row], len(rows))) for row in suspects)
         row, limit = next(((row, limit) for row, limit in limits if r_hat[row] > limit), (None, None))
 
     faults = []
@@ -112,23 +112,32 @@ def convergence(draws: Values, chains: int) -> tuple[dict[str, float], list[str]
     return {"r_hat": np.fmax.reduce(r_hat), "ess_bulk": ess.min()}, faults
 
 
-def _r_hat_limit(draws: Array, variables: int) -> float:
+def _normal_scores(draws: Array) -> Array:
+    """Rank the draws of each variable, and their distances from its median, as Vehtari et al. (2021) do.
+
+    The result is by kind of rank, variable, half chain and draw. ArviZ would rank one variable at a time.
+    """
+    length = draws.shape[2] // 2
+    halves = np.concatenate([draws[:, :, :length], draws[:, :, draws.shape[2] - length :]], axis=1)
+    flat = halves.reshape(len(draws), -1)
+    ranks = stats.rankdata([flat, np.abs(flat - np.median(flat, axis=1, keepdims=True))], axis=2)
+    return special.ndtri((ranks - 3 / 8) / (flat.shape[1] + 1 / 4)).reshape(2, *halves.shape)
+
+
+def _r_hat_limit(scores: Array, variables: int) -> float:
     """Find the R-hat that chance leaves unreached in sound chains, when that many variables are judged.
 
     With m half chains that are worth n independent draws in all, R-hat squared is at most about
     1 + m / n * chi-squared(m - 1) / (m - 1). R-hat is the greater of two such statistics, of the ranks and of
     their distance from the middle, and Bonferroni's bound allows for both in every variable.
     """
-    length = draws.shape[1] // 2
-    halves = np.vstack([draws[:, :length], draws[:, -length:]])
-    worth = []
-    for values in (halves, np.abs(halves - np.median(halves))):
-        scores = special.ndtri(stats.rankdata(values).reshape(values.shape) / (values.size + 1))
-        # Each about its own mean, or chains that disagree would seem slow, and be excused for it.
-        worth.append(array_stats.ess(scores - scores.mean(axis=1, keepdims=True), method="identity"))
-    freedom = len(halves) - 1
-    excess = len(halves) / min(worth) * special.chdtri(freedom, FALSE_ALARMS / (2 * variables)) / freedom
-    return float(np.clip(np.nan_to_num(np.sqrt(1 + excess)), GOOD_R_HAT, GREATEST_R_HAT))
+    # Each about its own mean, or chains that disagree would seem slow, and be excused for it.
+    worth = np.nanmin(
+        [*array_stats.ess(scores - scores.mean(axis=2, keepdims=True), method="identity"), np.inf]
+    )
+    halves = scores.shape[1]
+    excess = halves / worth * special.chdtri(halves - 1, FALSE_ALARMS / (2 * variables)) / (halves - 1)
+    return float(np.clip(np.sqrt(1 + excess), GOOD_R_HAT, GREATEST_R_HAT))
 
 
 def _merged(ours: xr.Dataset, theirs: xr.Dataset) -> xr.Dataset:

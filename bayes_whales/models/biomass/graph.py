@@ -13,18 +13,17 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayes_whales.models.biomass import outputs
+from bayes_whales.models.biomass.density import TYPICAL_DEPLETION, q_errors
 from bayes_whales.models.biomass.future import run_forwards
 from bayes_whales.models.biomass.outputs import CATCH_ERROR, STATES, Named
 from bayes_whales.models.biomass.setup import BiomassSetup
 from bayes_whales.models.biomass.transforms import Guided, Linked, RootPrecision
 from bayes_whales.models.priors.prior import Prior
-
-_TYPICAL_DEPLETION = 0.7  # where chains start
-_LEVEL_SD, _LINK_SD = 0.3, 0.05  # rough errors of the depletion's level, and of its change between indices
+from bayes_whales.models.priors.table import has_cliff
 
 
 def biomass_model(stock: BiomassSetup) -> pm.Model:
-    """Priors, the states, and the likelihood. Every output is a Deterministic."""
+    """Build the priors, the states and the likelihood, and name every output."""
     seen = stock.seen
     with pm.Model(coords=dict(stock.coords)) as model:
         reported = pm.Data("catch_data", stock.catch, dims="catch_year")
@@ -64,7 +63,7 @@ def biomass_model(stock: BiomassSetup) -> pm.Model:
 
 
 def _registered(prior: Prior, dims: tuple[str, ...] | None) -> TensorVariable:
-    if prior.spec.dist == "InverseGamma" and prior.lower == 0 and "beta" in prior.spec.arguments:
+    if has_cliff(prior):
         return prior.register(
             dims=dims, default_transform=RootPrecision(prior.spec.arguments["beta"], prior.upper)
         )
@@ -78,7 +77,7 @@ def _states(
     implied: TensorVariable,
     variance: TensorVariable,
 ) -> TensorVariable:
-    """The state that each observation implies, and its variance, reach the transform alone."""
+    """Add the states. Only their transform reads the state that each datum implies, and its variance."""
     fixed_weight, fixed_pull = np.zeros((2, len(stock.years)))
     for position, mean, spread in stock.depletion_priors.values():
         fixed_weight[position], fixed_pull[position] = 1 / spread, mean / spread
@@ -115,21 +114,14 @@ def _random_states(*inputs: Any, rng: np.random.Generator, size: Any) -> Any:
 
 
 def _catchability(stock: BiomassSetup, params: Named, logs: TensorVariable) -> TensorVariable:
-    """The data tell of q K, and of a short index's only as well as its extra variance lets them."""
-    prior, seen = stock.priors["q"], stock.seen
-    members = np.eye(len(seen.q_names))[seen.q_of].T
-    anchor = np.arange(len(members)) == members.sum(axis=1).argmax()
-    means = members / members.sum(axis=1, keepdims=True) ** 2
-    variance = means @ seen.known_variance[seen.absolute :] + _LINK_SD**2
-    variance += (means @ np.eye(len(seen.variance_names))[seen.variance_of] * params["extra_variance"]).sum(
-        -1
-    )
+    """Add q with its prior, and with the typical value and the error that its transform reads."""
+    prior, (anchor, known, by_extra) = stock.priors["q"], q_errors(stock)
     margin = 0.01 * min(prior.upper - prior.lower, prior.median - prior.lower)
     least, most = prior.lower + min(margin, prior.lower), prior.upper - margin
     return pm.CustomDist(
         "q",
-        stock.levels @ logs - pt.log(_TYPICAL_DEPLETION * params["K"]),
-        pt.switch(anchor, _LEVEL_SD, pt.sqrt(variance)),
+        stock.levels @ logs - pt.log(TYPICAL_DEPLETION * params["K"]),
+        pt.sqrt(known + (by_extra * params["extra_variance"]).sum(-1)),
         logp=lambda value, *_: pm.logp(prior.dist(), value),
         random=partial(_random_catchability, prior),
         support_point=lambda variable, size, typical, scale: pt.clip(pt.exp(typical), least, most),

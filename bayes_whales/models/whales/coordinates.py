@@ -10,7 +10,7 @@ from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.admissible import MORE_IS_GOOD, from_cube, to_cube
 from bayes_whales.inputs.whales.settings import BIOLOGY
 from bayes_whales.models.protocol import Array, Values
-from bayes_whales.models.whales.extra_variance import EXTRA_SD
+from bayes_whales.models.whales.observations import EXTRA_SD
 from bayes_whales.models.whales.parameters import Parameters
 from bayes_whales.models.whales.population import COLUMNS, Population
 

@@ -14,8 +14,7 @@ from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.dynamics.whales.batch import whale_outputs
 from bayes_whales.inputs.whales.settings import BIOLOGY
 from bayes_whales.models.whales.biology import Biology
-from bayes_whales.models.whales.extra_variance import EXTRA_SD
-from bayes_whales.models.whales.observations import Observations
+from bayes_whales.models.whales.observations import EXTRA_SD, Observations
 from bayes_whales.models.whales.population import COLUMNS, NOISE
 from bayes_whales.models.whales.setup import WhaleSetup
 
