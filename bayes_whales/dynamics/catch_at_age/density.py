@@ -152,12 +152,14 @@ def differentiate(
         for s in range(first_sum[i], first_sum[i + 1]):
             start, stop = np.int64(slots[s, 0]), np.int64(slots[s, 1])
             for a in range(start, stop, 2):
-                n, f = state[a], state[a + 1]
-                for b in range(start, stop):
-                    g = share[b - ((b - start) & 1), (b - start) & 1]
-                    spread[a] += _entry(covariance, n, state[b]) * g
-                    spread[a + 1] += _entry(covariance, f, state[b]) * g
-                outer[s] += share[a, 0] * spread[a] + share[a, 1] * spread[a + 1]
+                n, f, on_n, on_f = state[a], state[a + 1], 0.0, 0.0
+                for b in range(start, stop, 2):
+                    for k in range(2):
+                        other, g = state[np.uint64(b + k)], share[np.uint64(b), k]
+                        on_n += _entry(covariance, n, other) * g
+                        on_f += _entry(covariance, f, other) * g
+                spread[a], spread[a + 1] = on_n, on_f
+                outer[s] += share[a, 0] * on_n + share[a, 1] * on_f
                 inner[s] += share[a, 0] * covariance[n, 0] + share[a, 2] * covariance[f, 0]
                 inner[s] += 2 * share[a, 1] * _entry(covariance, n, f)
             trace[i] += chain[s, 0] * inner[s] + chain[s, 1] * outer[s]
@@ -169,19 +171,19 @@ def differentiate(
         q = inverse[cell[pair]] * weight
         pull[i] += q * error[j]
         traced[i] += q * trace[j]
-        moment = (error[i] + trace[i]) * error[j]
+        moment, others = (error[i] + trace[i]) * error[j], range(first[j], first[np.int64(j) + 1])
+        its_sd, its_level, its_scale, pulled = sd[j], level[j], scale[j], q * error[j]
         for a in range(start, stop):
             total, u = 0.0, state[a]
-            for b in range(first[j], first[np.int64(j) + 1]):
+            for b in others:
                 total += _entry(covariance, u, state[b]) * slope[b]
             reach[a] += q * total
             moment += slope[a] * total
-            cross[u, sd[i]] -= slope[a] * q * error[j]
-            cross[u, sd[j]] -= slope[a] * q * error[j]
-            if level[j] >= 0:
-                cross[u, level[j]] -= slope[a] * q
-            if scale[j] >= 0:
-                cross[u, scale[j]] += slope[a] * q * by_scale[j]
+            cross[u, its_sd] -= slope[a] * pulled
+            if its_level >= 0:
+                cross[u, np.uint64(its_level)] -= slope[a] * q
+            if its_scale >= 0:
+                cross[u, np.uint64(its_scale)] += slope[a] * q * by_scale[j]
         by_theta[sd[i]] -= q * moment / 2
         by_theta[sd[j]] -= q * moment / 2
         for k in range(parameters.shape[1]):
@@ -191,10 +193,12 @@ def differentiate(
             dq = inverse_slope[cell[pair], k] * weight
             by_theta[position] += dq * moment / 2
             for a in range(start, stop):
-                cross[state[a], position] += slope[a] * dq * error[j]
+                cross[state[a], np.uint64(position)] += slope[a] * dq * error[j]
 
     for i in range(len(error)):
         w = pull[i]
+        for a in range(first[i], first[i + 1]):
+            cross[state[a], sd[i]] -= slope[a] * w
         for a in range(first[i], first_part[i]):
             by_states[state[a]] += slope[a] * traced[i] / 2
         if level[i] >= 0:

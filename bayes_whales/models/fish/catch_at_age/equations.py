@@ -217,9 +217,9 @@ class Equations:
         self._log_weight[n] = np.log(np.where(below, 1, weight[part])) + offset * (form[row] == FISHED)
         self._cell[n] = year[row] * ages + age
 
-        _, opening, sizes = np.unique(2 * row + below, return_index=True, return_counts=True)  # of each sum
+        opening = np.flatnonzero(np.diff(2 * row + below, prepend=-1))  # the first part of each sum
         first_sum = np.searchsorted(row[opening], np.arange(count + 1))
-        slots = np.column_stack([n[opening], n[opening] + 2 * sizes])
+        slots = np.column_stack([n[opening], n[np.append(opening[1:], 0) - 1] + 2])
         first, first_part, first_sum, slots, state = _unsigned(
             first, first[:-1] + own, first_sum, slots, state
         )

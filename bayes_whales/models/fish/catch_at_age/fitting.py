@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_whales.arrays import Array, Mask
+from bayes_whales.arrays import Array, Integers, Mask
 from bayes_whales.dynamics.catch_at_age.density import Noise, assemble, differentiate
 from bayes_whales.dynamics.catch_at_age.terms import LEVEL_LIMB, RISING_LIMB, Linearised, linearise
 from bayes_whales.dynamics.fish.stock_recruit import HOCKEY_STICK
@@ -90,34 +90,59 @@ class Likelihood:
         per_sd, inverse, inverse_slope = self.noise(theta)[0]
         last = self._errors  # the search has just been here
         at = last[2] if last and last[0] is theta else self.errors(theta, point.states)
-        sd, level, scale = model.pairs.sd, self.terms.level, self.terms.scale
-        scores, by_scale, alone = at.error * per_sd, -at.by_scale * per_sd, model.blocks[0][:, 0]
+        scores, by_scale = at.error * per_sd, -at.by_scale * per_sd
 
-        of_levels = np.bincount(level[alone] + 1, per_sd[alone] ** 2, size + 1)[1:]
-        total = np.diag(4 * np.bincount(sd[alone], scores[alone] ** 2, size) + of_levels)
-        if len(rows := alone[scale[alone] >= 0]):
-            np.add.at(total, (scale[rows], scale[rows]), by_scale[rows] ** 2)
-            for cells in (level[rows], scale[rows]), (scale[rows], level[rows]):
+        alone, sd, level, scale = self._independent
+        of_levels = np.bincount(level + 1, per_sd[alone] ** 2, size + 1)[1:]
+        total = np.diag(4 * np.bincount(sd, scores[alone] ** 2, size) + of_levels)
+        if (scaled := scale >= 0).any():
+            rows, level, scale = alone[scaled], level[scaled], scale[scaled]
+            np.add.at(total, (scale, scale), by_scale[rows] ** 2)
+            for cells in (level, scale), (scale, level):
                 np.add.at(total, cells, by_scale[rows] * per_sd[rows])
 
-        matrices = model.correlations(theta)
-        precisions, slopes = inverse.reshape(matrices.shape), inverse_slope.reshape(*matrices.shape, -1)
-        for pattern, blocks in enumerate(model.blocks[1:], start=1):
-            own, first, z = np.s_[pattern, : blocks.shape[1], : blocks.shape[1]], blocks[0], scores[blocks]
-            matrix, precision, linking = matrices[own], precisions[own], model.pattern_parameters[pattern]
-            moving = np.unique(np.concatenate([linking, sd[blocks].ravel(), level[first], scale[first]]))
-            moving = moving[moving >= 0, None, None]
-            of_sd = moving == sd[blocks]
-            moves = z * of_sd + (z @ precision * of_sd) @ matrix + (moving == level[first]) * per_sd[blocks]
-            moves += (moving == scale[first]) * by_scale[blocks]
-            for k, position in enumerate(linking[linking >= 0]):
-                moves[np.searchsorted(moving.ravel(), position)] = -z @ slopes[own][..., k] @ matrix
+        side = model.exponents.shape[-1]
+        precisions, slopes = (
+            inverse.reshape(-1, side, side),
+            inverse_slope.reshape(len(model.blocks), side, side, -1),
+        )
+        matrices = np.linalg.inv(precisions)
+        for pattern, (moving, of_sd, of_level, of_scale, linking) in enumerate(self._correlated, start=1):
+            blocks = model.blocks[pattern]
+            own, z = np.s_[pattern, : blocks.shape[1], : blocks.shape[1]], scores[blocks]
+            matrix, precision = matrices[own], precisions[own]
+            moves = z * of_sd + (z @ precision * of_sd) @ matrix
+            moves += of_level * per_sd[blocks] + of_scale * by_scale[blocks]
+            for k, row in enumerate(linking):
+                moves[row] = -z @ slopes[own][..., k] @ matrix
             pulls = (moves @ precision).reshape(len(moving), -1)
-            total[moving[:, 0], moving.ravel()] += moves.reshape(pulls.shape) @ pulls.T
+            total[moving[:, None], moving] += moves.reshape(pulls.shape) @ pulls.T
 
         total += point.cross.T @ point.sensitivity
-        of_variance = (model.layout.roles == "sd") | (model.layout.roles == "correlation")
-        return total * (of_variance[:, None] == of_variance) * (1 - of_variance / 2)
+        return total * self._kept
+
+    @cached_property
+    def _independent(self) -> tuple[Integers, ...]:
+        """The errors that are correlated with no other, and the positions of their SDs, levels and scales."""
+        rows = self.equations.blocks[0][:, 0]
+        return rows, self.equations.pairs.sd[rows].astype(int), self.terms.level[rows], self.terms.scale[rows]
+
+    @cached_property
+    def _correlated(self) -> list[tuple[np.ndarray, ...]]:
+        """By pattern: its parameters; where each is an SD, a level or a scale; and which are correlations."""
+        model, found = self.equations, []
+        for blocks, linking in zip(model.blocks[1:], model.pattern_parameters[1:], strict=True):
+            uses = [positions[blocks] for positions in (model.pairs.sd, self.terms.level, self.terms.scale)]
+            moving = np.setdiff1d(np.append(linking, uses), [-1])
+            where = [(moving[:, None, None] == each).astype(float) for each in uses]
+            found.append((moving, *where, np.searchsorted(moving, linking[linking >= 0])))
+        return found
+
+    @cached_property
+    def _kept(self) -> Array:
+        """The share of each cell of w'Q^-1 w that counts as information."""
+        of_variance = np.isin(self.equations.layout.roles, ("sd", "correlation"))
+        return (of_variance[:, None] == of_variance) * (1 - of_variance / 2)
 
 
 @dataclass(frozen=True)
