@@ -28,12 +28,12 @@ class BestFit:
 
 
 def fit_observed(stock: Stock, options: Options) -> Fits:
-    """From a stream of its own, so that all methods agree on the estimate."""
+    """Fit the real data with a random stream of its own, so that all methods agree on the estimate."""
     return stock.fit(stock.observed, generators(options.stream("fit"), [0]))
 
 
 def best_fit(stock: Stock, options: Options) -> BestFit:
-    """The fit and its outputs. One that gave no estimate at all is refused."""
+    """Fit the real data and work out the outputs. A fit that gave no estimate at all is refused."""
     fit = fit_observed(stock, options)
     converged, objective = bool(fit.converged[0]), float(fit.objective[0])
     if not converged and not np.isfinite(objective):
@@ -52,7 +52,7 @@ def best_fit(stock: Stock, options: Options) -> BestFit:
 
 
 def ml(stock: Stock, options: Options) -> DataTree:
-    """The point estimate alone."""
+    """Give the point estimate alone."""
     fit = best_fit(stock, options)
     return make_tree(
         stock,

@@ -17,21 +17,21 @@ _LINKS: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
 
 
 def scale_of(stock: Stock, name: str) -> str:
-    """Of a quantity, a series, or one of the tables of a model with surveys."""
+    """Name the scale of a quantity, a series, or one of the tables of a model with surveys."""
     declared = {each.name: each.scale for each in (*stock.quantities, *stock.series)}
     return declared.get(name, "log" if name in POSITIVE_TABLES and isinstance(stock, Surveyed) else "linear")
 
 
 @dataclass(frozen=True)
 class Link:
-    """To a scale and back, for the cells of one output. Those not `inside` its range stay as they are."""
+    """A map of one output's cells to a scale and back. Those not `inside` its range stay as they are."""
 
     scale: str
     inside: Mask
 
     @classmethod
     def fitting(cls, scale: str, values: Array) -> "Link":
-        """For the cells that the scale can hold in every row. An SSB of zero, say, has no logarithm."""
+        """Link the cells that the scale can hold in every row. An SSB of zero, say, has no logarithm."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return cls(scale, np.isfinite(_LINKS[scale][0](values)).all(axis=0))
 
@@ -55,10 +55,10 @@ class Normal:
     sd: Array
 
     def at(self, scores: Array) -> Array:
-        """The values that many SDs from the mean."""
+        """Give the values that many SDs from the mean."""
         return self.link.back(self.mean + self.sd * scores)
 
     def score(self, values: Array) -> Array:
-        """The inverse of `at`. Infinite where the SD is zero and the value lies elsewhere."""
+        """Invert `at`. A score is infinite where the SD is zero and the value lies elsewhere."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return (self.link.forwards(values) - self.mean) / self.sd

@@ -31,7 +31,7 @@ def residual(stock: HasResiduals, options: Options) -> DataTree:
 
 
 def residual_bias_corrected(stock: HasResiduals, options: Options) -> DataTree:
-    """The same replicates as `residual`, under Efron's (1982) bias-corrected percentile method."""
+    """Put the replicates of `residual` under Efron's (1982) bias-corrected percentile method."""
     fit = best_fit(stock, options)
     replicates = _resample_residuals(stock, fit, options)
     raw = replicates.outputs
@@ -55,7 +55,7 @@ def residual_bias_corrected(stock: HasResiduals, options: Options) -> DataTree:
 
 
 def median_bias(draws: Array, estimate: Array) -> Array:
-    """Efron's z0: the normal score of the share of replicates below the estimate, ties counting half."""
+    """Give Efron's z0: the normal score of the share of replicates below the estimate. Ties count half."""
     known = np.maximum((~np.isnan(draws)).sum(axis=0), 1)
     tied = np.isclose(draws, estimate, rtol=1e-9, atol=0)
     below = (((draws < estimate) & ~tied).sum(axis=0) + 0.5 * tied.sum(axis=0)) / known
@@ -63,7 +63,7 @@ def median_bias(draws: Array, estimate: Array) -> Array:
 
 
 def bias_correct(draws: Array, z0: Array) -> Array:
-    """The limit at probability p becomes the percentile at Phi(2 z0 + Phi^-1(p))."""
+    """Move the limit at probability p to the percentile at Phi(2 z0 + Phi^-1(p))."""
     return remap(draws, lambda levels: ndtr(2 * z0 + ndtri(levels)))
 
 

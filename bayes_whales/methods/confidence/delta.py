@@ -48,23 +48,23 @@ class _Stencil:
 
 
 def delta(stock: Smooth, options: Options) -> DataTree:
-    """Normal confidence distributions about the estimates."""
+    """Give normal confidence distributions about the estimates."""
     return _delta(stock, options, corrected=False)
 
 
 def delta_bias_corrected(stock: Smooth, options: Options) -> DataTree:
-    """Normal confidence distributions about the estimates less their approximate bias."""
+    """Give normal confidence distributions about the estimates less their approximate bias."""
     return _delta(stock, options, corrected=True)
 
 
 def on_bounds(surface: Surface) -> Mask:
-    """Which coordinates of the fit lie on a bound."""
+    """Mark the coordinates of the fit that lie on a bound."""
     room = np.minimum(surface.centre - surface.lower, surface.upper - surface.centre)
     return room <= 1e-7 * np.maximum(np.abs(surface.centre), 1)
 
 
 def normals(stock: Stock, params: Values, options: Options, corrected: bool = False) -> dict[str, Normal]:
-    """The distribution of each output under linearisation, about one fit to the stock's data. No draws."""
+    """Give each output's distribution under linearisation about one fit, without making any draws."""
     assert isinstance(stock, Smooth)
     surface = stock.surface(params)
     return _linearise(stock, surface, *_expand(stock, surface, corrected), options)[0]
@@ -103,7 +103,7 @@ def _delta(stock: Smooth, options: Options, corrected: bool) -> DataTree:
 
 
 def _expand(stock: Stock, surface: Surface, corrected: bool) -> tuple[_Stencil, Array | None]:
-    """Where to take differences, and the bias of the coordinates if it is to be corrected."""
+    """Choose where to take differences, and find the bias of the coordinates if it is to be corrected."""
     if corrected and (surface.jacobian is None or not surface.linearise):
         raise InputError(
             "Box's correction needs a least-squares fit; use delta or npb-bc", stock.source.label
@@ -115,7 +115,7 @@ def _expand(stock: Stock, surface: Surface, corrected: bool) -> tuple[_Stencil, 
 def _linearise(
     stock: Stock, surface: Surface, stencil: _Stencil, shift: Array | None, options: Options
 ) -> tuple[dict[str, Normal], Values]:
-    """Each output about the fit, less its bias (Ratkowsky 1983) if given a `shift`, and its slopes."""
+    """Give each output's distribution and slopes. With a `shift`, take off its bias (Ratkowsky 1983)."""
     nearby = stock.evaluate(surface.to_params(stencil.points), options.detail)
     found, slopes = {}, {}
     for name, plain in spread(nearby, len(stencil.points)).items():
@@ -129,7 +129,7 @@ def _linearise(
 
 
 def _axes(stock: Stock, surface: Surface) -> Array:
-    """A square root of the covariance, given the coordinates that are held on their bounds."""
+    """Find a square root of the covariance, given the coordinates that are held on their bounds."""
     held, covariance = on_bounds(surface), surface.covariance
     refusal = "the delta method has no covariance to work with: the fit is flat in some direction"
     if held.all() or not np.isfinite(covariance).all() or np.any(np.diag(covariance) < 0):
@@ -157,7 +157,7 @@ def _stencil(surface: Surface, axes: Array) -> _Stencil:
 
 
 def _box_bias(surface: Surface, stencil: _Stencil) -> Array:
-    """Along the axes: -(J'J)^-1 J' d / 2, where d[i] is the trace of covariance times datum i's Hessian."""
+    """Give -(J'J)^-1 J' d / 2 along the axes. d[i] is the trace of covariance times datum i's Hessian."""
     assert surface.jacobian is not None
     jacobian = surface.jacobian(surface.centre[None])[0]
     traces = np.zeros(len(jacobian))
@@ -169,7 +169,7 @@ def _box_bias(surface: Surface, stencil: _Stencil) -> Array:
 
 
 def _exact_scores(draws: Array) -> Array:
-    """Exact normal quantiles in the order of each column of draws, so that intervals carry no noise."""
+    """Put exact normal quantiles in the order of each column of draws, so that intervals carry no noise."""
     cells = np.array(draws.reshape(len(draws), -1).T, dtype=float, order="C")  # rows sort fastest
     np.put_along_axis(cells, cells.argsort(axis=1), normal_scores(np.linspace(0, 1, len(draws))), axis=1)
     return cells.T.reshape(draws.shape)

@@ -25,7 +25,7 @@ def mca(stock: Perturbable, options: Options) -> DataTree:
 
 
 def _warm_start(stock: Stock, options: Options) -> Values | None:
-    """The fit to the real data, if there is one. MCA can run where only conditional fits exist."""
+    """Give the fit to the real data, if there is one. MCA can run where only conditional fits exist."""
     if "ml" in stock.unsuited:
         return None
     fit = fit_observed(stock, options)
