@@ -22,7 +22,9 @@ def correlation(of, theta):
 def weighted(sd, weights, weighting):
     if weights is None:
         return sd
-    return np.where(np.isnan(weights), sd, np.sqrt(weights) if weighting == "variance" else sd / np.sqrt(weights))
+    return np.where(
+        np.isnan(weights), sd, np.sqrt(weights) if weighting == "variance" else sd / np.sqrt(weights)
+    )
 
 
 def recruits(stock, theta, year, before, ssb):
@@ -34,7 +36,11 @@ def recruits(stock, theta, year, before, ssb):
         means = [value for name, value in named.items() if name.startswith("mean_recruitment")]
         return means[sum(year > each for each in stock.settings.catch_at_age.recruitment_breaks)]
     x = ssb / named["recruitment_ssb"]
-    shapes = {"ricker": x * np.exp(1 - x), "beverton-holt": x / (1 + x), "hockey-stick": np.where(x.real < 1, x, 1)}
+    shapes = {
+        "ricker": x * np.exp(1 - x),
+        "beverton-holt": x / (1 + x),
+        "hockey-stick": np.where(x.real < 1, x, 1),
+    }
     return named["max_recruitment"] * shapes[kind]
 
 

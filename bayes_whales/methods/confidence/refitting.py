@@ -125,7 +125,9 @@ def _join_any(batches: tuple[Values, ...]) -> Values:
     return join(filled) if filled else {}
 
 
-def _ridge_problems(stock: Stock, start: Values, fixed: Values, widths: Values, options: Options) -> list[str]:
+def _ridge_problems(
+    stock: Stock, start: Values, fixed: Values, widths: Values, options: Options
+) -> list[str]:
     """Name the quantities that differ, by a good part of their intervals' `widths`, among equal fits.
 
     A refit starts from the best fit, and does not move along a ridge of the likelihood. Its replicates then

@@ -1,8 +1,8 @@
 """The Laplace likelihood of one data set, the search for its maximum, and what is known where that ends."""
 
 import copy
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Self
@@ -21,7 +21,7 @@ from bayes_whales.models.protocol import Values
 USUAL_F, USUAL_SD, USUAL_CORRELATION = 0.3, 0.4, 0.5
 JITTER_SD = 0.7  # of every parameter but the powers, on the log or arctanh scale
 SPARE_STARTS = 2
-MOST_LIMB_CHANGES = 12
+MOST_LIMB_CHANGES, NEAR_CORNER = 20, 0.1  # the latter in log SSB
 COLLAPSED_SD, PERFECT_CORRELATION = 0.005, 0.999
 CURVE_RANGE = 7.0  # a curve that bends this far from the usual log SSB is level or straight over all the data
 
@@ -46,8 +46,12 @@ class Likelihood:
         if not (kinked := terms.curve == HOCKEY_STICK).any():
             return self
         rising = linearise(terms, self.data, self.constants, theta, states).by_scale > 0
-        other, limbs = copy.copy(self), np.where(rising, RISING_LIMB, LEVEL_LIMB)
-        other.terms, other._errors = terms._replace(curve=np.where(kinked, limbs, terms.curve)), None
+        return self.with_curves(np.where(kinked, np.where(rising, RISING_LIMB, LEVEL_LIMB), terms.curve))
+
+    def with_curves(self, curve: Integers) -> Self:
+        """Copy the model with another curve for each error."""
+        other = copy.copy(self)
+        other.terms, other._errors = self.terms._replace(curve=curve), None
         return other
 
     def noise(self, theta: Array) -> tuple[Noise, float, Array]:
@@ -186,26 +190,41 @@ Fit = LaplaceFit  # until bayes/ has moved
 
 
 def fit(likelihood: Likelihood, theta: Array, states: Array, fixed: Array | None = None) -> LaplaceFit | None:
-    """Fit from one start, or give None if that is impossible. `fixed` is theta, with NaN where it is free.
-
-    A hockey stick is fitted with each year on one limb, until no year changes limb. If the changes go round
-    in a circle, some year lies at the corner itself, where either limb will do.
-    """
+    """Fit from one start, or give None if that is impossible. `fixed` is theta, with NaN where it is free."""
     lower, upper = bounds(likelihood.equations.layout)
     if fixed is not None:
         lower, upper = (np.where(np.isnan(fixed), bound, fixed) for bound in (lower, upper))
-    found, tried = None, set()
-    with np.errstate(all="ignore"):
-        for _ in range(MOST_LIMB_CHANGES):
-            likelihood = likelihood.on_limbs(np.clip(theta, lower, upper), states)
-            if (limbs := likelihood.terms.curve.tobytes()) in tried:
-                return found
-            tried.add(limbs)
-            point, converged = minimise(likelihood, theta, states, lower, upper, likelihood.information)
-            if point is None:
-                return None
-            found, theta, states = LaplaceFit(likelihood, point, converged), point.theta, point.states
-    return found and LaplaceFit(found.likelihood, found.point, False)
+
+    def search(model: Likelihood, theta: Array, states: Array) -> LaplaceFit | None:
+        with np.errstate(all="ignore"):
+            point, converged = minimise(model, theta, states, lower, upper, model.information)
+        return None if point is None else LaplaceFit(model, point, converged)
+
+    found = search(likelihood.on_limbs(np.clip(theta, lower, upper), states), theta, states)
+    kinked = likelihood.equations.layout.settings.recruitment == "hockey-stick"
+    return _settle_limbs(found, search) if found and kinked else found
+
+
+def _settle_limbs(
+    found: LaplaceFit, search: Callable[[Likelihood, Array, Array], LaplaceFit | None]
+) -> LaplaceFit:
+    """Fit a hockey stick again until each year's SSB lies on the side of the corner that it was put on.
+
+    Where the changes go round in a circle, some year belongs at the corner itself, and either limb will do.
+    """
+    tried: dict[bytes, tuple[float, LaplaceFit]] = {}
+    for _ in range(MOST_LIMB_CHANGES):
+        model, theta, states = found.likelihood, found.point.theta, found.point.states
+        right = model.on_limbs(theta, states)
+        misses = np.abs(right.errors(theta, states).error - model.errors(theta, states).error)
+        tried[model.terms.curve.tobytes()] = misses.max(), found
+        if right.terms.curve.tobytes() in tried:  # then move the furthest year alone
+            right = model.with_curves(np.where(misses == misses.max(), right.terms.curve, model.terms.curve))
+        if right.terms.curve.tobytes() in tried or not (again := search(right, theta, states)):
+            break
+        found = again
+    miss, found = min(tried.values(), key=lambda each: each[0])
+    return replace(found, converged=bool(found.converged and miss < NEAR_CORNER))
 
 
 def from_starts(likelihood: Likelihood, fixed: Array | None = None) -> Iterator[LaplaceFit | None]:

@@ -55,3 +55,54 @@ def small(request, small_file):
 @pytest.fixture(scope="session")
 def plaice():
     return load("channel-plaice")
+
+
+GENERAL = {
+    "hockey-stick": {
+        "catch_at_age": {
+            "recruitment": "hockey-stick",
+            "shared_f": [[3, "middle"], [5, "middle"]],
+            "f_order": [4, 2],
+            "sd_catch_groups": [[2, 3, "young"]],
+            "catch_correlation": "positive-ar1",
+            "catch_correlation_groups": [[2, 3, "near"], [5, 6, "near"]],
+            "catch_weighting": "variance",
+            "indices": {
+                "Trawl": {
+                    "sd_groups": [[2, "young"]],
+                    "power_groups": [[2, 3]],
+                    "correlation": "ar1",
+                    "correlation_groups": [[2, 4, "near"]],
+                },
+                "Eggs": {"power": True},
+            },
+        },
+        "indices": {"Trawl": {"ages": [2, 5], "plus_group": "within"}, "Eggs": {"measures": "fishable"}},
+        "data__closed_years": [2005],
+    },
+    "constant": {
+        "catch_at_age": {
+            "recruitment": "constant",
+            "recruitment_breaks": [2006],
+            "sd_survival_groups": [[2, 3]],
+            "indices": {"Trawl": {"power": True, "shared_q": "all"}},
+        },
+        "priors": {"sd_f": 0.2},
+    },
+}
+
+
+@pytest.fixture(scope="session")
+def weights_file(small_file):
+    """Made-up weights for most of the catches and of the trawl's values."""
+    rng, path = np.random.default_rng(4), small_file.with_name("weights.csv")
+    rows = [f"catch,{year},{age},{rng.uniform(0.02, 0.2)}" for year in YEARS[2:] for age in AGES]
+    rows += [f"Trawl,{year},{age},{rng.uniform(0.3, 3)}" for year in YEARS[1:] for age in AGES[:-1]]
+    path.write_text("\n".join(["fleet,year,age,weight", *rows, "Eggs,2003,,0.1"]) + "\n")
+    return path
+
+
+@pytest.fixture(scope="session", params=GENERAL)
+def general(request, small_file, weights_file):
+    """The simulated stock under the options that official assessments use."""
+    return load(small_file, data__observation_weights=str(weights_file), **GENERAL[request.param])

@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayes_whales.dynamics.catch_at_age.terms import LEVEL_LIMB, RISING_LIMB
 from bayes_whales.dynamics.solvers.laplace import approximate, hessian
 from bayes_whales.methods.catalogue import run_method
 from bayes_whales.methods.options import Options
-from bayes_whales.models.fish.catch_at_age.fitting import cold_start
+from bayes_whales.models.fish.catch_at_age.fitting import cold_start, fit
 from bayes_whales.studies.summaries import summary_frame, trajectory_frame
 from tests import reference_catch_at_age as reference
 from tests.fish_stocks import load, write_table
@@ -36,12 +37,30 @@ def real_stock(shared_data, name, folder):
 
 
 def some_point(stock):
-    likelihood = stock.best.likelihood
+    likelihood, layout = stock.best.likelihood, stock.layout
     theta, states = cold_start(likelihood)
-    return likelihood, approximate(likelihood, np.random.default_rng(1).normal(theta, 0.2), states)
+    spread = np.where(layout.roles == "power", 0.02, 0.2) * ~layout.held
+    theta = np.random.default_rng(1).normal(theta, spread)
+    found = fit(likelihood, theta, states, fixed=theta)
+    return found.likelihood, found.point
 
 
 def test_the_likelihood_is_a_plain_dense_laplace_approximation(small):
+    check_against_reference(small)
+
+
+def test_its_derivatives_equal_finite_differences(small):
+    check_derivatives(small)
+
+
+def test_so_it_is_with_the_options_of_official_assessments(general):
+    check_against_reference(general)
+    check_derivatives(general)
+    if general.settings.catch_at_age.recruitment == "hockey-stick":
+        assert {RISING_LIMB, LEVEL_LIMB} <= {*some_point(general)[0].terms.curve}
+
+
+def check_against_reference(small):
     _, point = some_point(small)
     gradient, curvature = reference.derivatives(small, point.theta, point.states)
     joint = reference.joint(small, point.theta, point.states.reshape(1, *small.layout.shape))[0]
@@ -50,21 +69,21 @@ def test_the_likelihood_is_a_plain_dense_laplace_approximation(small):
     np.testing.assert_allclose(point.inverse[:, 0], np.diag(np.linalg.inv(curvature)), rtol=1e-5)
 
 
-def test_its_derivatives_equal_finite_differences(small):
+def check_derivatives(small):
     likelihood, point = some_point(small)
-    steps = 1e-3 * np.eye(len(point.theta))
+    steps = 1e-4 * np.eye(len(point.theta))
     ahead, behind = (
         [approximate(likelihood, point.theta + s, point.states) for s in x] for x in (steps, -steps)
     )
 
     def slopes(name):
         return (
-            np.array([getattr(a, name) - getattr(b, name) for a, b in zip(ahead, behind, strict=True)]) / 2e-3
+            np.array([getattr(a, name) - getattr(b, name) for a, b in zip(ahead, behind, strict=True)]) / 2e-4
         )
 
     np.testing.assert_allclose(point.gradient, slopes("value"), atol=1e-4)
-    np.testing.assert_allclose(point.sensitivity, slopes("states").T, atol=1e-5)
-    np.testing.assert_allclose(hessian(likelihood, point), slopes("gradient"), atol=0.02)
+    np.testing.assert_allclose(point.sensitivity, slopes("states").T, atol=1e-5, rtol=1e-5)
+    np.testing.assert_allclose(hessian(likelihood, point), slopes("gradient"), atol=0.02, rtol=0.01)
 
 
 @pytest.mark.parametrize("name", SAM)

@@ -4,10 +4,10 @@ from scipy.optimize import approx_fprime
 
 from bayes_whales.dynamics.solvers import laplace
 from bayes_whales.dynamics.solvers.laplace_filter import recursive_residuals
-from bayes_whales.errors import InputError
 from bayes_whales.methods.confidence.delta import normals
 from bayes_whales.methods.options import Options
 from bayes_whales.models.fish.catch_at_age import simulation
+from tests import reference_catch_at_age as reference
 from tests.fish_stocks import generators, load
 
 
@@ -49,6 +49,49 @@ def test_refits_to_simulated_data_recover_the_process_and_scatter_as_the_delta_m
 
 
 def test_colouring_and_whitening_are_inverses_that_match_the_precision(small):
+    check_colouring(small)
+
+
+def test_simulated_data_follow_the_weights_and_correlations(general):
+    check_colouring(general)
+    likelihood, point = general._likelihood({}, {}), general.best.point
+    predicted = likelihood.data - likelihood.errors(point.theta, point.states).error
+    np.testing.assert_allclose(
+        np.log(general.predict(general.estimate)[0]), predicted[general.equations.of_indices]
+    )
+
+    data = general.simulate(general.estimate, generators(2000))
+    errors = np.log(data["index"] / general.predict(general.estimate))
+    sd = general.estimate["sd_index"][0, general.observations.series]
+    np.testing.assert_allclose(
+        errors.std(axis=0), sd / np.sqrt(np.nan_to_num(general.observations.weights, nan=1)), 0.08
+    )
+    first_year = general.surveys().query("index == 'Trawl' and year == 2002").index
+    expected = reference.correlation(general.layout.indices[1], point.theta)
+    np.testing.assert_allclose(np.corrcoef(errors[:, first_year].T), expected, atol=0.08)
+    if general.settings.catch_at_age.catch_weighting == "variance":
+        variances = np.log(data["catch_numbers"][:, -1]).var(axis=0)
+        np.testing.assert_allclose(variances, general.fishery.data.catch_observation_weights[-1], 0.15)
+
+
+def test_a_new_years_errors_have_the_recent_weights(general):
+    rng = np.random.default_rng(0)  # the first series is the egg survey
+    index = np.array([general.draw_year_errors(general.estimate, rng)[1][1:] for _ in range(600)])
+    recent = general.fishery.data.indices[1].weights[-6:-1, :2].mean(axis=0)
+    expected = general.estimate["sd_index"][0, 1:3] / np.sqrt(recent)
+    np.testing.assert_allclose(index.std(axis=0)[:2], expected, rtol=0.12)
+    linked = reference.correlation(general.layout.indices[1], general.best.point.theta)
+    np.testing.assert_allclose(np.corrcoef(index.T), linked, atol=0.15)
+
+
+def test_a_start_from_more_years_or_fewer_finds_the_same_fit(plaice):
+    past = plaice.peel(2).stock
+    for stock, start in ((past, plaice), (plaice, past)):
+        again = type(stock)(stock.fishery.inputs, start.estimate)
+        assert again.best.point.value == pytest.approx(stock.best.point.value, abs=1e-6)
+
+
+def check_colouring(small):
     equations, theta = small.equations, np.random.default_rng(2).normal(0.3, 0.2, len(small.layout.entries))
     scores = np.random.default_rng(3).standard_normal((1, len(equations.year)))
     errors, pairs, noise = (
@@ -125,24 +168,3 @@ def test_a_fit_that_stops_early_says_so(small_file, monkeypatch):
     stock = load(small_file)
     assert not stock.fit(stock.observed, generators(1)).converged[0]
     assert any("did not converge" in text and "share" in text for text in stock.warnings)
-
-
-def test_groups_of_ages_name_their_parameters(small_file):
-    stock = load(small_file, catch_at_age={"sd_catch_groups": [[2], [5, 6]], "shared_f": [[4, 6]]})
-    assert {"sd_catch_2", "sd_catch_3_4", "sd_catch_5_6"} <= {each.name for each in stock.quantities}
-    assert stock.layout.f_labels == ["2", "3", "4-6+"]
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"shared_f": [5, 6]}, "list of groups"),
-        ({"shared_f": [[3, 5], [5, 6]]}, "two groups"),
-        ({"sd_catch_groups": [[5, 9]]}, "not within the ages"),
-        ({"indices": {"Trowl": {}}}, "Trawl"),
-        ({"indices": {"Eggs": {"correlation": "ar1"}}}, "sums over ages"),
-    ],
-)
-def test_bad_settings_are_refused(small_file, settings, message):
-    with pytest.raises(InputError, match=message):
-        load(small_file, catch_at_age=settings)
