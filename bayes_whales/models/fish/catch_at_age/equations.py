@@ -265,15 +265,6 @@ class Equations:
         self.pattern_counts = np.array([len(blocks) for blocks in self.blocks])
         self.sd_counts = np.bincount(sd, minlength=len(self.layout.entries)).astype(float)
 
-    # For bayes/, until it reads `exponents` itself.
-    @property
-    def distance(self) -> Integers:
-        return np.ascontiguousarray(self.exponents[:, 0])
-
-    @property
-    def pattern_correlation(self) -> Integers:
-        return np.maximum(self.pattern_parameters[:, 0], 0)
-
 
 def _unsigned(*arrays: Integers) -> list[np.ndarray]:
     return [array.astype(np.uint32) for array in arrays]

@@ -186,9 +186,6 @@ class LaplaceFit:
         return np.linalg.inv(self.curvature)
 
 
-Fit = LaplaceFit  # until bayes/ has moved
-
-
 def fit(likelihood: Likelihood, theta: Array, states: Array, fixed: Array | None = None) -> LaplaceFit | None:
     """Fit from one start, or give None if that is impossible. `fixed` is theta, with NaN where it is free."""
     lower, upper = bounds(likelihood.equations.layout)

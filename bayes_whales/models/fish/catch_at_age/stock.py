@@ -17,6 +17,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.inputs.fish.data import FishData
 from bayes_whales.inputs.fish.reading import FishInputs
 from bayes_whales.models.fish.catch_at_age import description, simulation
+from bayes_whales.models.fish.catch_at_age.bayes.density import CatchAtAgeDensity
 from bayes_whales.models.fish.catch_at_age.equations import Equations, Snapshots
 from bayes_whales.models.fish.catch_at_age.fitting import LaplaceFit, Likelihood, best_fit, from_starts
 from bayes_whales.models.fish.catch_at_age.layout import Layout
@@ -60,8 +61,8 @@ class CatchAtAge(FishStock, HasProcess):
     def __init__(self, inputs: FishInputs, start: Values | None = None) -> None:
         """Build and fit the model. `start` is the `estimate` of a like stock, with more years or fewer."""
         super().__init__(inputs)
-        # Whitened states need little tuning, but the worst R-hat of hundreds needs many draws.
-        self.nuts_settings = {"draws": 6_000, "tune": 300, "target_accept": 0.8}
+        # For an edited PyMC model. The kernels' density has its own.
+        self.nuts_settings = {"draws": 2_400, "tune": 300, "target_accept": 0.8}
         self.unsuited = {"delta-bc": "Box's correction is for least squares"}
         self.layout = layout = Layout(self.fishery, self.observations)
         self.observed["catch_numbers"] = np.where(layout.caught, inputs.data.catch_numbers, np.nan)[None]
@@ -155,9 +156,16 @@ class CatchAtAge(FishStock, HasProcess):
 
     def pymc_model(self) -> pm.Model:
         from bayes_whales.models.fish.catch_at_age.bayes.graph import build_model
-        from bayes_whales.models.fish.catch_at_age.likelihood import for_old_graph
 
-        return build_model(self, for_old_graph(self._own_fit()))
+        return build_model(self, self._own_fit())
+
+    def density(self) -> CatchAtAgeDensity:
+        return CatchAtAgeDensity(self, self._own_fit())
+
+    def reparametrise(self, model: pm.Model) -> pm.Model:
+        from bayes_whales.models.fish.catch_at_age.bayes.reparametrised import reparametrise
+
+        return reparametrise(self.density(), model)
 
     def history(self, params: Values) -> History:
         """Give each draw's numbers and F, with the model's catches in place of the data."""

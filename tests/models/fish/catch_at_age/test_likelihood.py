@@ -40,9 +40,12 @@ def some_point(stock):
     likelihood, layout = stock.best.likelihood, stock.layout
     theta, states = cold_start(likelihood)
     spread = np.where(layout.roles == "power", 0.02, 0.2) * ~layout.held
-    theta = np.random.default_rng(1).normal(theta, spread)
-    found = fit(likelihood, theta, states, fixed=theta)
-    return found.likelihood, found.point
+    for theta_drawn in np.random.default_rng(1).normal(theta, spread, (10, len(theta))):
+        found = fit(likelihood, theta_drawn, states, fixed=theta_drawn)
+        limbs = likelihood.on_limbs(theta_drawn, found.point.states).terms.curve
+        if np.array_equal(limbs, found.likelihood.terms.curve):  # no year is at a hockey stick's corner
+            return found.likelihood, found.point
+    raise AssertionError("every point has a year at the corner")
 
 
 def test_the_likelihood_is_a_plain_dense_laplace_approximation(small):
