@@ -13,7 +13,7 @@ from bayes_whales.dynamics.fish.baranov import MAX_F
 def _yield(
     level: float, selectivity: np.ndarray, m: np.ndarray, weights: np.ndarray, plus_group: bool
 ) -> tuple[float, float]:
-    """Yield per recruit, and its derivative in the level of F."""
+    """Give yield per recruit, and its derivative in the level of F."""
     total = slope = exposure = 0.0
     alive = 1.0
     for a, selected in enumerate(selectivity):
@@ -33,7 +33,7 @@ def _yield(
 def _level_at_slope(
     target: float, low: float, selectivity: np.ndarray, m: np.ndarray, weights: np.ndarray, plus_group: bool
 ) -> float:
-    """The first level above `low` whose slope is `target`, by the Illinois method; NaN if none."""
+    """Find the first level above `low` whose slope is `target`, by the Illinois method, or NaN."""
     high, at_high = low, _yield(low, selectivity, m, weights, plus_group)[1] - target
     at_low = at_high
     while at_high > 0 and high < MAX_F:
@@ -55,7 +55,7 @@ def _level_at_slope(
 def reference_points(
     selectivity: np.ndarray, m: np.ndarray, weights: np.ndarray, plus_group: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """F0.1 and Fmax for each draw (row). Fmax is NaN where the yield curve has no peak."""
+    """Find F0.1 and Fmax for each draw (row). Fmax is NaN where the yield curve has no peak."""
     f01, fmax = np.empty(len(selectivity)), np.empty(len(selectivity))
     for i in range(len(selectivity)):
         biology = (selectivity[i], m[i % len(m)], weights, plus_group)
@@ -65,10 +65,25 @@ def reference_points(
 
 
 @kernel
+def reference_draws(
+    draws: np.ndarray, differentiate: bool, weights: np.ndarray, plus_group: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give F0.1 and Fmax as `KernelOp` takes them, from selectivity followed by M, with no derivatives."""
+    ages = len(weights)
+    f01, fmax = reference_points(
+        draws[:, :ages].copy(), draws[:, ages:].copy(), weights.copy(), plus_group[0] > 0
+    )
+    values = np.empty((len(draws), 2))
+    for i in range(len(draws)):
+        values[i, 0], values[i, 1] = f01[i], fmax[i]
+    return values, np.empty((len(draws), 2, 0))
+
+
+@kernel
 def yield_curves(
     levels: np.ndarray, selectivity: np.ndarray, m: np.ndarray, weights: np.ndarray, plus_group: bool
 ) -> np.ndarray:
-    """Yield per recruit, by draw and level."""
+    """Give yield per recruit, by draw and level."""
     curves = np.empty((len(selectivity), len(levels)))
     for i in range(len(selectivity)):
         for j, level in enumerate(levels):
@@ -77,7 +92,7 @@ def yield_curves(
 
 
 def alive_per_recruit(z: np.ndarray, plus_group: bool) -> np.ndarray:
-    """Equilibrium numbers at the start of the year. Age is the last axis."""
+    """Give the equilibrium numbers at the start of the year. Age is the last axis."""
     alive = np.exp(z - np.cumsum(z, axis=-1))
     if plus_group:
         alive[..., -1] /= -np.expm1(-z[..., -1])

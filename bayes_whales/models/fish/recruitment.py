@@ -63,7 +63,7 @@ class Curves:
 
 @dataclass(frozen=True)
 class CurvePosterior:
-    """What the spawners and recruits of each draw say."""
+    """This is what the spawners and recruits of each draw say of its curve."""
 
     curves: Curves  # from among those asked for
     breakpoint: Array  # of the hockey stick, whichever were

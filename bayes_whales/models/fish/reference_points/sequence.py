@@ -62,7 +62,10 @@ def simulated_references(
 ) -> SimulatedReferences:
     """Follow the sequence for one of our own assessments, with each replicate starting from another draw."""
     past = past_of_draws(fishery, history, settings)
-    sd = msy.log_sd(msy.spawning_biomass(fishery, history)[:, -1])
+    if (draws := len(past.numbers)) > REPLICATES:
+        past = past.take(np.arange(REPLICATES) * draws // REPLICATES)
+    spawning_weight = fishery.spawning_weight(history.f[:, -1], history.m[:, -1], -1)
+    sd = msy.log_sd((history.numbers[:, -1] * spawning_weight).sum(axis=1))
     sound = np.isfinite(past.ssb).all(axis=1) & (past.fbar[:, past.fished] > 0).all(axis=1)
     sound &= np.all([(series > 0).all(axis=1) for series in past.pairs()], axis=0)
     if not sound.any():
@@ -126,7 +129,7 @@ def ices_sequence(
     constant = simulation.sweep(stocks, blim, reach=reach)
     peak = settings.fmsy or constant.peak()
 
-    if settings.btrigger is None and (past.median().fbar[0, -YEARS_AT_FMSY:] <= peak).all() and peak < MAX_F:
+    if settings.btrigger is None and np.median(past.fbar[:, -YEARS_AT_FMSY:], axis=0).max() <= peak < MAX_F:
         points["btrigger"] = _trigger(simulation, stocks, peak, points["bpa"], past, ssb_sd)
     trigger = _value(points["btrigger"])
     ruled = simulation.sweep(stocks, blim, trigger, reach) if trigger else constant

@@ -67,22 +67,28 @@ def _apply(basis: Basis) -> Advised:
     age = outlook.year - int(counts.years.max())
     allowed = phase_out(age)
 
+    chance = "under 1%" if protected < 0.01 else "over 99%" if protected > 0.99 else f"{protected:.0%}"
     reason = (
-        f"The algorithm fits its own simple model to the catches and the absolute estimates. That gives a "
-        f"{protected:.0%} chance that the stock is below {PROTECTION_LEVEL:.0%} of its first size, "
+        "The algorithm fits its own simple model to the catches and the absolute estimates. The chance that "
+        f"the stock is below {PROTECTION_LEVEL:.0%} of its unhunted size is then {chance}, "
     )
     if limit == 0:
         reason += f"and at {100 * quantile:g}% or more no catch is allowed."
     else:
-        reason += f"and a limit of {figure(limit)} at the {quantile:g} quantile of its control law."
+        reason += f"and the {quantile:g} quantile of the catch that it allows is {figure(limit)}."
     if limit and allowed < 1:
         reason += f" The last survey is {age} years old, so the phase-out leaves {allowed:.0%} of that."
     own = (
         "The limit does not rest on this assessment. The algorithm has its own model and priors, reads no "
         "relative index, and on purpose gives the surveys a sixteenth of their weight."
     )
+    first = counts.first_year + next(iter(np.flatnonzero(catches)), len(catches))
+    start = (
+        f"The algorithm takes the stock to have been unhunted before {first}. If earlier catches are missing "
+        "from the record, the limit may be far too high."
+    )
     others = {"The limit before its phase-out": limit} if limit and allowed < 1 else {}
-    return Advised(limit * allowed, reason, (_MEANT_FOR, own), others)
+    return Advised(limit * allowed, reason, (_MEANT_FOR, own, start), others)
 
 
 RULE = Rule(
