@@ -13,7 +13,7 @@ UNIFORM_PRIORS = ("theta", "gamma")
 
 
 class Mca(Section):
-    """Where MCA draws the nuisance parameter from. All but the prior are the paper's ad hoc variants."""
+    """The source of MCA's nuisance parameter. All but the prior are the paper's ad hoc variants."""
 
     nuisance: Literal["prior", "posterior", "bootstrap-posterior"] = "prior"
 

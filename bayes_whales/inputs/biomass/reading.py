@@ -22,7 +22,7 @@ _LEAST_PROCESS_VARIANCE = 1e-8
 
 
 class IndexUse(Section):
-    """Which values of one series are fitted, and when in the year they were taken."""
+    """The keys under `[indices.NAME]`, which choose a series' values and give their time of year."""
 
     use: bool = True
     time: float | None = Field(default=None, ge=0, le=1)  # replaces any that its table gives

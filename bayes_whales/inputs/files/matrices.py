@@ -36,7 +36,7 @@ _DERIVED = re.compile(r"(?i)^column|\b(cv|se|sd)|(cv|se|sd)\b|[(\[].*\d")
 
 @dataclass(frozen=True)
 class Matrix:
-    """Values whose rows and columns are in the order of their labels."""
+    """A table of values whose rows and columns are in the order of their labels."""
 
     file: str
     rows: Integers
@@ -55,7 +55,7 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Frame:
-    """Where a sheet has its labels."""
+    """The places at which a sheet has its labels."""
 
     header: Row
     side: int  # the column of row labels

@@ -45,7 +45,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns by our names for them, in the file's order of rows."""
+    """A table whose columns go by our names for them, with its rows in the file's order."""
 
     sheet: Sheet
     header: Row

@@ -75,7 +75,7 @@ class FishFiles(Section):
 
 
 class IndexSettings(Section):
-    """Which part of one index to use, and what it measures."""
+    """The keys under `[indices.NAME]`, which say what an index measures and which part of it to use."""
 
     use: bool = True
     ages: Span | None = None
@@ -88,7 +88,7 @@ class IndexSettings(Section):
 
 
 class Structure(Section):
-    """Which cohorts ADAPT estimates, and how F follows for the rest. None means chosen from the data."""
+    """The cohorts that ADAPT estimates, and the rules for F in the rest. None leaves it to the data."""
 
     estimated_ages: Span | None = None
     tied_to: int | None = None
@@ -138,7 +138,7 @@ class Alternative(Structure):
 
 
 class McaSettings(Section):
-    """What Monte Carlo assessment draws, besides natural mortality."""
+    """The errors that Monte Carlo assessment draws, besides that of natural mortality."""
 
     catch_cv: NonNegativeFloat = 0.1
     aged_fraction: PositiveFloat | None = None

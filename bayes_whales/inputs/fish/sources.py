@@ -19,7 +19,7 @@ from bayes_whales.inputs.settings.schema import DataFile
 
 @dataclass(frozen=True)
 class Sources:
-    """Where each table comes from: the model file, else the listing. A second file of catches is discards."""
+    """The source of each table, by the model file or its listing. A second file of catches is discards."""
 
     file: ModelFile
     files: dict[str, list[DataFile]]

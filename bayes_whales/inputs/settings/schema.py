@@ -14,7 +14,7 @@ from bayes_whales.inputs.wording import plain, quoted, suggest
 
 
 class Format(Section):
-    """How data files were saved. Whatever is not given is worked out from each file."""
+    """The way in which data files were saved. Whatever is not given is worked out from each file."""
 
     decimal: Literal[".", ","] | None = None
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
@@ -59,7 +59,7 @@ class DataFile(Format):
 
 
 class Synthesis(Section):
-    """How Bayesian synthesis and melding run."""
+    """The settings of Bayesian synthesis and melding."""
 
     direction: Literal["forwards", "backwards"] | None = None
     sampling: Literal["plain", "latin"] = "plain"

@@ -84,7 +84,7 @@ class CarryingCapacity(Section):
 
 
 class Mca(Section):
-    """What Monte Carlo assessment fits; it draws the rest."""
+    """The parameters that Monte Carlo assessment fits. It draws the rest."""
 
     estimate: frozenset[Literal["K", "msyr"]] = frozenset(("K", "msyr"))
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_whales.dynamics.biomass.year import next_state
+from bayes_whales.inputs.biomass.reading import ABUNDANCE
 from bayes_whales.models.biomass import outputs
-from bayes_whales.models.biomass.observations import ABUNDANCE
 from bayes_whales.models.biomass.outputs import STATES
 from bayes_whales.models.biomass.setup import BiomassSetup
 from bayes_whales.models.protocol import Finding, Values

@@ -57,7 +57,7 @@ class Biomass(
     Projectable,
     Advisable,
 ):
-    """Surplus production with process error (Meyer and Millar 1999; Winker et al. 2018)."""
+    """A surplus-production model with process error (Meyer and Millar 1999; Winker et al. 2018)."""
 
     default_methods = ("nuts", "delta")
     priors_in_logs = True

@@ -29,7 +29,7 @@ YEARS = 1988 - 1915
 
 
 def grow(population: Any, rho: Any, years: int = YEARS) -> Any:
-    """For NumPy arrays and PyTensor variables alike."""
+    """Grow the population, given NumPy arrays or PyTensor variables."""
     return population * np.exp(years * rho)
 
 
@@ -89,7 +89,7 @@ class Exponential(Weighable):
     def fit(
         self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
     ) -> Fits:
-        """The peak of the product of the premodel densities."""
+        """Find the peak of the product of the premodel densities."""
 
         def run(scores: Array) -> Values:
             levels = zip(self.priors.items(), special.ndtr(scores), strict=True)
@@ -108,7 +108,7 @@ class Exponential(Weighable):
         return Fits(spread(run(best.x), len(rngs)), np.full(len(rngs), best.fun), converged, (note,))
 
     def pymc_model(self) -> pm.Model:
-        """Forwards synthesis: the stated density of the output is a potential."""
+        """Build forwards synthesis, in which the stated density of the output is a potential."""
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -141,5 +141,5 @@ class Exponential(Weighable):
         }
 
     def _logged(self) -> list[str]:
-        """The variables whose densities take a Jacobian."""
+        """List the variables whose densities take a Jacobian."""
         return [end for end in self.ends if self.in_logs and end in self._stated]

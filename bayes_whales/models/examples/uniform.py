@@ -54,7 +54,7 @@ class Uniform(SampleStock):
     def fit(
         self, data: Values, rngs: Generators, fixed: Values | None = None, start: Values | None = None
     ) -> Fits:
-        """The paper's estimators, which take the half-width from the range whatever gamma is held at."""
+        """Apply the paper's estimators, which take the half-width from the range whatever gamma is."""
         low, high = (
             np.broadcast_to(end, len(rngs)) for end in (data["x"].min(axis=1), data["x"].max(axis=1))
         )
