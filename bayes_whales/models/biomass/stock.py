@@ -18,6 +18,7 @@ from bayes_whales.models.biomass.true_stock import ManagedBiomass
 from bayes_whales.models.protocol import (
     Advisable,
     Array,
+    Density,
     DropsIndices,
     Finding,
     Fits,
@@ -87,6 +88,11 @@ class Biomass(
         from bayes_whales.models.biomass.graph import biomass_model
 
         return biomass_model(self)
+
+    def density(self) -> Density:
+        from bayes_whales.models.biomass.density import BiomassDensity
+
+        return BiomassDensity(self, self._estimator)
 
     def evaluate(self, params: Values, detail: bool = False) -> Values:
         params = spread(params, count(params))
