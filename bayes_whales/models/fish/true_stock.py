@@ -258,18 +258,15 @@ def _longer(
 
 
 def _longer_index(index: FishIndex, values: Sequence[SurveyValue]) -> FishIndex:
-    by_age = index.kind == "by-age"
-    own = [
-        each
-        for each in values
-        if each.name == index.name and (each.age in index.ages if by_age else np.isnan(each.age))
-    ]
-    if not own:
+    ages = index.ages.tolist() if index.kind == "by-age" else [None]
+    column = {(index.name, age): position for position, age in enumerate(ages)}
+    cells = [(each.year, column[key], each.observed) for each in values if (key := each.series) in column]
+    if not cells:
         return index
-    added = max(max(each.year for each in own) - int(index.years[-1]), 0)
-    table = np.pad(index.values, [(0, added), (0, 0)], constant_values=np.nan)
-    for each in own:
-        table[each.year - index.years[0], int(each.age - index.ages[0]) if by_age else 0] = each.observed
+    surveyed, columns, observed = map(np.array, zip(*cells, strict=True))
+    added = max(int(surveyed.max() - index.years[-1]), 0)
+    table = np.vstack([index.values, np.full((added, len(ages)), np.nan)])
+    table[surveyed - index.years[0], columns] = observed
     years = index.years[0] + np.arange(len(table))
     return replace(index, years=years, values=table, weights=_more_weights(index.weights, added))
 
