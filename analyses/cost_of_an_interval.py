@@ -2,8 +2,8 @@
 
 The posterior, the bootstrap and MCA each manage bowhead whales under PBR, which reads a method's 20th
 percentile. The delta method, with and without hindsight, manages Channel plaice beside the usual shortcut and
-perfect knowledge, with and without creeping catchability. Replicates are kept in the output folder as they
-finish, so the same command resumes after an interruption.
+perfect knowledge, under P* and ICES's rule, with and without creeping catchability. Replicates are kept in
+the output folder as they finish, so the same command resumes after an interruption.
 """
 
 import argparse
@@ -26,16 +26,14 @@ class Case(NamedTuple):
     stress: str | None = None
 
 
-# ICES's rule reads only medians, so the width of an interval can hardly matter to it. P* reads a percentile.
-PLAICE = [
-    "truth:ices",
-    "shortcut:ices",
-    "delta:ices",
-    "delta-hind:ices",
-    "delta:p-star",
-    "delta-hind:p-star",
-]
-SIMULATED_POINTS = {"advice.reference_points": "simulation", "advice.p_star": 0.2}
+def plaice(rule: str, words: str, stress: str | None) -> Case:
+    procedures = [f"{source}:{rule}" for source in ("truth", "shortcut", "delta", "delta-hind")]
+    overrides = {"advice.reference_points": "simulation", "advice.p_star": 0.2}
+    title = f"Channel plaice under {words}" + ", with catchability creeping up by 3% a year" * bool(stress)
+    return Case(title, "channel-plaice", procedures, 20, overrides, stress)
+
+
+# P* reads a percentile, here the same as PBR's. ICES's rule reads only medians.
 CASES = {
     "bowhead": Case(
         "Bowhead whales under PBR, with a recovery factor of 1",
@@ -44,15 +42,10 @@ CASES = {
         100,
         {"advice.recovery_factor": 1.0},
     ),
-    "plaice": Case("Channel plaice", "channel-plaice", PLAICE, 20, SIMULATED_POINTS),
-    "plaice-creep": Case(
-        "Channel plaice, with catchability creeping up by 3% a year",
-        "channel-plaice",
-        PLAICE,
-        20,
-        SIMULATED_POINTS,
-        "creep",
-    ),
+    "plaice": plaice("p-star", "P* = 0.2", None),
+    "plaice-creep": plaice("p-star", "P* = 0.2", "creep"),
+    "plaice-ices": plaice("ices", "ICES's rule", None),
+    "plaice-ices-creep": plaice("ices", "ICES's rule", "creep"),
 }
 SHOWN = {
     "catch": "Catch",

@@ -49,7 +49,7 @@ _HEADLINE = ["method", "quantity", "trials", "failed", "coverage", "below_median
 
 
 class CoverageResults(Coverage, Resumable):
-    """Where the truth fell in each trial, and what that says of each method.
+    """The results of a coverage experiment, which say where the truth fell in each trial.
 
     `trials` has a row per method, trial and quantity. `settings` holds all that the numbers depend on.
     """

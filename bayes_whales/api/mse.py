@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 class MseResults(Resumable, Study):
-    """What each procedure did to the true stock, in every replicate and year.
+    """The results of a closed loop, which hold what each procedure did in every replicate and year.
 
     `settings` holds all that the numbers depend on.
     """
@@ -53,12 +53,12 @@ class MseResults(Resumable, Study):
 
     @property
     def performance(self) -> pd.DataFrame:
-        """Each statistic by procedure and period, with its Monte Carlo standard error."""
+        """The statistics by procedure and period, each with its Monte Carlo standard error."""
         return self._performance.table()
 
     @property
     def differences(self) -> pd.DataFrame:
-        """Each later procedure's statistics less the first's, with the standard errors of the differences."""
+        """The statistics of each later procedure less the first's, with their own standard errors."""
         return self._performance.differences()
 
     @property
@@ -175,8 +175,8 @@ def mse(
         out: A folder in which replicates are saved as they finish, so that the same call resumes.
         report: Whether to draw the report in that folder.
         scheduler: The address of a Dask cluster. The numbers depend neither on it nor on `jobs`.
-        **settings: As for `assess`, except that `jobs` counts local processes, and that `draws`, those of
-            each assessment in the loop, are 200 by default.
+        **settings: As for `assess`, except that `jobs` counts local processes, and that each
+            assessment in the loop has 200 `draws` and 20,000 `proposals` by default.
 
     Returns:
         The paths of every replicate, and each procedure's statistics.

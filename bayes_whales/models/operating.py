@@ -40,7 +40,7 @@ class SurveyValue(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Observed:
-    """What reaches the manager: reported catches by year, survey values, and catches at age by year."""
+    """The data that reach the manager: reported catches and catches at age by year, and survey values."""
 
     catches: Mapping[int, float] = field(default_factory=dict)
     surveys: Sequence[SurveyValue] = ()
@@ -48,7 +48,7 @@ class Observed:
 
 
 class TrueYear(NamedTuple):
-    """What really happened in one year: the size of the stock, the catch, and F or the harvest rate."""
+    """The true size of the stock in one year, the catch taken, and its F or harvest rate."""
 
     size: float
     catch: float
@@ -156,7 +156,7 @@ class PlannedValue(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    """What the true stocks of every replicate share. The arrays run over the years after the last catch."""
+    """The future that all true stocks share. Its arrays run over the years after the last catch."""
 
     settings: MseSettings
     advice: AdviceSettings

@@ -7,6 +7,7 @@ from tests.cli.test_coverage import run
 
 COMMAND = ["mse", "bowhead-schaefer", "--procedure", "delta:pbr", "--procedure", "truth:pbr", "--quiet"]
 COMMAND += ["--years", 8, "--replicates", 3, "--stress", "creep", "--set", "advice.recovery_factor=[0.5,1]"]
+COMMAND += ["--set", "mse.conditioning=delta", "--draws", 50]
 
 
 @pytest.fixture(scope="module")

@@ -53,7 +53,7 @@ class ManagedBiomass(BiomassSetup, Surveyed, Manageable):
 
 
 class TrueBiomass(AggregateStock):
-    """Each year is one step of the model's own projection."""
+    """A true stock for which each year is one step of the model's own projection."""
 
     def __init__(self, stock: ManagedBiomass, params: Values, scenario: Scenario) -> None:
         super().__init__(params, scenario)

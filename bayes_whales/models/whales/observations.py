@@ -28,7 +28,7 @@ class ExtraVariance:
     """
 
     def __init__(self, series: Sequence[Series], covariance: Array, unit: Array) -> None:
-        """`unit` is what an SD of one means for each survey: one if it is logged, or else its estimate."""
+        """Rotate each series. `unit` is what an SD of one means for a survey: 1 if logged, else its estimate."""
         chosen = [each.extra_variance for each in series]
         self.names = [each.name for each in series if each.extra_variance]
         series_of = np.repeat(np.arange(len(series)), [len(each.years) for each in series])
@@ -138,7 +138,7 @@ class Observations:
 
     @property
     def independent_data(self) -> int:
-        """How many numbers are left to fit the population to, once each index has its catchability."""
+        """The count of numbers left to fit the population to, once each index has its catchability."""
         return len(self.years) + len(self.classes) - len(self.index_names)
 
     def as_data(self, rows: Array) -> Values:

@@ -53,7 +53,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Design:
-    """What every trial of an experiment shares."""
+    """The settings that every trial of an experiment shares."""
 
     truth: TrueParameters
     quantities: tuple[str, ...]

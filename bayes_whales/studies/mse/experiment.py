@@ -57,7 +57,7 @@ class _Tables(BaseModel):
 
 @dataclass(frozen=True)
 class LoopDesign:
-    """What every replicate shares. It travels to the workers, and so holds no stock and no draws."""
+    """The settings that every replicate shares. They travel to the workers, so hold no stock or draws."""
 
     procedures: tuple[Procedure, ...]
     years: int
@@ -196,7 +196,7 @@ def plan_loop(
 
 
 class _Builder:
-    """Makes procedures from their names, once for each combination of the values that they read."""
+    """The maker of procedures from their names, one for each combination of the values that they read."""
 
     def __init__(
         self, stock: Manageable | None, world: object, file: ModelFile, grid: Grid, options: Options
@@ -346,7 +346,7 @@ def _manageable(stock: Stock) -> Manageable:
 
 
 def _refuse_settings_of_the_world(stress: Mapping[str, float], settings: MseSettings) -> None:
-    """A user's operating model makes its own world, and would ignore these."""
+    """Refuse what a user's operating model would ignore, since it makes its own world."""
     shared = {*PROCEDURE_KEYS, "implementation_cv", "implementation_bias", "max_risk"}
     ignored = [f"the stress {name}" for name in stress]
     ignored += [f"mse.{name}" for name in sorted(settings.model_fields_set - shared)]

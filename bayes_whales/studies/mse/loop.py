@@ -26,6 +26,8 @@ class Replicate:
     series: Array
     final_size: float  # in the year after the last
     failure: str = ""  # why the first assessment that failed did so
+    doubted: int = 0  # assessments that their own method distrusted, and that were used all the same
+    doubt: str = ""  # the first such doubt
 
     def __post_init__(self) -> None:
         self.series = np.asarray(self.series, dtype=float)  # a journal holds lists
@@ -110,6 +112,7 @@ def run_loop(loop: Loop, years: int, number: int) -> Replicate:
     truth.year = first_year + years
     final_size = float(loop.move_on(data.limits[truth.year - 1]).size)
     series = np.array(rows, dtype=float).T
+    doubts = len(procedure.doubts), next(iter(procedure.doubts), "")
     return Replicate(
-        number, procedure.label, int(first_year), float(truth.limit), series, final_size, failure
+        number, procedure.label, int(first_year), float(truth.limit), series, final_size, failure, *doubts
     )

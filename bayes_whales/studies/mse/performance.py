@@ -49,16 +49,22 @@ def gather(replicates: Sequence[Replicate], labels: Sequence[str]) -> xr.Dataset
 
 
 def failures(replicates: Sequence[Replicate], paths: xr.Dataset) -> tuple[list[str], list[str]]:
-    """Tell of each procedure's failed assessments: as problems if they are many, and otherwise as notes."""
+    """Tell of failed and doubted assessments. Many failures are a problem, and the rest are notes."""
     problems, notes = list[str](), list[str]()
     for label in paths["procedure"].values.tolist():
+        own = sorted((each for each in replicates if each.procedure == label), key=lambda each: each.number)
         marks = paths["failed"].sel(procedure=label)
-        if failed := int(marks.sum()):
-            reasons = pd.Series([each.failure for each in replicates if each.procedure == label])
-            tried, reason = int(marks.count()), reasons[reasons != ""].mode()[0].rstrip(".")
+        failed, tried = int(marks.sum()), int(marks.count())
+        if failed:
+            reason = pd.Series([each.failure for each in own if each.failure]).mode()[0].rstrip(".")
             (problems if failed > TOLERATED_FAILURES * tried else notes).append(
                 f"{label} failed in {failed:,} of {tried:,} assessments, and last year's limit stood. The "
                 f"commonest first reason in a replicate: {reason}."
+            )
+        if doubted := sum(each.doubted for each in own):
+            notes.append(
+                f"In {doubted:,} of {tried:,} assessments of {label} the method doubted its own result, which "
+                f"was used all the same. For example: {next(each.doubt for each in own if each.doubt)}"
             )
     return problems, notes
 

@@ -22,6 +22,7 @@ from bayes_whales.methods.adjusted.hindsight.method import estimate_of, widen
 from bayes_whales.methods.adjusted.hindsight.peels import Estimate
 from bayes_whales.methods.catalogue import HINDSIGHT
 from bayes_whales.methods.options import Options, child
+from bayes_whales.methods.tree import problems_of
 from bayes_whales.models.fish.reference_points.simulation import autocorrelated
 from bayes_whales.models.operating import (
     DataSoFar,
@@ -37,7 +38,7 @@ from bayes_whales.studies.advice.rules.pbr import survey_pbr
 from bayes_whales.studies.simulation.running import assess
 from bayes_whales.studies.summaries import summarise
 
-DRAWS = 200  # of each assessment in the loop, unless the user asks for others
+DRAWS, PROPOSALS = 200, 20_000  # of each assessment in the loop, unless the user asks for others
 CLA_INTERVAL = 5  # the most years for which the IWC lets a limit stand
 
 
@@ -55,6 +56,7 @@ class Procedure(ABC):
     label: str
     settings: MseSettings
     advice: AdviceSettings
+    doubts: tuple[str, ...] = field(default=(), init=False)  # one for each result that its method distrusted
     _last_year: float = field(default=-math.inf, init=False)  # of the last assessment
 
     def start(self, stock: Manageable | None, truth: OperatingModel, options: Options, years: int) -> Self:
@@ -168,7 +170,9 @@ class UnderRule(AfterNews):
 
     def start(self, stock: Manageable | None, truth: OperatingModel, options: Options, years: int) -> Self:
         started = copy.copy(self)
-        started.options = replace(options, draws=options.draws or DRAWS)
+        started.options = replace(
+            options, draws=options.draws or DRAWS, proposals=options.proposals or PROPOSALS
+        )
         return started
 
     def _options_for(self, data: DataSoFar) -> Options:
@@ -218,6 +222,7 @@ class Fitted(UnderRule):
         options = replace(self._options_for(data), detail=widened)
         tree = assess(stock, self.method.removesuffix(HINDSIGHT), options)
         self._last = stock
+        self.doubts += tuple(problems_of(tree)[:1])
         if widened:
             self.estimates = (estimate_of(stock, tree), *self.estimates)
             tree = widen(stock, tree, self.estimates, options)
@@ -225,7 +230,9 @@ class Fitted(UnderRule):
 
     def advise(self, assessment: Refit, data: DataSoFar) -> Limit:
         stock, tree = assessment
-        return self._apply(Basis.of(stock, tree, self._advice_for(data), self._options_for(data), fewest=1))
+        options = self._options_for(data)
+        rng = np.random.default_rng(options.stream("future"))
+        return self._apply(Basis.of(stock, tree, self._advice_for(data), options, fewest=1, rng=rng))
 
     def holds(self, assessment: Refit, data: DataSoFar, truth: OperatingModel) -> float:
         stock, tree = assessment

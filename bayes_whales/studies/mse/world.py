@@ -51,7 +51,9 @@ class Conditioning:
 
     def __init__(self, stock: Manageable, method: str | None, options: Options) -> None:
         self.stock, self.method = stock, method or usual_method(stock)
-        self._options = replace(options, seed=options.stream("conditioning"), draws=TRUE_STOCKS, detail=False)
+        self._options = replace(
+            options, seed=options.stream("conditioning"), draws=TRUE_STOCKS, proposals=None, detail=False
+        )
         tree = assess(stock, self.method, self._options)
         params = params_of(stock, tree)
         size = next(each.name for each in stock.quantities if each.role == "size")

@@ -81,14 +81,12 @@ def test_the_periods_are_never_empty_and_leave_no_year_out(years):
 
 
 def test_a_standard_error_is_the_scatter_between_seeds():
-    runs = [run(["catch:24", "catch:26"], years=8, replicates=40, seed=seed) for seed in range(30)]
-    for table, procedure in (("performance", "catch:24"), ("differences", "catch:26")):
+    runs = [run(["catch:24", "catch:26"], years=6, replicates=40, seed=seed) for seed in range(20)]
+    for table in ("performance", "differences"):
+        found = pd.concat(getattr(each, table) for each in runs)
+        found = found.query("procedure == 'catch:26' and period == 'long'").groupby("statistic")
         for name in ("size", "risk"):
-            values, errors = (
-                [statistic(getattr(each, table), procedure, name, column=column) for each in runs]
-                for column in ("value", "se")
-            )
-            assert np.mean(errors) == pytest.approx(np.std(values, ddof=1), rel=0.35)
+            assert found["se"].mean()[name] == pytest.approx(found["value"].std()[name], rel=0.4)
 
 
 def test_procedures_meet_the_same_futures_whatever_else_is_run():

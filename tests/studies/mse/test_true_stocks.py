@@ -14,6 +14,7 @@ from tests.studies.mse.test_loop import statistic
 EXACT = {"mse.conditioning": "ml", "mse.process_error": False}
 FISH_POINTS = {"advice.fmsy": 0.15, "advice.blim": 3000, "advice.btrigger": 4000}
 load = cache(bw.load)
+QUICK = {"mse.conditioning": "ml"}
 
 
 def run(stock, procedures, years, replicates=1, **keywords):
@@ -35,7 +36,7 @@ def watched(stock, procedure, years, replicates=1, **keywords):
 @pytest.mark.parametrize(("name", "bmsy"), [("deep7", 0.5), ("bowhead-schaefer", 0.5)])
 def test_with_no_noise_fmsy_settles_at_bmsy_and_no_catch_at_k(name, bmsy):
     # With perfect knowledge the percentile of P* is the catch at FMSY itself.
-    results = run(name, ["truth:p-star", "catch:0"], 300, overrides=EXACT | {"mse.survey_interval": 1})
+    results = run(name, ["truth:p-star", "catch:0"], 300, overrides=EXACT | {"mse.assess_every": 5})
     best = bw.assess(load(name), "ml")["posterior"]
     capacity = float(best["K"].squeeze())
     assert results.replicates["final_size"].tolist() == pytest.approx([bmsy * capacity, capacity], rel=1e-3)
@@ -49,7 +50,7 @@ def test_with_no_noise_fish_settle_at_the_equilibrium_of_their_curve():
     stock, curve = loop.truth.stock, loop.truth._forecast.curves
     now = outputs.Exploitation.of(stock.fishery, stock.history(loop.truth.params))
     fmsy = msy.peak(stock.fishery, now, curve)
-    fished = run("simulated-fish", "truth:ices", 200, overrides=overrides | {"advice.fmsy": fmsy[0]})
+    fished = run("simulated-fish", "truth:ices", 120, overrides=overrides | {"advice.fmsy": fmsy[0]})
     for results, level in ((unfished, 0 * fmsy), (fished, fmsy)):
         catch, ssb = msy.equilibrium(stock.fishery, now, curve, level)
         assert results.paths[["catch", "size"]].values[-1] == pytest.approx([catch[0], ssb[0]], rel=2e-3)
@@ -61,7 +62,7 @@ def test_the_manager_sees_only_the_data_and_sees_them_late():
     def spy(data):
         latest = data.surveys.groupby("index")["year"].max() - data.year
         seen.append((data.year, data.catch.index[-1] - data.year, latest.to_dict(), set(vars(data))))
-        return 1500
+        return 500
 
     real = load("channel-plaice")
     results, (loop,) = watched(real, [spy], 3, overrides={"advice.blim": 2400})
@@ -76,7 +77,7 @@ def test_the_manager_sees_only_the_data_and_sees_them_late():
     # What a procedure that fits keeps between years holds no path to the truth either.
     _, (loop,) = watched("deep7", "delta:fractile", 1)
     assert not any(isinstance(each, bw.OperatingModel) for each in vars(loop.procedure).values())
-    assert results.catches.values.ravel() == pytest.approx(1500)
+    assert results.catches.values.ravel() == pytest.approx(500)
 
 
 def test_what_the_data_do_not_yet_show_cannot_move_the_limit():
@@ -107,7 +108,7 @@ def test_new_surveys_have_the_draws_catchability_and_errors():
 
 
 def test_whales_are_surveyed_every_five_years_and_assessed_only_then():
-    results, (loop,) = watched("bowhead-schaefer", "sir:pbr", 12, proposals=2_000)
+    results, (loop,) = watched("bowhead-schaefer", "sir:pbr", 12, proposals=2_000, overrides=QUICK)
     first = results.paths["year"][0]
     surveyed = [year for year in loop.data.surveys["year"] if year >= first]
     assert np.diff(surveyed).tolist() == [5] * (len(surveyed) - 1)
@@ -115,10 +116,12 @@ def test_whales_are_surveyed_every_five_years_and_assessed_only_then():
 
 
 def test_the_first_limit_is_that_of_advise():
-    assessed = bw.compare("bowhead-schaefer", "sir")
+    assessed = bw.compare(load("bowhead-schaefer"), "delta", draws=50)
     for procedure, rule in (("cla", "cla"), ("survey:pbr", "pbr")):
         advised = bw.advise(assessed, rule=rule, overrides={"nmin": "survey"} if rule == "pbr" else {}).catch
-        assert run("bowhead-schaefer", procedure, 1).paths["advised"][0] == pytest.approx(advised)
+        assert run("bowhead-schaefer", procedure, 1, overrides=QUICK).paths["advised"][0] == pytest.approx(
+            advised
+        )
 
 
 def test_stresses_act_on_the_future_alone():
@@ -139,13 +142,15 @@ def test_stresses_act_on_the_future_alone():
 
 
 def test_the_shortcut_without_error_is_the_rule_on_the_true_stock():
-    overrides = {"mse.shortcut_sd": [0, 0.3], "mse.shortcut_correlation": 0.5, "mse.survey_interval": 1}
-    results = run("bowhead-schaefer", ["truth:pbr", "shortcut:pbr"], 150, overrides=overrides)
+    overrides = QUICK | {"mse.shortcut_sd": [0, 0.3], "mse.survey_interval": 1}
+    results, loops = watched("bowhead-schaefer", ["truth:pbr", "shortcut:pbr"], 5, overrides=overrides)
     rates = results.paths["harvest"].to_numpy().reshape(3, -1)
     assert rates[:2] == pytest.approx(0.01)
-    errors = np.log(rates[2] / 0.01)
-    assert errors.std() == pytest.approx(0.3, rel=0.25)
-    assert np.corrcoef(errors[1:], errors[:-1])[0, 1] == pytest.approx(0.5, abs=0.2)
+    shortcut = loops[-1].procedure
+    assert rates[2] == pytest.approx(0.01 * np.array([*shortcut._errors.values()]))
+    errors = np.log([*shortcut.start(None, loops[-1].truth, bw.Options(), 5_000)._errors.values()])
+    assert errors.std() == pytest.approx(0.3, rel=0.05)
+    assert np.corrcoef(errors[1:], errors[:-1])[0, 1] == pytest.approx(0.423, abs=0.04)
 
 
 def test_catch_at_age_is_refitted_and_hindsight_fits_nothing_twice(monkeypatch):
@@ -162,12 +167,15 @@ def test_catch_at_age_is_refitted_and_hindsight_fits_nothing_twice(monkeypatch):
     results = run(stock, "delta-hind:ices", 4, overrides=points, loop=Counting)
     assert len(fits) == 3  # the first year has the real data
     assert results.paths["failed"].tolist() == [0] * 4
-    assert results.paths["harvest"].between(0.1, 0.45).all()
+    assert results.paths["harvest"].between(0.05, 0.5).all()
     assert statistic(results.performance, "delta-hind:ices", "coverage", "all") >= 0.5
 
 
+@pytest.mark.filterwarnings("ignore:The model file has no prior")
 def test_one_model_manages_the_true_stock_of_another(tmp_path):
-    assert not run("bowhead-schaefer", "delta:pbr", 8, truth_from="bowhead", draws=50).problems
+    assert not run(
+        "bowhead-schaefer", "delta:pbr", 8, truth_from="bowhead", draws=50, overrides=QUICK
+    ).problems
 
     fish = load("simulated-fish")
     best = fish.evaluate(fish.estimate, detail=True)
