@@ -28,7 +28,7 @@ class ExtraVariance:
     """
 
     def __init__(self, series: Sequence[Series], covariance: Array, unit: Array) -> None:
-        """Rotate each series. `unit` is what an SD of one means for a survey: 1 if logged, else its estimate."""
+        """Rotate each series. `unit` turns an SD into a survey's own: 1 if it is logged, or its estimate."""
         chosen = [each.extra_variance for each in series]
         self.names = [each.name for each in series if each.extra_variance]
         series_of = np.repeat(np.arange(len(series)), [len(each.years) for each in series])

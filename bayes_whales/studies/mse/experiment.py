@@ -22,7 +22,7 @@ from bayes_whales.methods.adjusted.hindsight.method import past_estimates
 from bayes_whales.methods.catalogue import HINDSIGHT, check_methods, method_info
 from bayes_whales.methods.options import Options
 from bayes_whales.models.operating import DataSoFar, Manageable, Observed, OperatingModel, Scenario
-from bayes_whales.models.protocol import Stock, Values
+from bayes_whales.models.protocol import Outlook, Stock, Values
 from bayes_whales.models.values import take
 from bayes_whales.studies.advice.basis import outlook_of
 from bayes_whales.studies.advice.rules import choose_rule, rule_named
@@ -292,7 +292,7 @@ class _Builder:
         source, _, rule = given.partition(":")
         self.described[label] |= {"source": source, "rule": rule}
         if given == "cla":
-            return kinds.CatchLimitAlgorithm(**shared, covariance=self._covariance())
+            return kinds.CatchLimitAlgorithm(**shared, real=self.stock and self._outlook(self.stock).counts)
         if given == "survey:pbr":
             return kinds.SurveyPbr(**shared)
         if source == "catch":
@@ -313,17 +313,12 @@ class _Builder:
         estimates = self._past_estimates if source.endswith(HINDSIGHT) else ()
         return kinds.Fitted(**shared, rule=rule, method=source, estimates=estimates or ())
 
-    def _outlook(self, stock: Manageable) -> Any:
+    def _outlook(self, stock: Manageable) -> Outlook:
         params = take(self.assessed(stock).params, [0])
         return outlook_of(stock, params, 1, self.tables.advice, self.options)
 
     def _suited(self, stock: Manageable, rule: str | None) -> str:
         return choose_rule(rule, self._outlook(stock), stock.name)
-
-    def _covariance(self) -> Any:
-        """Give the covariance of the logs of the real absolute estimates, as the rule `cla` reads it."""
-        counts = self._outlook(self.stock).counts if self.stock else None
-        return counts and counts.covariance
 
 
 def _reads(procedure: ProcedureLike, key: str) -> bool:

@@ -63,8 +63,8 @@ def failures(replicates: Sequence[Replicate], paths: xr.Dataset) -> tuple[list[s
             )
         if doubted := sum(each.doubted for each in own):
             notes.append(
-                f"In {doubted:,} of {tried:,} assessments of {label} the method doubted its own result, which "
-                f"was used all the same. For example: {next(each.doubt for each in own if each.doubt)}"
+                f"In {doubted:,} of {tried:,} assessments of {label} the method doubted its own result, "
+                f"which was used all the same. For example: {next(each.doubt for each in own if each.doubt)}"
             )
     return problems, notes
 

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from xarray import DataTree
 
-from bayes_whales.arrays import Array
 from bayes_whales.inputs.settings.advice import AdviceSettings
 from bayes_whales.inputs.settings.mse import MseSettings
 from bayes_whales.methods.adjusted.hindsight.method import estimate_of, widen
@@ -31,6 +30,7 @@ from bayes_whales.models.operating import (
     TrueStock,
     lognormal_sd,
 )
+from bayes_whales.models.protocol import Counts
 from bayes_whales.studies.advice.basis import Basis, median
 from bayes_whales.studies.advice.rules import rule_named
 from bayes_whales.studies.advice.rules.cla import catch_limit, phase_out
@@ -134,7 +134,7 @@ class SurveyPbr(AfterNews):
 class CatchLimitAlgorithm(Procedure):
     """The IWC's algorithm. It is run after each survey and at least every five years, and phased out."""
 
-    covariance: Array | None = None  # of the logs of the real estimates, if they are correlated
+    real: Counts | None = None  # with the estimates' covariance, and catches that the model may leave out
     _limit: float = field(default=0.0, init=False)
     _computed: tuple[int, int] = field(default=(0, 0), init=False)  # in which year, and from how many values
     _last_survey: int = field(default=0, init=False)
@@ -150,12 +150,13 @@ class CatchLimitAlgorithm(Procedure):
         if not (estimates := [each[:3] for each in data.values if each.absolute]):
             return
         years, observed, cv = np.array(estimates).T
-        first = int(min(years.min(), min(data.catches, default=data.year)))
         # An interim year's catch is not yet reported, so its limit stands in.
-        catches = [data.catches.get(year, data.limits.get(year, 0.0)) for year in range(first, data.year)]
-        covariance = np.diag(lognormal_sd(cv) ** 2)
-        if self.covariance is not None:
-            covariance[: len(self.covariance), : len(self.covariance)] = self.covariance
+        known, covariance = data.limits | data.catches, np.diag(lognormal_sd(cv) ** 2)
+        if self.real:
+            known |= dict(enumerate(self.real.catch, self.real.first_year))
+            covariance[: len(self.real.covariance), : len(self.real.covariance)] = self.real.covariance
+        first = int(min(years.min(), min(known, default=data.year)))
+        catches = [known.get(year, 0.0) for year in range(first, data.year)]
         since = years.astype(np.int64) - first
         self._limit = catch_limit(np.array(catches), since, observed, covariance, self.advice.cla_quantile)
         self._last_survey = int(years.max())
