@@ -153,7 +153,7 @@ class CatchLimitAlgorithm(Procedure):
         # An interim year's catch is not yet reported, so its limit stands in.
         known, covariance = data.limits | data.catches, np.diag(lognormal_sd(cv) ** 2)
         if self.real:
-            known |= dict(enumerate(self.real.catch, self.real.first_year))
+            known |= dict(enumerate(self.real.catches, self.real.first_year))
             covariance[: len(self.real.covariance), : len(self.real.covariance)] = self.real.covariance
         first = int(min(years.min(), min(known, default=data.year)))
         catches = [known.get(year, 0.0) for year in range(first, data.year)]
