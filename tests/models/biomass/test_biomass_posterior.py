@@ -14,6 +14,7 @@ from bayes_whales.methods.tree import diagnostics_of
 from bayes_whales.models.biomass.outputs import STATES
 from bayes_whales.studies.power_scaling import power_scaling
 from bayes_whales.studies.surplus import updates
+from tests.models.biomass.conftest import EVERYTHING
 
 
 def function_of(model, outputs):
@@ -48,6 +49,25 @@ def test_the_transforms_state_their_jacobian(full):
     x = np.hstack([*start.values()]) + np.random.default_rng(0).normal(0, 0.3, ends[-1])
     jacobian = np.array([at(x + h)[1:] - at(x - h)[1:] for h in 1e-6 * np.eye(len(x))]) / 2e-6
     assert at(x)[0] == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-5)
+
+
+@pytest.mark.parametrize("changes", [EVERYTHING | {"indices.A.time": 0.7}, {"priors.q": 0.02, "priors.K": 110}])
+def test_the_kernels_have_the_graphs_density_and_an_exact_gradient(small, changes):
+    stock = small(changes)
+    density, model = stock.density(), remove_value_transforms(stock.pymc_model())
+    function, constants = function_of(model, [model.logp()]), []
+
+    def free(x):
+        return {each.name: density.variables(x[None])[each.name][0] for each in model.free_RVs}
+
+    for x in map(density.initial_point, range(3)):
+        value, gradient = density.log_density(x)
+        steps = 1e-5 * np.eye(density.size)
+        jacobian = [np.hstack([*free(x + h).values()]) - np.hstack([*free(x - h).values()]) for h in steps]
+        constants.append(value - function(free(x))[0] - np.linalg.slogdet(np.array(jacobian) / 2e-5)[1])
+        slopes = [(density.log_density(x + h)[0] - density.log_density(x - h)[0]) / 2e-5 for h in steps]
+        np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
+    assert np.ptp(constants) < 1e-5
 
 
 def test_do_and_set_data_reach_the_path(small):
