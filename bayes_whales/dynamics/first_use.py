@@ -24,7 +24,7 @@ def announcing(say: Callable[[str], object]) -> Iterator[None]:
 
 
 class _Announcer(event.Listener):
-    """Speaks once for the kernels, and once for a PyMC model. Forked copies stay silent."""
+    """This speaks once for the kernels, and once for a PyMC model. Forked copies stay silent."""
 
     def __init__(self, say: Callable[[str], object]) -> None:
         self._say, self._process = say, os.getpid()

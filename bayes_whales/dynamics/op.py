@@ -21,7 +21,7 @@ from bayes_whales.dynamics.compiling import source_digest
 
 
 class CompiledOp(Op):
-    """Calls a kernel that returns a tuple of new arrays of floats, which have `ndims` dimensions each."""
+    """This Op calls a kernel that returns a tuple of new arrays of floats, with `ndims` dimensions."""
 
     __props__: tuple[str, ...] = ("kernel", "ndims")
 
@@ -34,7 +34,11 @@ class CompiledOp(Op):
     def function(self) -> Callable[..., Any]:
         """Return the function from the inputs to the outputs, which both Python and Numba can run."""
         kernel = self.kernel
-        return lambda *inputs: kernel(*inputs)
+
+        def call(*inputs: Any) -> Any:  # PyTensor needs it to have a name
+            return kernel(*inputs)
+
+        return call
 
     def make_node(self, *inputs: Any) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
@@ -55,7 +59,7 @@ def _compile(op: CompiledOp, **kwargs: Any) -> tuple[Any, str]:
 
 
 class AdjointOp(CompiledOp):
-    """Calls a kernel whose first output is the result, and whose others are a tape for its gradient.
+    """This Op's kernel gives the result first, and its other outputs are a tape for its gradient.
 
     `adjoint(cotangent, *outputs, *inputs)` returns the gradient in each of the first `varying` inputs.
     """
@@ -74,7 +78,7 @@ class AdjointOp(CompiledOp):
 
 
 class KernelOp(CompiledOp):
-    """Computes y = f(x; constants) for a batch of draws x, with the gradient g J from the Jacobian J.
+    """This Op computes y = f(x; constants) for a batch of draws x, with the gradient g J from the Jacobian J.
 
     `kernel(x, differentiate, *constants)` takes x as a C array (draw, input) and returns two new C arrays:
     y (draw, output) and J (draw, output, input), which may be empty unless `differentiate` is set. Calling

@@ -6,7 +6,7 @@ from pytensor.gradient import verify_grad
 from pytensor.graph import vectorize_graph
 
 from bayes_whales.dynamics.compiling import kernel
-from bayes_whales.dynamics.op import KernelOp
+from bayes_whales.dynamics.op import AdjointOp, KernelOp
 
 SCALES = np.array([1.0, -2.0, 0.5])
 
@@ -40,6 +40,24 @@ def test_value_and_gradient_share_one_compiled_call():
     assert value == pytest.approx(-6.0)
     np.testing.assert_allclose(gradient, [-2.0, -1.5])
     assert [op.differentiate for op in kernel_nodes(function)] == [True]
+
+
+@kernel
+def squared(x, scales):
+    return scales * x * x, 2 * scales * x
+
+
+@kernel
+def squared_pullback(cotangent, values, tape, x, scales):
+    return cotangent * tape, cotangent * x * x
+
+
+@pytest.mark.filterwarnings("error:Numba will use object mode")
+def test_an_adjoint_gives_the_gradient_in_compiled_code():
+    x = pt.vector("x")
+    total = AdjointOp(squared, (1, 1), squared_pullback, varying=2)(x, SCALES).sum()
+    value, gradient = pytensor.function([x], [total, pt.grad(total, x)], mode="NUMBA")([1.0, 2.0, 4.0])
+    assert value == 1 and gradient.tolist() == [2, -8, 4]
 
 
 def test_a_batch_is_one_call_that_skips_the_jacobian():

@@ -7,9 +7,11 @@ import pytensor
 import pytest
 from scipy import integrate, stats
 
+from bayes_whales.dynamics.prior_table import look_up_all
 from bayes_whales.inputs.settings.prior_spec import SIGNATURES, PriorSpec
 from bayes_whales.inputs.settings.schema import StockSettings
 from bayes_whales.models.priors.prior import Prior, split_priors
+from bayes_whales.models.priors.table import PriorTable
 from tests.inputs.files import model_file, refusal
 
 EXAMPLE = {
@@ -170,3 +172,25 @@ def test_priors_are_split_in_the_order_of_the_model():
 )
 def test_faulty_priors_are_refused_by_name(text, expected):
     assert expected in refusal(split, text, required=["msyr"])
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"dist": "Normal", "mu": -9, "sigma": 20},
+        {"dist": "LogNormal", "mu": 3, "sigma": 0.001},
+        {"dist": "HalfCauchy", "beta": 0.3},
+        {"dist": "Beta", "alpha": 0.5, "beta": 3},
+        {"dist": "StudentT", "nu": 4, "upper": -1},
+        {"dist": "InverseGamma", "alpha": 0.001, "beta": 0.001, "upper": 4},
+    ],
+)
+def test_a_table_gives_the_prior_with_its_jacobian(spec):
+    prior = Prior("x", PriorSpec.model_validate(spec))
+    table = PriorTable([prior], [np.positive])
+    for quantile in prior.quantile([0.001, 0.3, 0.999]):
+        w = table.coordinates(np.array([quantile]))
+        (x,), (slope,), logp, _ = look_up_all(w, table.grids, table.cubics)
+        assert x == pytest.approx(quantile, rel=1e-3)
+        assert logp == pytest.approx(prior.logp(x) + np.log(slope), abs=1e-4)
+    assert look_up_all(w + 1e6, table.grids, table.cubics)[2] == -np.inf

@@ -20,7 +20,7 @@ from bayes_whales.dynamics.prior_table import look_up
 
 
 class Coordinates(NamedTuple):
-    """How a point becomes the theta and the states of `joint`."""
+    """These tables turn a point into the theta and the states of `joint`."""
 
     theta: Array  # right for the parameters that are held
     free: NDArray[np.int64]  # the positions in theta of the others, with those of q last

@@ -21,7 +21,7 @@ class NoDensity(ValueError):
 
 
 class InducedDensity:
-    """Estimates a density from `runs`, which has a row per run and a column per output."""
+    """A density that is estimated from `runs`, which has a row per run and a column per output."""
 
     def __init__(self, runs: Array) -> None:
         self._margins = [_Margin(column) for column in runs.T]

@@ -29,7 +29,7 @@ _PLAINLY: dict[str, Any] = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
 
 @dataclass(frozen=True)
 class Sampled:
-    """What is known of a sampled model. Its data are batches of one."""
+    """This is all that is known of a sampled model. Its data are batches of one."""
 
     draws: Values
     constants: Values = field(default_factory=dict)

@@ -24,7 +24,7 @@ TOLERATED_DIVERGENCES = 0.005
 
 @dataclass(frozen=True)
 class Reading:
-    """What the draws of a sampler say of the stock."""
+    """The stock's parameters and outputs, as read from a sampler's draws."""
 
     params: Values
     outputs: Values

@@ -22,7 +22,7 @@ _GREATEST_SKEW = 0.6  # one tail is then four times as long as the other
 
 @dataclass(frozen=True)
 class Skew:
-    """Maps each coordinate u to x = centre + scale u + lean sqrt(1 + u^2)."""
+    """A map from each coordinate u to x = centre + scale u + lean sqrt(1 + u^2)."""
 
     centre: Array
     scale: Array

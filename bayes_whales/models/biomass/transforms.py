@@ -15,7 +15,7 @@ _guide = AdjointOp(guide, (1, 2), guide_pullback, varying=6)
 
 
 class Guided(Transform):
-    """From scores that are nearly standard normal in the posterior, to the states."""
+    """The states are made from scores that are nearly standard normal in the posterior."""
 
     name, ndim_supp = "scores", 1
 
@@ -65,7 +65,7 @@ class Linked(Transform):
 
 
 class RootPrecision(Transform):
-    """For an inverse gamma, whose exp(-beta / x) is a cliff in log x and here only a normal tail.
+    """This suits an inverse gamma, whose exp(-beta / x) is a cliff in log x and here a normal tail.
 
     sqrt(beta / x) is its least value plus softplus(-coordinate).
     """

@@ -75,7 +75,7 @@ class _PiecewiseLinear(stats.rv_continuous):
 
 
 class _VonMises(stats.rv_continuous):
-    """Lies on (-pi, pi) wherever its mode is, as in PyMC. SciPy's own moves its support with the mode."""
+    """This lies on (-pi, pi) wherever its mode is, as in PyMC. SciPy's moves its support with the mode."""
 
     def _argcheck(self, mu: Array, kappa: Array) -> Any:
         return kappa > 0

@@ -3,7 +3,7 @@
 Each parameter gets an unbounded coordinate. Two functions of it are tabulated as cubic splines: the
 parameter, on the scale on which the kernels take it, and the log prior density with its Jacobian. SciPy would
 take longer over one density than a kernel does over the whole model. Knots lie closest where the prior has
-its mass, and a smooth density is then right to about six decimals.
+its mass, and a smooth density is then right to four decimals or more.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,10 +24,10 @@ _DEPTH = 5_000.0  # the table ends where the log density has fallen by this much
 
 
 class PriorTable:
-    """Holds the two arrays that `dynamics.prior_table` reads. Each link gives a parameter's kernel scale."""
+    """The two arrays that `dynamics.prior_table` reads, for priors and their links to the kernels' scales."""
 
     def __init__(self, priors: Sequence[Prior], links: Sequence[Map], eased: ArrayLike = True) -> None:
-        """Where `eased` is false, a positive parameter's coordinate stays its log even at a cliff."""
+        """Tabulate the priors. One that is not `eased` keeps its log as coordinate, even at a cliff."""
         each = zip(priors, links, np.broadcast_to(eased, len(priors)), strict=True)
         with np.errstate(all="ignore"):
             tables = [_tabulate(*arguments) for arguments in each]

@@ -51,7 +51,9 @@ def test_the_transforms_state_their_jacobian(full):
     assert at(x)[0] == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-5)
 
 
-@pytest.mark.parametrize("changes", [EVERYTHING | {"indices.A.time": 0.7}, {"priors.q": 0.02, "priors.K": 110}])
+@pytest.mark.parametrize(
+    "changes", [EVERYTHING | {"indices.A.time": 0.7}, {"priors.q": 0.02, "priors.K": 110}]
+)
 def test_the_kernels_have_the_graphs_density_and_an_exact_gradient(small, changes):
     stock = small(changes)
     density, model = stock.density(), remove_value_transforms(stock.pymc_model())

@@ -39,7 +39,7 @@ class Groups:
 
 
 class Priors:
-    """Holds a prior for each entry of theta that is not held, and the axes of the model's variables."""
+    """A prior for each entry of theta that is not held, and the axes of the model's variables."""
 
     def __init__(self, stock: FishStock, likelihood: Likelihood) -> None:
         self.equations = equations = likelihood.equations
