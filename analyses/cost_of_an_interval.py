@@ -36,11 +36,11 @@ def plaice(rule: str, words: str, stress: str | None) -> Case:
 # P* reads a percentile, here the same as PBR's. ICES's rule reads only medians.
 CASES = {
     "bowhead": Case(
-        "Bowhead whales under PBR, with a recovery factor of 1",
+        "Bowhead whales under PBR, with a recovery factor of 1 and a survey every ten years",
         "bowhead-schaefer",
         ["truth:pbr", "sir:pbr", "bootstrap:pbr", "mca:pbr", "survey:pbr"],
         100,
-        {"advice.recovery_factor": 1.0},
+        {"advice.recovery_factor": 1.0, "mse.survey_interval": 10},
     ),
     "plaice": plaice("p-star", "P* = 0.2", None),
     "plaice-creep": plaice("p-star", "P* = 0.2", "creep"),

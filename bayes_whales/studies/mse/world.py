@@ -135,7 +135,7 @@ def plan_scenario(
 
     every = settings.survey_interval or stock.surveyed_every or world.surveyed_every
     plan, ended = _plan_surveys(past.surveys, last_year, int(interim), years, every)
-    notes = [f"{listed(ended)} ended before the catches do, and so will not go on."] if ended else []
+    notes = [f"These surveys have ended, and give no new values: {listed(ended)}."] if ended else []
     relative = {each.like.name for each in plan if not each.like.absolute}
 
     ahead = np.arange(1.0, years + interim + 2)
