@@ -184,7 +184,7 @@ class Result(ABC):
 
     @property
     def _doubts(self) -> list[str]:
-        """What a view flags before anything else."""
+        """The doubts that a view flags before anything else."""
         return self.problems
 
     def __repr__(self) -> str:

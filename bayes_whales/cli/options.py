@@ -49,7 +49,7 @@ def _option(flag: str, metavar: str, help: str, **checks: Any) -> Any:
 
 @dataclass(frozen=True)
 class Flags:
-    """What was given of the shared options. None leaves the choice to the library."""
+    """The shared options as they were given. None leaves the choice to the library."""
 
     out: Annotated[
         Path | None, _option("--out", "FOLDER", "Where to save. By default a folder named after the input.")

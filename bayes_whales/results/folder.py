@@ -69,7 +69,7 @@ class Saved:
 
 @dataclass(frozen=True)
 class Origin:
-    """What an opened result keeps of its folder, so that saving it again loses nothing."""
+    """The record and the files that an opened result keeps, so that saving it again loses nothing."""
 
     record: dict[str, Any]
     files: dict[str, bytes]  # all but the report and the draws, which the result itself can write again

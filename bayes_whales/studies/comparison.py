@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from bayes_whales.errors import InputError
 from bayes_whales.methods.catalogue import HINDSIGHT, check_methods, compile_for, method_info, run_method
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.running.parallel import single_threaded_blas
+from bayes_whales.methods.running.workers import side_by_side
 from bayes_whales.models.protocol import Stock
 from bayes_whales.studies.executor import run_tasks
 
@@ -62,10 +64,24 @@ def compare_methods(
     if options.model is not None and widened:
         raise InputError(f"an edited PyMC model holds all the data, so it has no past for {widened[0]}")
     bases = list(dict.fromkeys(name.removesuffix(HINDSIGHT) for name in methods))
-    outcomes = _run_all(stock, bases, options, scheduler)
-    if widened:
-        with single_threaded_blas():
-            outcomes |= _widen_all(stock, widened, outcomes, options, peels, scored)
+
+    def run(names: Sequence[str]) -> Outcomes:
+        outcomes = _run_all(stock, names, options, scheduler)
+        if widened:
+            with single_threaded_blas():
+                outcomes |= _widen_all(stock, widened, outcomes, options, peels, scored)
+        return outcomes
+
+    if scheduler is None:
+        with suppress(*_NO_ANSWER):  # the method at fault will meet it again, and the others can go on
+            compile_for(stock, bases, options)
+    if scheduler is None and (beside := _beside_nuts(stock, methods, options)):
+        rest = [name for name in bases if name not in beside]
+        tasks = [partial(run, rest), partial(_run_unseen, stock, beside, options, os.getpid())]
+        first, second = side_by_side(tasks, options.jobs, options.task(", ".join(methods), None))
+        outcomes = first | second
+    else:
+        outcomes = run(bases)
 
     trees, errors = {}, {}
     for method in methods:
@@ -81,10 +97,26 @@ def compare_methods(
     return Comparison(trees, {method: _reason(error) for method, error in errors.items()})
 
 
+def _beside_nuts(stock: Stock, methods: Sequence[str], options: Options) -> list[str]:
+    """Choose the methods to run in a forked copy while NUTS samples, since neither alone fills the cores.
+
+    A copy shows no bar, so only the model's own methods go there, and only at their usual length.
+    """
+    if "nuts" not in methods or options.draws is not None or options.jobs == 1:
+        return []
+    own = (name for name in methods if name in stock.default_methods and name + HINDSIGHT not in methods)
+    return [name for name in own if method_info(name).kind in ("confidence", "mca") and HINDSIGHT not in name]
+
+
+def _run_unseen(stock: Stock, methods: Sequence[str], options: Options, parent: int) -> Outcomes:
+    """Run methods with no progress bars, unless no copy could be forked and this is still the parent."""
+    return _run_all(
+        stock, methods, options if os.getpid() == parent else replace(options, progress=None), None
+    )
+
+
 def _run_all(stock: Stock, methods: Sequence[str], options: Options, scheduler: str | None) -> Outcomes:
     if scheduler is None:
-        with suppress(*_NO_ANSWER):  # the method at fault will meet it again, and the others can go on
-            compile_for(stock, methods, options)
         return {method: _run(stock, method, options) for method in methods}
     outcomes = {}
     work = partial(_run, options=replace(options, progress=None, jobs=options.jobs or 1))

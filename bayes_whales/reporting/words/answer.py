@@ -43,7 +43,7 @@ DISAGREEMENT_RULE = (
 
 @dataclass(frozen=True)
 class Estimate:
-    """What one method says of one quantity: a value, and its interval."""
+    """One method's estimate of one quantity, with its interval."""
 
     quantity: Quantity
     value: float
