@@ -25,7 +25,7 @@ _PREDICTION_COLUMNS = ["peel", "index", "year", "age", "horizon", "observed", "p
 
 @dataclass(frozen=True)
 class PastAssessment:
-    """What was found with one peel's data."""
+    """A past assessment holds the series and draws that one peel's data gave."""
 
     series: pd.DataFrame  # has the `SERIES_COLUMNS`
     params: Values | None  # the leading method's draws, which predict the surveys; None if it has none

@@ -33,7 +33,7 @@ def survey_years(stock: Stock) -> int:
 
 @dataclass(frozen=True)
 class Estimate:
-    """What hindsight keeps of one assessment. Of one that failed, it has only the last year."""
+    """An estimate is all that hindsight keeps of an assessment. One that failed has no series."""
 
     last_year: int  # of the data
     series: Mapping[str, Mapping[int, float]] = field(default_factory=dict)  # size and harvest, by year
