@@ -170,7 +170,7 @@ def reference_points(
     doubts = [text.replace("advice.", "") for text in (*unused_columns(table), *found.doubts, *_gaps(found))]
     if out is not None:
         nodes = {
-            name: table_node(frame) for name, frame in (found.frames | {"reference_points": points}).items()
+            name: table_node(frame) for name, frame in {**found.frames, "reference_points": points}.items()
         }
         facts = {
             "seed": seed,

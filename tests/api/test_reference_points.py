@@ -164,6 +164,16 @@ def test_btrigger_rises_above_bpa_only_after_five_years_at_fmsy():
     assert points(table, blim=200, **EXACT)[0]["btrigger"] == pytest.approx(today / np.exp(1.645 * 0.2))
 
 
+def test_blim_is_the_break_only_if_there_is_a_clear_one():
+    table, errors = made_up(), np.random.default_rng(1).lognormal(0, 0.05, 39)
+    ssb = (table["numbers"].to_numpy().reshape(40, 6) @ (WEIGHT * MATURITY))[:-1]
+    for right, words in ((800, ""), (ssb.min(), "do not locate Blim")):
+        table.loc[6::6, "numbers"] = np.minimum(ssb, right) * errors
+        found, said = points(table, replicates=100)
+        assert found["blim"] == pytest.approx(right, rel=0.05)
+        assert words in said if words else "Blim" not in said
+
+
 def test_blim_can_be_the_lowest_ssb():
     table = made_up()
     assert points(table, blim="lowest", **EXACT)[0]["blim"] == pytest.approx(
@@ -191,7 +201,7 @@ def test_threads_and_the_order_of_rows_change_nothing():
 
 
 def test_a_blim_out_of_reach_leaves_no_fmsy_and_says_what_to_do():
-    found, said = points(made_up(), blim=1e5, **EXACT)
+    found, said = points(made_up(), blim=1e8, **EXACT)
     assert found[["fmsy", "fp05"]].isna().all()
     assert "out of reach" in said and "blim=lowest" in said
 

@@ -137,7 +137,7 @@ def ices_sequence(
 
     broken = simulation.stocks(best_curves(*pairs, ["hockey-stick"], blim))
     flim = simulation.sweep(_without_advice_error(broken), blim, most=replicates // _SIDE_SHARE)
-    found = _targets(constant, peak, fp05, blim, settings) | {
+    found = _targets(constant, peak, fp05, blim, spawners, settings) | {
         "fp05": _f_at_risk(ruled, RISK, blim, "under the advice rule"),
         "flim": _f_at_risk(flim, 0.5, blim, "if recruitment falls from Blim down"),
     }
@@ -200,11 +200,11 @@ def _trigger(
 
 
 def _targets(
-    constant: Equilibria, peak: float, fp05: float, blim: float, settings: AdviceSettings
+    constant: Equilibria, peak: float, fp05: float, blim: float, spawners: Array, settings: AdviceSettings
 ) -> dict[str, ReferencePoint]:
     """Find FMSY, its range, and the SSB and the catch that go with it."""
     fmsy = settings.fmsy or min(peak, fp05)
-    if constant.ssb[1, 0] < 1e-3 * blim:
+    if constant.ssb[1, 0] < 1e-3 * spawners.min():
         silence = msy.NO_REPLACEMENT
     elif settings.fmsy is None and np.isnan(fp05):
         silence = _out_of_reach(constant, blim)
