@@ -87,7 +87,7 @@ class Peel:
 
 @dataclass(frozen=True)
 class Policy:
-    """What is taken in a year: a catch, a rule for fishing mortality or a level of it, times a multiplier."""
+    """A year's fishing: a catch, a rule for fishing mortality or a level of it, times a multiplier."""
 
     catch: float | None = None
     rule: Literal["status-quo", "f01", "fmax", "fmsy"] | None = None
@@ -477,7 +477,7 @@ class References:
 
 @dataclass(frozen=True)
 class Effect:
-    """What a year of fishing does, by draw."""
+    """The effect of a year of fishing, by draw."""
 
     catch: Array
     harvest: Array  # mean F, or the catch over the size

@@ -110,6 +110,7 @@ def project_draws(
         reference=named,
         catches={choice.label: choice.catch for choice in choices},
         first_catch=flagged,
+        has_interim=interim or flagged is not None,
         unit=advice.unit,
         assumptions=assumptions,
     )

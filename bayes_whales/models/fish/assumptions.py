@@ -106,7 +106,7 @@ class Conditions:
 
 
 class Assumptions:
-    """Which past years stand for the future, and the biology of each year to come."""
+    """The statement of a fish stock's future: the past years that stand for it, and each year's biology."""
 
     def __init__(self, inputs: FishInputs, closed: Mask) -> None:
         self.data, self.settings = inputs.data, inputs.settings
@@ -114,6 +114,7 @@ class Assumptions:
         self.warnings: list[str] = []
         self.changed: list[str] = []  # the keys that differ from those of the assessment
         self._fished = np.flatnonzero(~closed)
+        self.ends_closed = bool(closed[-1])
         # Counted back from the end of a `History`, whose last row is the year after the last catch.
         self.selectivity_years = self._fished[-self.settings.selectivity_years :] - len(years) - 1
         self.depth = -int(self.selectivity_years[0]) - 1  # the catch years that those reach back
@@ -167,7 +168,7 @@ class Assumptions:
     def rows(self) -> tuple[tuple[str, str], ...]:
         """The assumptions in words, each with a label."""
         after = np.append(self.years, 0)
-        closure = ", before the closure" * bool(self._fished[-1] < len(self.years) - 1)
+        closure = ", before the closure. The status quo is no fishing" * self.ends_closed
         return (
             ("Selectivity", f"F at age {_taken_from(after[self.selectivity_years])}{closure}"),
             ("Biology", self._biology_in_words()),

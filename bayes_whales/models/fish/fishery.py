@@ -121,6 +121,10 @@ class Fishery:
         """Give each draw's mean F in the last year of catch."""
         return history.f[..., -2, self.fbar].mean(axis=-1)
 
+    def status_quo(self, history: History) -> Array:
+        """Give the mean F that goes on if nothing changes: the last one, or exactly none after a closure."""
+        return self.last_fbar(history) * (not self.assumptions.ends_closed)
+
     def conditions(self, history: History, ahead: int | None = None) -> Conditions:
         """Give each draw's conditions in a year to come, of which the first is 0, or for reference points."""
         biology = self.assumptions.biology(ahead)

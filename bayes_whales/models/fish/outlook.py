@@ -33,7 +33,7 @@ SURVIVAL_SD = "sd_survival"  # a parameter of a model with errors in survival, w
 
 
 class Assessed(Protocol):
-    """What the forecast needs of a fish model."""
+    """A fish model, as far as the forecast needs it."""
 
     fishery: Fishery
     recruits_estimated: bool
@@ -99,7 +99,7 @@ def outlook(stock: Assessed, params: Values, settings: AdviceSettings, rngs: Gen
         series=("catch", "recruitment", "fbar_by_year", "ssb_by_year"),
         last_year=int(fishery.years[-1]),
         last_catch=_last_catch(fishery, history),
-        last_harvest=fishery.last_fbar(history),
+        last_harvest=fishery.status_quo(history),
         interim=interim[0] if interim else None,
         in_interim=_last_year_of(short.future(ready)) if interim else None,
         catch_at=lambda level: short.after([Policy(f=level)], ready).past[-1]["catch"],

@@ -72,7 +72,7 @@ class Forecast:
     def after(self, policies: Iterable[Policy], stage: Stage | None = None) -> Stage:
         """Fish a year for each policy, from a stage or else from the start."""
         if stage is None:
-            numbers, level = self.history.numbers[:, -1].copy(), self.fishery.last_fbar(self.history)
+            numbers, level = self.history.numbers[:, -1].copy(), self.fishery.status_quo(self.history)
             stage = Stage(numbers, level, np.zeros(len(numbers), dtype=bool))
             stage = stage if self.keep_first else self._with_recruits(stage)
         for policy in policies:
@@ -139,7 +139,7 @@ class Forecast:
             return np.broadcast_to(policy.f * policy.multiplier, len(numbers))
         if policy.rule == "fmsy":
             raise InputError("FMSY needs a recruitment curve, which `bayes_whales.project` fits")
-        last = self.fishery.last_fbar(self.history)
+        last = self.fishery.status_quo(self.history)
         level = getattr(self.now, policy.rule) if policy.rule in ("f01", "fmax") else last
         if undefined := np.count_nonzero(np.isnan(level) & ~np.isnan(last)):
             raise InputError(

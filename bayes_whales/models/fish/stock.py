@@ -23,6 +23,7 @@ from bayes_whales.models.fish.observations import Observations
 from bayes_whales.models.fish.operating_model import KnownPopulation, run_operating_model, under_stress
 from bayes_whales.models.fish.pseudo_data import aged_samples, draw_catches, lognormal_about, standard_normals
 from bayes_whales.models.fish.true_stock import ManagedFish
+from bayes_whales.models.outlook import interim_policies
 from bayes_whales.models.priors.prior import split_priors
 from bayes_whales.models.protocol import (
     Advisable,
@@ -95,6 +96,11 @@ class FishStock(
             "log_q": ("series",),
         }
         self.notes = (*self.settings.notes, *inputs.data.notes, *fishery.notes, *description.notes(fishery))
+        if interim_policies(self.settings.advice):
+            self.notes += (
+                f"The quantity tac is the catch at F0.1 in {fishery.years[-1] + 1}. The commands advise and "
+                "project take that as an interim year instead, with the catch or the F of [advice].",
+            )
         self.warnings = (*inputs.data.warnings, *fishery.warnings)
 
     @abstractmethod
@@ -147,7 +153,7 @@ class FishStock(
             return join([self.evaluate(block, detail) for block in blocks])
         new_class, fishery = self.new_class(params), self.fishery
         counted = self.settings.tac_includes_recruits or fishery.data.maturity[-1, 0] > 0
-        if detail or (counted and new_class != "seen") or fishery.closed[-1]:
+        if detail or (counted and new_class != "seen"):
             history = self.history(params)
             values = outputs.summarise(fishery, history, detail, new_class)
         else:

@@ -53,6 +53,8 @@ def decision_table(tree: DataTree) -> Table:
         f"Then medians, with a {formats.share(facts['prob'])} interval for "
         f"{formats.heading(quantity).lower()}."
     )
+    if facts.get("has_interim"):
+        caption += f" Every option takes the same in {first}, which counts in the mean catch."
     return Table(header, rows, caption)
 
 

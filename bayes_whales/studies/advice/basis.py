@@ -183,7 +183,7 @@ def _solved(
 
 @dataclass(frozen=True)
 class Advised:
-    """What a rule makes of one method's draws."""
+    """The catch that a rule makes of one method's draws, with its reasons."""
 
     catch: float
     reason: str  # the arithmetic, in a sentence or two

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bayes_whales.models.protocol import Policy
 from bayes_whales.models.registry import load_stock
 from tests.fish_stocks import generators
 from tests.inputs.stocks import MATURITY, WEIGHTS, fleet, fleets, gathered, stock_file
@@ -28,5 +29,7 @@ def test_a_vpa_finds_the_true_stock_across_closed_years(model, closed):
     np.testing.assert_allclose(found["selectivity"][0], last_fished / found["fbar_by_year"][0, fished])
     np.testing.assert_allclose(found["selectivity"][0, :3], [1 / 3, 2 / 3, 1], rtol=0.1)
     assert stock.evaluate(stock.estimate)["tac"] == pytest.approx(found["tac"])
+    status_quo = stock.project(stock.estimate, [Policy(rule="status-quo")], ()).catch
+    assert (status_quo == 0) == (19 in closed)
     data, fixed = stock.mca_inputs(rngs := generators(5))
     assert stock.fit(data, rngs, fixed, stock.estimate).converged.all()

@@ -34,7 +34,7 @@ def succeeded(estimates: Estimates) -> Mask:
 
 
 class Estimator:
-    """Fits ADAPT. With normal errors, each series and its SD are in units of the series' observed mean."""
+    """ADAPT's fitter. With normal errors, a series and its SD are in units of its observed mean."""
 
     def __init__(self, fishery: Fishery, observations: Observations) -> None:
         self.fishery, self.observations, self.settings = fishery, observations, fishery.settings.adapt

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph import graph_replace
 
-from bayes_whales.dynamics.fish.reference_draws import reference_draws
+from bayes_whales.dynamics.fish.per_recruit import reference_draws
 from bayes_whales.dynamics.op import KernelOp
 from bayes_whales.models.fish.assumptions import Conditions
 from bayes_whales.models.fish.fishery import History
