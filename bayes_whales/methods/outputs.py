@@ -9,7 +9,7 @@ BLOCK = 500
 
 
 def evaluate(stock: Stock, params: Values, options: Options) -> Values:
-    """`stock.evaluate` over many draws, shared among the threads."""
+    """Run `stock.evaluate` over many draws, sharing them among the threads."""
 
     def work(rows: range) -> Values:
         block = take(params, slice(rows.start, rows.stop))

@@ -181,10 +181,13 @@ def minimise(
     if point is None:
         return None, False
     secants: list[tuple[Array, Array]] = []
+    matrix = None
     for steps in range(MAX_STEPS):
         theta, gradient = point.theta, point.gradient
         free = ~(((theta <= lower) & (gradient >= 0)) | ((theta >= upper) & (gradient <= 0)))
         if not free.any():
+            return point, True
+        if matrix is not None and _is_settled(matrix, gradient, free):
             return point, True
         if curvature is None:
             matrix = hessian(model, point, lower < upper)
@@ -205,6 +208,15 @@ def minimise(
             secants.append((better.theta - theta, better.gradient - gradient))
             point = better
     return point, False
+
+
+def _is_settled(matrix: Array, gradient: Array, free: Mask) -> bool:
+    """Tell whether the gradient is so small, by the last step's curvature, that no new one is needed."""
+    slope = gradient[free]
+    if np.any(slope**2 > TOLERANCE * np.diag(matrix)[free]):
+        return False
+    values, vectors = np.linalg.eigh(matrix[free][:, free])
+    return bool(values[0] > 0 and (slope @ vectors) ** 2 @ (1 / values) < TOLERANCE / 4)
 
 
 def _search(

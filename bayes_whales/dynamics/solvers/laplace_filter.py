@@ -11,7 +11,7 @@ NEGLIGIBLE = 1e-9  # of a row's largest slope
 def recursive_residuals(
     errors: np.ndarray, first: np.ndarray, state: np.ndarray, slope: np.ndarray, size: int, width: int
 ) -> np.ndarray:
-    """Each error less its prediction from those before it, over the SD of that difference.
+    """Give each error less its prediction from those before it, over the SD of that difference.
 
     The errors are independent and standard normal at the true states, and come in order of time. Their
     Jacobian J is given by compressed rows, and `width` is that of the band of J'J. Givens rotations add each

@@ -65,7 +65,7 @@ Weighting = Literal["relative", "variance"]  # what an observation's weight is
 
 
 class SurveyErrors(Section):
-    """How one index is modelled."""
+    """The keys that say how one index is modelled."""
 
     shared_q: AgeGroups | None = None  # other ages have one each; by default the two oldest share
     power_groups: AgeGroups = ()
@@ -77,7 +77,7 @@ class SurveyErrors(Section):
 
 
 class CatchAtAgeSettings(Section):
-    """Which ages share which parameters, and how errors and recruits are distributed."""
+    """The keys that say which ages share parameters, and how errors and recruits are distributed."""
 
     shared_f: AgeGroups | None = None  # other ages have one each; by default the two oldest share
     unfished_ages: tuple[int, ...] = ()

@@ -208,7 +208,7 @@ class _Translation:
         return self.config.each(key, values, self.labels) or [default] * len(self.labels)
 
     def _leave_out_ages_without_parameters(self) -> None:
-        """Assessors cut an index's ages in R, which leaves those ages with neither catchability nor SD."""
+        """Leave out the ages that have neither catchability nor SD, which an assessor has cut in R."""
         catchability, sd = self._table("keyLogFpar"), self._table("keyVarObs")
         if not (catchability and sd):
             return
@@ -359,7 +359,7 @@ class _Translation:
         cells = {}
         for fleet, form in enumerate(forms):
             seen, label = self.seen[fleet], self.labels[fleet]
-            if form not in ("ID", "AR", "US"):
+            if form not in ("ID", "AR", "US", "NA"):
                 raise config.error(key, f'{quoted(form)}, for {label}, must be "ID", "AR" or "US"')
             if form == "US" and len(seen) > 1:
                 instead = '"AR" with a correlation for each pair of neighbours is the nearest'

@@ -8,18 +8,18 @@ from bayes_whales.models.protocol import Array, Generators
 
 
 def standard_normals(rngs: Generators, size: int) -> Array:
-    """A row from each generator."""
+    """Draw a row of standard normal scores from each generator."""
     return np.stack([rng.standard_normal(size) for rng in rngs])
 
 
 def lognormal_about(values: Array, cv: float, rngs: Generators) -> Array:
-    """Draws whose expected values are the `values`."""
+    """Make lognormal draws whose expected values are the `values`."""
     sd = lognormal_sd(cv)
     return values * np.exp(sd * standard_normals(rngs, len(values)) - sd**2 / 2)
 
 
 def aged_samples(fishery: Fishery) -> np.ndarray | None:
-    """The number of fish aged in each year, if the ages of the catch are uncertain."""
+    """Give the number of fish aged in each year, if the ages of the catch are uncertain."""
     if (fraction := fishery.settings.mca.aged_fraction) is None:
         return None
     samples = np.round(fraction * fishery.data.catch_numbers.sum(axis=1))
@@ -32,7 +32,7 @@ def aged_samples(fishery: Fishery) -> np.ndarray | None:
 
 
 def draw_catches(fishery: Fishery, rngs: Generators) -> Array:
-    """Lognormal yearly totals, shared among ages by a multinomial sample."""
+    """Draw lognormal yearly totals, shared among ages by a multinomial sample."""
     totals = fishery.data.catch_numbers.sum(axis=1)
     shares = fishery.data.catch_numbers / np.where(fishery.closed, 1, totals)[:, None]
     if (samples := aged_samples(fishery)) is not None:

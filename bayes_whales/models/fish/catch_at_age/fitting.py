@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Self
 
@@ -84,11 +84,12 @@ class Likelihood:
         )
         return by_theta + of_constant, by_states, cross
 
-    def information(self, point: Approximation) -> Array:
+    def information(self, point: Approximation, free: Mask) -> Array:
         """Give the average of the observed and expected information (Gilmour et al. 1995): a cheap Hessian.
 
         Each parameter moves Qr by some w. The information is w'Q^-1 w, less the part that the states absorb;
-        halved among the parameters of the variances, and zero between those and the others.
+        halved among the parameters of the variances, and zero between those and the others. It is right
+        only among those that are `free`.
         """
         model, theta, size = self.equations, point.theta, len(point.theta)
         per_sd, inverse, inverse_slope = self.noise(theta)[0]
@@ -110,11 +111,12 @@ class Likelihood:
             inverse.reshape(-1, side, side),
             inverse_slope.reshape(len(model.blocks), side, side, -1),
         )
-        matrices = np.linalg.inv(precisions)
         for pattern, (moving, of_sd, of_level, of_scale, linking) in enumerate(self._correlated, start=1):
+            if not free[moving].any():
+                continue
             blocks = model.blocks[pattern]
             own, z = np.s_[pattern, : blocks.shape[1], : blocks.shape[1]], scores[blocks]
-            matrix, precision = matrices[own], precisions[own]
+            matrix, precision = np.linalg.inv(precisions[own]), precisions[own]
             moves = z * of_sd + (z @ precision * of_sd) @ matrix
             moves += of_level * per_sd[blocks] + of_scale * by_scale[blocks]
             for k, row in enumerate(linking):
@@ -133,7 +135,7 @@ class Likelihood:
 
     @cached_property
     def _correlated(self) -> list[tuple[np.ndarray, ...]]:
-        """By pattern: its parameters; where each is an SD, a level or a scale; and which are correlations."""
+        """Each pattern's parameters, where each is an SD, a level or a scale, and which are correlations."""
         model, found = self.equations, []
         for blocks, linking in zip(model.blocks[1:], model.pattern_parameters[1:], strict=True):
             uses = [positions[blocks] for positions in (model.pairs.sd, self.terms.level, self.terms.scale)]
@@ -151,7 +153,7 @@ class Likelihood:
 
 @dataclass(frozen=True)
 class LaplaceFit:
-    """Where a search for the maximum of the likelihood ended."""
+    """The point at which a search for the maximum of the likelihood ended."""
 
     likelihood: Likelihood
     point: Approximation
@@ -194,7 +196,8 @@ def fit(likelihood: Likelihood, theta: Array, states: Array, fixed: Array | None
 
     def search(model: Likelihood, theta: Array, states: Array) -> LaplaceFit | None:
         with np.errstate(all="ignore"):
-            point, converged = minimise(model, theta, states, lower, upper, model.information)
+            curvature = partial(model.information, free=lower < upper)
+            point, converged = minimise(model, theta, states, lower, upper, curvature)
         return None if point is None else LaplaceFit(model, point, converged)
 
     found = search(likelihood.on_limbs(np.clip(theta, lower, upper), states), theta, states)

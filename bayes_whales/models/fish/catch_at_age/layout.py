@@ -82,7 +82,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Errors:
-    """How one year's errors from one source are distributed. Parameters are positions in theta."""
+    """The distribution of one year's errors from one source. Parameters are positions in theta."""
 
     sd: Integers  # by age, or for F by state
     places: Integers  # of those ages or states, among a year's states

@@ -67,6 +67,8 @@ class CatchAtAge(FishStock, HasProcess):
         self.layout = layout = Layout(self.fishery, self.observations)
         self.observed["catch_numbers"] = np.where(layout.caught, inputs.data.catch_numbers, np.nan)[None]
         self.equations = Equations(layout, self.observations, self.observed)
+        self._no_f = layout.f_offset < 0  # but an index of the fishable stock needs the shares of F
+        self._no_f[self.observations.sums.year[self.observations.sums.fishable]] = ~layout.fished
         self.recruits_estimated = layout.recruits_surveyed
         self.priors = {**self.priors, **{entry.name: entry.prior for entry in layout.entries if entry.prior}}
 
@@ -180,7 +182,10 @@ class CatchAtAge(FishStock, HasProcess):
         return History(*self._reconstruct(states, catch, m), m[years], catch)
 
     def _reconstruct(self, params: Values, catch: Array, m: Array) -> tuple[Array, Array]:
-        return np.exp(params["log_numbers"], order="C"), np.exp(params["log_f"], order="C")
+        f = np.exp(params["log_f"], order="C")
+        if self._no_f.any():
+            f[:, self._no_f[-f.shape[1] :]] = 0
+        return np.exp(params["log_numbers"], order="C"), f
 
     def evaluate(self, params: Values, detail: bool = False) -> Values:
         own = {each.name: params[each.name] for each in self.layout.quantities}
