@@ -54,7 +54,7 @@ class CatchAtAge(FishStock, HasProcess):
     """A draw holds the states too. A data set is `index` and `catch_numbers`, with NaN where missing."""
 
     default_methods = ("nuts", "delta", "mca")
-    extra_error = (0.12, 0.6)  # chosen on real stocks: see docs/hindsight.md
+    extra_error = (0.18, 0.4)  # chosen on 22 real stocks: see docs/hindsight.md
     observe = Snapshots
     observations: Snapshots
 
