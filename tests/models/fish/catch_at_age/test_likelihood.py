@@ -74,14 +74,14 @@ def check_against_reference(small):
 
 def check_derivatives(small):
     likelihood, point = some_point(small)
-    steps = 1e-4 * np.eye(len(point.theta))
+    steps = 3e-5 * np.eye(len(point.theta))  # short, as a power multiplies logs of ten or so
     ahead, behind = (
         [approximate(likelihood, point.theta + s, point.states) for s in x] for x in (steps, -steps)
     )
 
     def slopes(name):
         return (
-            np.array([getattr(a, name) - getattr(b, name) for a, b in zip(ahead, behind, strict=True)]) / 2e-4
+            np.array([getattr(a, name) - getattr(b, name) for a, b in zip(ahead, behind, strict=True)]) / 6e-5
         )
 
     np.testing.assert_allclose(point.gradient, slopes("value"), atol=1e-4)
