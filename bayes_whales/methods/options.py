@@ -21,20 +21,35 @@ DEFAULT_SEED = 1848
 
 @dataclass(frozen=True)
 class Options:
-    """Settings of one run. `None` leaves the choice to the method."""
+    """The settings of one run. None leaves the choice to the method.
+
+    Args:
+        seed: The seed from which all randomness flows.
+        draws: The number of draws or replicates kept, over all chains.
+        proposals: The number of prior draws that importance sampling weighs.
+        prob: The mass of the equal-tailed intervals.
+        jobs: The number of cores, on which the numbers do not depend.
+        progress: Whatever is to be told of progress.
+        detail: Whether to keep what only a report needs, beside the quantities and the parameters.
+        simulations: The number of data sets that a `-cal` method simulates.
+        model: An edited PyMC model, which `nuts` and `smc` sample in place of the stock's own.
+        tune: The number of warm-up steps in each chain of `nuts`.
+        target_accept: The acceptance rate at which `nuts` aims. A higher one takes smaller steps.
+        symmetric: Whether delta intervals are normal on each output's own scale, not its log or logit.
+    """
 
     seed: int | np.random.SeedSequence = DEFAULT_SEED
-    draws: int | None = None  # draws or replicates kept, over all chains
-    proposals: int | None = None  # prior draws weighed by importance sampling
-    prob: float = 0.9  # mass of the equal-tailed interval
-    jobs: int | None = None  # threads; the numbers do not depend on it
+    draws: int | None = None
+    proposals: int | None = None
+    prob: float = 0.9
+    jobs: int | None = None
     progress: Progress | None = None
-    detail: bool = True  # False keeps quantities and parameters, and skips what only a report needs
-    simulations: int | None = None  # calibrated methods: data sets simulated to calibrate
-    model: pm.Model | None = None  # nuts and smc sample this in place of the stock's own
-    tune: int | None = None  # nuts: warm-up steps per chain
-    target_accept: float | None = None  # nuts: higher takes smaller steps
-    symmetric: bool = False  # delta methods: normal on each output's own scale, not its log or logit
+    detail: bool = True
+    simulations: int | None = None
+    model: pm.Model | None = None
+    tune: int | None = None
+    target_accept: float | None = None
+    symmetric: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.seed, np.random.SeedSequence):
@@ -54,12 +69,12 @@ class Options:
         return child(root, *(zlib.crc32(key.encode()) if isinstance(key, str) else key for key in purpose))
 
     def task(self, description: str, total: int | None) -> AbstractContextManager[Advance]:
-        """A progress task, shown if anybody is watching."""
+        """Start a progress task, which is shown if anybody is watching."""
         return (self.progress or Silent()).task(description, total)
 
 
 def child(seed: np.random.SeedSequence, *keys: int) -> np.random.SeedSequence:
-    """The descendant that `spawn` would give at these positions."""
+    """Give the descendant that `spawn` would give at these positions."""
     return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *keys))
 
 
