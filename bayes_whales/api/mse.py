@@ -23,9 +23,9 @@ from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.reporting.words.mse import Reading
 from bayes_whales.results import provenance
 from bayes_whales.results.folder import Location, check_destination
-from bayes_whales.studies.mse import performance
 from bayes_whales.studies.mse.experiment import Procedures, own_file, plan_loop
 from bayes_whales.studies.mse.loop import Loop, Replicate
+from bayes_whales.studies.mse.performance import Performance, by_replicate, failures, lay_out, trajectory
 from bayes_whales.studies.record import study_tree
 from bayes_whales.studies.simulation.stress import StressChoice
 
@@ -64,12 +64,12 @@ class MseResults(Resumable, Study):
     @property
     def trajectory(self) -> pd.DataFrame:
         """The median and an interval of the true size, catch and harvest, by procedure and year."""
-        return performance.trajectory(self._paths, self.settings["prob"])
+        return trajectory(self._paths, self.settings["prob"])
 
     @property
     def replicates(self) -> pd.DataFrame:
         """A row for each procedure and replicate: its total catch, final and lowest size, and failures."""
-        return performance.by_replicate(self._paths)
+        return by_replicate(self._paths)
 
     @property
     def paths(self) -> pd.DataFrame:
@@ -118,8 +118,8 @@ class MseResults(Resumable, Study):
         return self.tree["paths"].to_dataset()
 
     @cached_property
-    def _performance(self) -> performance.Performance:
-        return performance.Performance(self._paths)
+    def _performance(self) -> Performance:
+        return Performance(self._paths)
 
     @cached_property
     def _reading(self) -> Reading:
@@ -246,8 +246,8 @@ def run_mse(
         return provenance.save_inputs(stock, folder) if stock else {}
 
     def gather(done: list[Replicate]) -> MseResults:
-        paths = performance.gather(done, experiment.settings["procedures"])
-        problems, notes = performance.failures(done, paths)
+        paths = lay_out(done, experiment.settings["procedures"])
+        problems, notes = failures(done, paths)
         facts = experiment.facts | {"settings": experiment.settings}
         return MseResults(
             study_tree({"paths": paths}, problems, experiment.notes + notes, **facts), save_inputs

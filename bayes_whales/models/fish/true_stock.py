@@ -73,7 +73,7 @@ class ManagedFish(Manageable):
         return self._on_longer(_longer(fishery, catch * sampled, new, recent, shares), earlier or self)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Known:
     """The true stock in the place of an assessment."""
 
@@ -164,7 +164,7 @@ class TrueFish(TrueStock):
             (seen.index_names[index], None if age < 0 else float(data.ages[age]))
             for index, age in zip(seen.series_index, seen.series_age, strict=True)
         ]
-        rows = np.flatnonzero(seen.design.year >= self._start)
+        rows = np.flatnonzero(seen.design.year >= self._start).tolist()
         return {(keys[seen.series[row]], int(data.years[0] + seen.design.year[row])): row for row in rows}
 
     def _fish(self, catch: float, step: int) -> TrueYear:

@@ -282,7 +282,7 @@ class Observations:
         errors = rotation @ self._errors(data, expected)[0, : self.absolute]
         loading = rotation @ (self._bias_cv * self._unit[: self.absolute])
         weights = loading / np.ravel(variances)
-        standardised = weights @ errors + np.sqrt(max(1 - weights @ loading, 0)) * score
+        standardised = weights @ errors + np.sqrt(np.maximum(1 - weights @ loading, 0)) * score
         return float(np.exp(self._bias_cv * standardised))
 
     def draw_errors(self, rngs: Generators) -> Array:

@@ -9,6 +9,7 @@ from bayes_whales.models.protocol import Quantity
 from bayes_whales.reporting.blocks import style
 from bayes_whales.reporting.blocks.formats import number, share
 from bayes_whales.reporting.blocks.page import (
+    Block,
     Bullets,
     Callout,
     Details,
@@ -47,7 +48,7 @@ def mse_page(tree: xr.DataTree, reading: Reading) -> Page:
         label: _COLOURS[names.index(each["name"]) % len(_COLOURS)]
         for label, each in facts["procedures"].items()
     }
-    answer = [Bullets(reading.findings()), reading.headline_table(), reading.world_in_words()]
+    answer: list[Block] = [Bullets(reading.findings()), reading.headline_table(), reading.world_in_words()]
     periods = [
         Details(f"{name.capitalize()}: {reading.span(name)}", [reading.table(name)])
         for name in reading.performance.periods

@@ -197,7 +197,7 @@ class Reading:
         return not math.isnan(self.found(label, statistic, period)[0])
 
 
-def with_error(statistic: str, value: float, error: float, signed: bool = False) -> str:
+def with_error(statistic: str, value: float, error: float, *, signed: bool = False) -> str:
     """Write a statistic and its standard error: an amount as it is, and a share in percent."""
     if math.isnan(value):
         return ""

@@ -182,8 +182,8 @@ def apply_stress(
     true: Values = {}
     if sizes.keys() - {"creep"}:
         assert isinstance(world, Stressable)
-        ago = np.arange(len(world.coords["catch_year"]))[::-1]
-        reported = reported_share(sizes, 1.0 * (ago < UNREPORTED_YEARS))
+        ago = np.arange(len(world.coords["catch_year"]), dtype=np.float64)[::-1]
+        reported = reported_share(sizes, np.where(ago < UNREPORTED_YEARS, 1.0, 0.0))
         true, seen = world.under_stress(params, mortality_factor(sizes, DRIFT_YEARS - ago), 1 / reported)
         factor = factor * seen
     return true, _with_surveys_scaled(world, data, factor)

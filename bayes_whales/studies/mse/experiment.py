@@ -154,6 +154,7 @@ def plan_loop(
     builder = _Builder(stocks[0] if stock else None, world, file, grid, options)
     named = builder.read(procedures)
 
+    truth: Scenario | OperatingModel
     if isinstance(world, OperatingModel):
         _refuse_settings_of_the_world(sizes, tables.mse)
         truths, truth, notes = None, world, []
@@ -292,7 +293,8 @@ class _Builder:
         source, _, rule = given.partition(":")
         self.described[label] |= {"source": source, "rule": rule}
         if given == "cla":
-            return kinds.CatchLimitAlgorithm(**shared, real=self.stock and self._outlook(self.stock).counts)
+            counts = self._outlook(self.stock).counts if self.stock else None
+            return kinds.CatchLimitAlgorithm(**shared, real=counts)
         if given == "survey:pbr":
             return kinds.SurveyPbr(**shared)
         if source == "catch":

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_whales.arrays import Array
+from bayes_whales.arrays import Array, Integers
 from bayes_whales.methods.confidence.refitting import TOLERATED_FAILURES
 from bayes_whales.studies.mse.loop import SERIES, Replicate
 from bayes_whales.studies.record import BAND, band
@@ -30,7 +30,7 @@ _MOST_RESAMPLED = 500  # replicates; the error of more is scaled down from that 
 _CHANCES = [STATISTICS.index(name) for name in ("risk", "worst_year_risk", "coverage")]
 
 
-def gather(replicates: Sequence[Replicate], labels: Sequence[str]) -> xr.Dataset:
+def lay_out(replicates: Sequence[Replicate], labels: Sequence[str]) -> xr.Dataset:
     """Lay the paths out by procedure, replicate and year, whatever the order in which they finished."""
     position = {label: number for number, label in enumerate(labels)}
     ordered = sorted(replicates, key=lambda each: (position[each.procedure], each.number))
@@ -152,7 +152,7 @@ def _cut(paths: Mapping[str, Array], years: slice) -> dict[str, Array]:
     }
 
 
-def _statistics(cut: Mapping[str, Array], samples: Array) -> Array:
+def _statistics(cut: Mapping[str, Array], samples: Integers) -> Array:
     """Give the `STATISTICS` of each row of replicates' numbers."""
     weights = np.array([np.bincount(rows, minlength=len(cut["catch"])) for rows in samples], dtype=float)
     found = {name: _medians(cut[name], weights) for name in ("catch", "size", "final_size", "lowest_size")}

@@ -10,6 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -124,10 +125,13 @@ class SurveyPbr(AfterNews):
     """Potential biological removal, from the latest absolute estimate alone."""
 
     def assess(self, data: DataSoFar) -> float:
-        latest = max((each for each in reversed(data.values) if each.absolute), key=_year_of, default=None)
+        latest = max(
+            (each for each in data.values[::-1] if each.absolute), key=attrgetter("year"), default=None
+        )
         if latest is None:
             return 0.0
-        return survey_pbr(latest.observed, latest.cv, self.advice.max_growth, self.advice.recovery_factor)
+        advice = self.advice
+        return float(survey_pbr(latest.observed, latest.cv, advice.max_growth, advice.recovery_factor))
 
 
 @dataclass(kw_only=True)
@@ -293,7 +297,3 @@ class Shortcut(Informed):
             return exact
         harvest = median(assessment.take(exact.catch).harvest)
         return exact._replace(catch=assessment.catch_at(harvest * self._errors[data.year]))
-
-
-def _year_of(value: tuple) -> int:
-    return value[0]

@@ -154,6 +154,22 @@ def test_a_stopped_run_resumes_to_the_same_files_and_opens(tmp_path):
     pd.testing.assert_frame_equal(bw.MseResults.open(tmp_path / "stopped").paths, unbroken.paths)
 
 
+def test_a_dask_cluster_gives_the_same_numbers(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path,
+    ) as cluster:
+        shared = run([tenth, lambda data: 5], replicates=4, scheduler=cluster.scheduler_address)
+    assert shared.paths.equals(run([tenth, lambda data: 5], replicates=4).paths)
+
+
 @pytest.mark.parametrize(
     ("procedures", "keywords", "message"),
     [
