@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_whales.reporting.blocks.formats import listed, number, share
@@ -36,7 +37,7 @@ class Reading:
     def __init__(self, facts: Mapping[str, Any], paths: xr.Dataset, performance: Performance) -> None:
         self.facts, self.paths, self.performance = facts, paths, performance
         self.settings, self.labels = facts["settings"], performance.labels
-        self._rows = {tuple(row[:3]): tuple(row[3:]) for row in performance.table().itertuples(index=False)}
+        self._rows = _by_key(performance.table())
 
     def found(self, label: str, statistic: str, period: str = JUDGED) -> tuple[float, float]:
         """Give a statistic and its standard error."""
@@ -184,10 +185,10 @@ class Reading:
 
     def difference_table(self) -> Table:
         """Give each later procedure's main statistics less the first's."""
-        frame = self.performance.differences().set_index(["procedure", "period", "statistic"]).sort_index()
+        found = _by_key(self.performance.differences())
         shown = _HEADLINE[:5]
         rows = [
-            [label, *(with_error(name, *frame.loc[label, JUDGED, name], signed=True) for name in shown)]
+            [label, *(with_error(name, *found[label, JUDGED, name], signed=True) for name in shown)]
             for label in self.labels[1:]
         ]
         caption = f"Differences from {self.labels[0]}, {self.span()}, each with its own standard error."
@@ -206,6 +207,12 @@ def with_error(statistic: str, value: float, error: float, *, signed: bool = Fal
     else:
         text, margin = f"{100 * value:.1f}%", f"{100 * error:.1f}"
     return "+" * (signed and value > 0) + text + f" ±{margin}" * (error > 0)
+
+
+def _by_key(table: pd.DataFrame) -> dict[tuple[str, str, str], tuple[float, float]]:
+    """Look a value and its standard error up by procedure, period and statistic."""
+    rows = table.itertuples(index=False)
+    return {(label, period, name): (value, error) for label, period, name, value, error in rows}
 
 
 def _named(items: Sequence[str]) -> str:

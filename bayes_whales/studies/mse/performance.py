@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_whales.arrays import Array, Integers
+from bayes_whales.arrays import Array
 from bayes_whales.methods.confidence.refitting import TOLERATED_FAILURES
 from bayes_whales.studies.mse.loop import SERIES, Replicate
 from bayes_whales.studies.record import BAND, band
@@ -27,6 +27,7 @@ STATISTICS = (
 )
 RESAMPLES = 200
 _MOST_RESAMPLED = 500  # replicates; the error of more is scaled down from that of so many
+_MOST_CELLS = 500_000  # of the resampled values that are held at once
 _CHANCES = [STATISTICS.index(name) for name in ("risk", "worst_year_risk", "coverage")]
 
 
@@ -91,7 +92,8 @@ class Performance:
         self.labels: list[str] = paths["procedure"].values.tolist()
         self.periods, self._size = periods(paths.sizes["year"]), paths.sizes["replicate"]
         kept = min(self._size, _MOST_RESAMPLED)
-        resamples = np.random.default_rng(0).integers(kept, size=(RESAMPLES, kept))
+        picks = np.random.default_rng(0).integers(kept, size=(RESAMPLES, kept))
+        resamples = np.array([np.bincount(row, minlength=kept) for row in picks], dtype=float)
         self._scale = np.sqrt(kept / self._size) if kept > 1 else np.nan
         shape = len(self.labels), len(self.periods), len(STATISTICS)
         self._values, self._resampled = np.empty(shape), np.empty((*shape, RESAMPLES))
@@ -99,8 +101,9 @@ class Performance:
             own = {str(name): each.values for name, each in paths.sel(procedure=label).items()}
             for column, years in enumerate(self.periods.values()):
                 cut = _cut(own, years)
-                self._values[row, column] = _statistics(cut, np.arange(self._size)[None])[:, 0]
-                self._resampled[row, column] = _statistics(cut, resamples)
+                self._values[row, column] = _statistics(cut, np.ones((1, self._size)))[:, 0]
+                first = {name: values[:kept] for name, values in cut.items()}
+                self._resampled[row, column] = _statistics(first, resamples)
 
     def table(self) -> pd.DataFrame:
         """Give the statistics with their standard errors."""
@@ -152,9 +155,8 @@ def _cut(paths: Mapping[str, Array], years: slice) -> dict[str, Array]:
     }
 
 
-def _statistics(cut: Mapping[str, Array], samples: Integers) -> Array:
-    """Give the `STATISTICS` of each row of replicates' numbers."""
-    weights = np.array([np.bincount(rows, minlength=len(cut["catch"])) for rows in samples], dtype=float)
+def _statistics(cut: Mapping[str, Array], weights: Array) -> Array:
+    """Give the `STATISTICS` under each row of counts of the replicates."""
     found = {name: _medians(cut[name], weights) for name in ("catch", "size", "final_size", "lowest_size")}
     found["variability"] = _medians(cut["variability"], weights)
     for name in ("risk", "closed", "failed", "coverage"):
@@ -162,23 +164,24 @@ def _statistics(cut: Mapping[str, Array], samples: Integers) -> Array:
         with np.errstate(invalid="ignore"):
             found[name] = weights @ np.nansum(cut[name], axis=1) / counted
     found["failed"] = np.nan_to_num(found["failed"])
-    found["worst_year_risk"] = (weights @ cut["risk"]).max(axis=1) / samples.shape[1]
+    found["worst_year_risk"] = (weights @ cut["risk"]).max(axis=1) / weights.sum(axis=1)
     return np.array([found[name] for name in STATISTICS])
 
 
 def _medians(values: Array, weights: Array) -> Array:
     """Give the median over replicates and years, under each row of counts of the replicates."""
-    replicate, year = np.nonzero(~np.isnan(values) & weights.any(axis=0)[:, None])
+    replicate, year = np.nonzero(~np.isnan(values))
     order = np.argsort(values[replicate, year])
     ordered, replicate = values[replicate, year][order], replicate[order]
-    medians = np.full(len(weights), np.nan)
-    for row, counts in enumerate(weights if ordered.size else ()):
-        running = counts[replicate].cumsum()
-        if half := running[-1] / 2:
-            medians[row] = (
-                ordered[running.searchsorted(half)] + ordered[running.searchsorted(half, "right")]
-            ) / 2
-    return medians
+    if not ordered.size:
+        return np.full(len(weights), np.nan)
+    medians = []
+    for block in np.array_split(weights, min(1 + len(weights) * ordered.size // _MOST_CELLS, len(weights))):
+        running = block[:, replicate].cumsum(axis=1)
+        half = running[:, -1:] / 2
+        lower, upper = (running >= half).argmax(axis=1), (running > half).argmax(axis=1)
+        medians.append(np.where(half[:, 0] > 0, (ordered[lower] + ordered[upper]) / 2, np.nan))
+    return np.concatenate(medians)
 
 
 def trajectory(paths: xr.Dataset, prob: float) -> pd.DataFrame:

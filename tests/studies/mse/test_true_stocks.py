@@ -116,7 +116,7 @@ def test_whales_are_surveyed_every_five_years_and_assessed_only_then():
 
 
 def test_the_first_limit_is_that_of_advise():
-    assessed = bw.compare(load("bowhead-schaefer"), "delta", draws=50)
+    assessed = bw.compare(load("bowhead-schaefer"), "bootstrap", draws=50)
     for procedure, rule in (("cla", "cla"), ("survey:pbr", "pbr")):
         advised = bw.advise(assessed, rule=rule, overrides={"nmin": "survey"} if rule == "pbr" else {}).catch
         assert run("bowhead-schaefer", procedure, 1, overrides=QUICK).paths["advised"][0] == pytest.approx(
