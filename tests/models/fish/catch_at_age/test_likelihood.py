@@ -40,12 +40,15 @@ def some_point(stock):
     likelihood, layout = stock.best.likelihood, stock.layout
     theta, states = cold_start(likelihood)
     spread = np.where(layout.roles == "power", 0.02, 0.2) * ~layout.held
-    for theta_drawn in np.random.default_rng(1).normal(theta, spread, (10, len(theta))):
+    for theta_drawn in np.random.default_rng(1).normal(theta, spread, (60, len(theta))):
         found = fit(likelihood, theta_drawn, states, fixed=theta_drawn)
         limbs = likelihood.on_limbs(theta_drawn, found.point.states).terms.curve
-        if np.array_equal(limbs, found.likelihood.terms.curve):  # no year is at a hockey stick's corner
+        # A hockey stick should have years on both limbs, and none at the corner.
+        if np.array_equal(limbs, found.likelihood.terms.curve) and (RISING_LIMB in limbs) == (
+            LEVEL_LIMB in limbs
+        ):
             return found.likelihood, found.point
-    raise AssertionError("every point has a year at the corner")
+    raise AssertionError("no point has years on both limbs and none at the corner")
 
 
 def test_the_likelihood_is_a_plain_dense_laplace_approximation(small):
@@ -59,8 +62,6 @@ def test_its_derivatives_equal_finite_differences(small):
 def test_so_it_is_with_the_options_of_official_assessments(general):
     check_against_reference(general)
     check_derivatives(general)
-    if general.settings.catch_at_age.recruitment == "hockey-stick":
-        assert {RISING_LIMB, LEVEL_LIMB} <= {*some_point(general)[0].terms.curve}
 
 
 def check_against_reference(small):
@@ -74,15 +75,14 @@ def check_against_reference(small):
 
 def check_derivatives(small):
     likelihood, point = some_point(small)
-    steps = 3e-5 * np.eye(len(point.theta))  # short, as a power multiplies logs of ten or so
-    ahead, behind = (
-        [approximate(likelihood, point.theta + s, point.states) for s in x] for x in (steps, -steps)
-    )
+    near = [
+        [approximate(likelihood, point.theta + k * step, point.states) for k in (-2, -1, 1, 2)]
+        for step in 1e-3 * np.eye(len(point.theta))
+    ]
 
     def slopes(name):
-        return (
-            np.array([getattr(a, name) - getattr(b, name) for a, b in zip(ahead, behind, strict=True)]) / 6e-5
-        )
+        """By four points, since the likelihood is far from quadratic in a power."""
+        return np.array([np.array([1, -8, 8, -1]) @ [getattr(x, name) for x in row] for row in near]) / 12e-3
 
     np.testing.assert_allclose(point.gradient, slopes("value"), atol=1e-4)
     np.testing.assert_allclose(point.sensitivity, slopes("states").T, atol=1e-5, rtol=1e-5)
