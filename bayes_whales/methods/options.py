@@ -62,19 +62,19 @@ class Options:
             _require_share("target_accept", self.target_accept)
 
     def stream(self, *purpose: str | int) -> np.random.SeedSequence:
-        """The seed's child for one purpose. Unlike `spawn`, it does not depend on earlier calls."""
+        """Give the seed's child for one purpose. Unlike `spawn`, it does not depend on earlier calls."""
         root = (
             self.seed if isinstance(self.seed, np.random.SeedSequence) else np.random.SeedSequence(self.seed)
         )
         return child(root, *(zlib.crc32(key.encode()) if isinstance(key, str) else key for key in purpose))
 
     def task(self, description: str, total: int | None) -> AbstractContextManager[Advance]:
-        """Start a progress task, which is shown if anybody is watching."""
+        """Begin a progress task, which is shown if anybody is watching."""
         return (self.progress or Silent()).task(description, total)
 
 
 def child(seed: np.random.SeedSequence, *keys: int) -> np.random.SeedSequence:
-    """Give the descendant that `spawn` would give at these positions."""
+    """Make the descendant that `spawn` would give at these positions."""
     return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *keys))
 
 

@@ -13,7 +13,7 @@ def agree(first: Array | float, second: Array | float) -> Mask:
 
 
 def quantiles(draws: Array, levels: Array) -> Array:
-    """Of each column, less its NaNs. `levels` has as many axes as `draws`, so columns may have their own.
+    """Find each column's quantiles, less its NaNs. Columns may have `levels` of their own.
 
     `np.nanquantile` takes the columns one by one, and cannot interpolate towards an infinite draw.
     """
@@ -29,7 +29,7 @@ def quantiles(draws: Array, levels: Array) -> Array:
 
 
 def truth_rank(draws: Array, truth: Array, rng: np.random.Generator) -> Array:
-    """The probability that the draws put below the truth, per column. NaN if either is undefined.
+    """Give the probability that each column's draws put below the truth, or NaN if either is undefined.
 
     The truth takes a random place among the draws that tie with it, and within the gap between its
     neighbours. If it is distributed as the draws are, its rank is then exactly uniform, even for whole

@@ -9,7 +9,7 @@ from bayes_whales.models.protocol import Values
 
 
 def count(values: Values) -> int:
-    """The number of draws."""
+    """Count the draws."""
     return max((len(array) for array in values.values()), key=lambda size: (size != 1, size), default=1)
 
 
@@ -19,11 +19,11 @@ def spread(values: Values, size: int) -> Values:
 
 
 def take(values: Values, rows: Any) -> Values:
-    """The draws picked by a slice, a mask or an array of positions."""
+    """Pick draws by a slice, a mask or an array of positions."""
     return {name: array[rows] for name, array in spread(values, count(values)).items()}
 
 
 def join(batches: Sequence[Values]) -> Values:
-    """One batch after another."""
+    """Put one batch after another."""
     whole = [spread(batch, count(batch)) for batch in batches]
     return {name: np.concatenate([batch[name] for batch in whole]) for name in whole[0]}

@@ -85,7 +85,7 @@ def predict_draws(
     season: np.ndarray,
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The kernel of the Op, on the arrays that `flatten` gives.
+    """Predict the indices of each draw for the Op, from the arrays that `flatten` gives.
 
     A draw is the log survivors and then, optionally, the log of a multiplier of `m`. The result is the log
     abundance that each observation sees, then F in the last year, then the next year's log recruits; and the
@@ -118,7 +118,7 @@ def predict_draws(
 
 
 def flatten(model: Model) -> tuple[np.ndarray, ...]:
-    """A model as plain arrays, which is all that PyTensor can pass to a kernel."""
+    """Turn a model into plain arrays, which is all that PyTensor can pass to a kernel."""
     closure, design = model.closure, model.design
     return (
         *model[:5],

@@ -24,7 +24,7 @@ _HEADROOM = 14.0  # a cohort a million times the largest catch is as good as inf
 
 
 class Errors(NamedTuple):
-    """How observations scatter about their predictions."""
+    """The way in which observations scatter about their predictions."""
 
     series: np.ndarray  # of each observation; a series has one catchability
     group: np.ndarray  # of each series; a group has one standard deviation
@@ -33,7 +33,7 @@ class Errors(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """What may differ between fits. Each array has an entry for each fit, or one for all."""
+    """The inputs that may differ between fits. Each array has an entry for each fit, or one for all."""
 
     values: np.ndarray  # observations, as logs if errors are lognormal
     used: np.ndarray  # by series: whether it counts in the fit
@@ -120,7 +120,7 @@ def _minimise(
     fixed_sd: np.ndarray,
     work: _Work,
 ) -> tuple[float, int]:
-    """Leaves the best point in `work`."""
+    """Search for the best point, and leave it in `work`."""
     free = len(survivors)
     trial, step, descent, curvature = survivors.copy(), np.zeros(free), np.zeros(free), np.eye(free)
     best, gain, length, done = np.inf, np.inf, 1.0, False
@@ -185,7 +185,7 @@ def _score(errors: Errors, values: np.ndarray, used: np.ndarray, fixed_sd: np.nd
 
 @kernel
 def _descent(errors: Errors, values: np.ndarray, used: np.ndarray, work: _Work) -> np.ndarray:
-    """Minus the gradient. Catchabilities and variances are at their best, so their changes add nothing."""
+    """Find minus the gradient. Catchabilities and variances are at their best, so they add nothing."""
     series, group, lognormal, _ = errors
     _, _, tangent, residuals, _, sd = work
     pull = np.empty(len(series))
@@ -222,7 +222,7 @@ def _curvature(errors: Errors, values: np.ndarray, used: np.ndarray, work: _Work
 def _update(
     curvature: np.ndarray, here: np.ndarray, there: np.ndarray, descent_there: np.ndarray, descent: np.ndarray
 ) -> bool:
-    """The BFGS update, in place. False if the last step showed no upward curvature."""
+    """Make the BFGS update in place, and return False if the last step showed no upward curvature."""
     moved, turned = here - there, descent_there - descent
     expected = curvature @ moved
     found, foreseen = turned @ moved, expected @ moved
@@ -236,7 +236,7 @@ def _update(
 
 @kernel
 def _solve(matrix: np.ndarray, vector: np.ndarray, solution: np.ndarray) -> float:
-    """By Cholesky factors, in place. Returns vector . solution, or NaN where LAPACK would raise."""
+    """Solve in place by Cholesky factors. Return vector . solution, or NaN where LAPACK would raise."""
     size, product = len(vector), 0.0
     for i in range(size):
         for j in range(i + 1):

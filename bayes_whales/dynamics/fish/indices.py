@@ -54,7 +54,7 @@ def observe(
 
 @kernel
 def observe_draws(log_numbers: np.ndarray, f: np.ndarray, m: np.ndarray, design: Design) -> np.ndarray:
-    """The same for a batch of populations, without tangents. `m` has an entry for each, or one for all."""
+    """Predict the indices of a batch of populations. `m` has an entry for each, or one for all."""
     log_seen = np.empty((len(f), len(design.year)))
     none, tangent = new_population(m[0], 0), np.empty((len(design.year), 0))
     for i in range(len(f)):

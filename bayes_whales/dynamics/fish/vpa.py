@@ -14,7 +14,7 @@ from bayes_whales.dynamics.fish.baranov import catch_per_survivor, solve_f, stee
 
 
 class Closure(NamedTuple):
-    """How F is found for the fish whose survivors the catches do not show."""
+    """The rule that gives F for the fish whose survivors the catches do not show."""
 
     weights: (
         np.ndarray
@@ -45,7 +45,7 @@ def new_population(m: np.ndarray, directions: int) -> Population:
 def run_back(
     population: Population, catch: np.ndarray, m: np.ndarray, closure: Closure, with_m: bool
 ) -> None:
-    """From F in the last catch year, and its tangents, fill in all but the recruits of the year after."""
+    """Fill in all but next year's recruits, from F in the last catch year and its tangents."""
     numbers, log_numbers, f, d_log_numbers, d_f = population
     years, ages = catch.shape
     oldest, directions = len(closure.weights), d_f.shape[2]
@@ -117,7 +117,7 @@ def _close_year(
 def _solve_linked_f(
     target: float, catch: np.ndarray, m: np.ndarray, ratio: float
 ) -> tuple[float, float, float]:
-    """The F at which the last two ages leave exp(target) fish, and the target's slopes in log F and log M."""
+    """Find the F at which the last two ages leave exp(target) fish, and the slopes in log F and log M."""
     f = solve_f((catch[0] + catch[1] / ratio) * np.exp(-target), m[1])[0]
     for _ in range(50):
         total = by_f = by_m = 0.0
@@ -137,7 +137,7 @@ def _solve_linked_f(
 
 @kernel
 def _run_on(population: Population, m: np.ndarray, plus_group: bool, with_m: bool) -> None:
-    """The year after the last catch. A survey in it is taken to meet the last year's F."""
+    """Fill in the year after the last catch. A survey in it is taken to meet the last year's F."""
     numbers, log_numbers, f, d_log_numbers, d_f = population
     last, ages = f.shape[0] - 2, f.shape[1]
     for a in range(ages):

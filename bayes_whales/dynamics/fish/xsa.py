@@ -155,7 +155,7 @@ def _stride(shifts: np.ndarray, earlier: np.ndarray, largest: float) -> float:
 
 @kernel
 def _add(sums: np.ndarray, cohort: int, shift: float, weight: float) -> None:
-    """One estimate of a cohort's log survivors, as a shift from their present value."""
+    """Add one estimate of a cohort's log survivors, as a shift from their present value."""
     sums[0, cohort] += 1
     sums[1, cohort] += weight
     sums[2, cohort] += weight * shift

@@ -23,7 +23,7 @@ class _Rules:
         self.values, self.slopes = (Instructions(builder, layout) for layout in kind.parts)
 
     def _chain(self, value: Any, *terms: tuple[_Parts, Any]) -> _Parts:
-        """A result, given each operand and the partial derivative with respect to it."""
+        """Apply the chain rule, given each operand and the partial derivative with respect to it."""
         first, *rest = [self.slopes.mul(x.tangent, partial) for x, partial in terms if x.tangent is not None]
         return _Parts(value, self.slopes.add(first, *rest) if rest else first)
 
@@ -96,7 +96,7 @@ _lower(operator.neg, [(Dual,)], lambda rules, x: rules.mul(x, _Parts(-1.0)))
 
 
 def _addresses(context: Any, builder: Any, table: Typed, row: Typed, kind: Dual) -> list[Any]:
-    """Of a dual's values and of its derivatives."""
+    """Point to a dual's values and to its derivatives."""
     return [
         address(context, builder, table, row, layout, interface.columns(kind.width), first)
         for layout, first in zip(kind.parts, (TANGENTS * kind.width, 0), strict=True)

@@ -24,14 +24,14 @@ _LN2_LOW = 1.4286068203094173e-06
 
 
 class Instructions:
-    """Emits arithmetic on vectors of one length. Python floats stand for constants."""
+    """An emitter of arithmetic on vectors of one length. Python floats stand for constants."""
 
     def __init__(self, builder: Any, layout: Any) -> None:
         self.builder, self.layout, self.count = builder, layout, layout.count
         self.integers = ir.VectorType(ir.IntType(64), self.count)
 
     def spread(self, value: Any) -> Any:
-        """A float, a double or a shorter vector, repeated to fill every lane."""
+        """Repeat a float, a double or a shorter vector to fill every lane."""
         if isinstance(value, float):
             return ir.Constant(self.layout, [value] * self.count)
         if not isinstance(value.type, ir.VectorType):
@@ -103,7 +103,7 @@ class Instructions:
 
 
 def as_double(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    """A plain number as a double; anything else as it is."""
+    """Turn a plain number into a double, and leave anything else as it is."""
     if isinstance(numba_type, types.Number):
         return context.cast(builder, value, numba_type, types.float64)
     return value
@@ -112,7 +112,7 @@ def as_double(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
 def address(
     context: Any, builder: Any, table: Typed, row: Typed, layout: Any, columns: int, column: int = 0
 ) -> Any:
-    """A pointer to a `layout` in a table of so many `columns`."""
+    """Point to a `layout` in a table of so many `columns`."""
     data = context.make_array(table[0])(context, builder, table[1]).data
     index = context.cast(builder, row[1], row[0], types.intp)
     offset = builder.add(builder.mul(index, index.type(columns)), index.type(column))

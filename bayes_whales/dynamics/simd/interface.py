@@ -61,27 +61,27 @@ class _InRegisters(models.PrimitiveModel):
 
 
 def lanes_zero() -> Number:
-    """Zero in every lane."""
+    """Make a zero in every lane."""
 
 
 def first_lane_zero() -> Number:
-    """Zero in a single lane, the first of a table's: less than half the work when there is only one draw."""
+    """Make a zero in a table's first lane alone, which halves the work when there is only one draw."""
 
 
 def lane_count(like: Number) -> Any:
-    """How many draws such a number holds."""
+    """Count the draws that such a number holds."""
 
 
 def duals_zero() -> Number:
-    """Zero with no derivatives, for DUAL_WIDTH draws."""
+    """Make a zero with no derivatives, for DUAL_WIDTH draws."""
 
 
 def dual_zero() -> Number:
-    """Zero with no derivatives, for a single draw."""
+    """Make a zero with no derivatives, for a single draw."""
 
 
 def load(like: Number, table: Any, row: int) -> Number:
-    """A row of a table, read as the same kind of number as `like`. The row is not checked."""
+    """Read a row of a table as the same kind of number as `like`. The row is not checked."""
 
 
 def store(table: Any, row: int, number: Number) -> None:
@@ -93,19 +93,19 @@ def where(condition: Any, if_true: Number, if_false: Number) -> Number:
 
 
 def any_lane(condition: Any) -> Any:
-    """Whether the condition holds anywhere."""
+    """Tell whether the condition holds in any lane."""
 
 
 def exp(x: Number) -> Number:
-    """The exponential, with x limited to the range of a double's exponent."""
+    """Take the exponential, with x limited to the range of a double's exponent."""
 
 
 def log(x: Number) -> Number:
-    """The natural logarithm, for x positive, finite and not subnormal."""
+    """Take the natural logarithm of an x that is positive, finite and not subnormal."""
 
 
 def nearest(x: Number) -> Number:
-    """The nearest whole number."""
+    """Round to the nearest whole number."""
 
 
 ARITHMETIC = {
@@ -122,12 +122,12 @@ COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.g
 
 
 def columns(width: int) -> int:
-    """Of a table for duals of this width. One draw's fit in a table of lanes."""
+    """Count the columns of a table for duals of this width. One draw's fit in a table of lanes."""
     return max(WIDTH, (TANGENTS + 1) * width)
 
 
 def operand_pairs(kind: type) -> list[tuple[type, type]]:
-    """The operand types for which a binary operator is lowered."""
+    """List the operand types for which a binary operator is lowered."""
     return [(kind, kind), (kind, types.Number), (types.Number, kind)]
 
 

@@ -27,7 +27,7 @@ class Minima:
 
 
 def minimise(residuals: Residuals, start: Array, lower: Array, upper: Array) -> Minima:
-    """`residuals(x, problems)` gives those problems' residuals and Jacobians, NaN at an impossible x."""
+    """Solve each problem. `residuals(x, problems)` gives residuals and Jacobians, NaN at an impossible x."""
     (count, size), running = start.shape, np.arange(len(start))
     lower, upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
     x = np.clip(start, lower, upper)

@@ -28,7 +28,7 @@ class State(NamedTuple):
 
 @kernel
 def propose(state: State, running: Problems, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The next point of each running problem, and the gain that its quadratic model promises."""
+    """Find the next point of each running problem, and the gain that its quadratic model promises."""
     size = len(lower)
     trial, promised = np.empty((len(running), size)), np.zeros(len(running))
     hessian = np.empty((size, size))
@@ -54,7 +54,7 @@ def propose(state: State, running: Problems, lower: Array, upper: Array) -> tupl
 def _step(
     x: Array, gradient: Array, hessian: Array, damping: float, lower: Array, upper: Array, to: Array
 ) -> bool:
-    """The damped Newton step. A coordinate that meets its bound stops, and the rest are solved again."""
+    """Take the damped Newton step. A coordinate that meets its bound stops, and the rest are solved again."""
     size = len(x)
     held, system, move = np.empty(size, np.bool_), np.empty((size, size)), np.empty(size)
     for i in range(size):

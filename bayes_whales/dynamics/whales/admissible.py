@@ -36,7 +36,7 @@ _PROBE = TANGENTS - 1  # the tangent that follows the input whose limit is being
 
 @kernel
 def from_cube(draws: Table, differentiate: bool, settings: Table, whole_ages: Table) -> tuple[Table, Table]:
-    """A draw is three runs of BIOLOGY columns: a point of the cube, the good ends, and the bad ends.
+    """Map points of the cube to biology. A draw holds BIOLOGY columns each of point, good ends and bad.
 
     Returns the biology followed by the log determinant of the map, and their derivatives with respect to the
     point. An input whose ends are equal is fixed. Where even the good ends are excluded, the result is NaN.
@@ -47,7 +47,7 @@ def from_cube(draws: Table, differentiate: bool, settings: Table, whole_ages: Ta
 
 @kernel
 def to_cube(draws: Table, differentiate: bool, settings: Table, whole_ages: Table) -> tuple[Table, Table]:
-    """The inverse of `from_cube`, with the biology in place of the point. It has no derivatives."""
+    """Invert `from_cube`, with the biology in place of the point. There are no derivatives."""
     values, jacobian = _map(
         draws.copy(), np.False_, row.read_settings(settings.copy()), whole_ages.copy(), np.True_
     )

@@ -57,7 +57,7 @@ def solve_k(
 
 @kernel
 def _guess(zero: Number, table: Table, settings: Settings, catch: Table) -> tuple[Number, Number]:
-    """A K to start from, and one that is too large even if the stock overshoots or its K varies."""
+    """Give a K to start from, and one that is too large even if the stock overshoots or its K varies."""
     target, bias = load(zero, table, row.P_REF), load(zero, table, row.CATCH_BIAS)
     growth, most = load(zero, table, row.GROWTH), 1.5 * load(zero, table, row.MSYR)
     shrink = 1.0 / (1.0 + where(growth < most, growth, most))
@@ -72,5 +72,5 @@ def _guess(zero: Number, table: Table, settings: Settings, catch: Table) -> tupl
 
 @kernel
 def has_hit(zero: Number, table: Table, target: Number) -> Number:
-    """Whether a finished run passes through the `target` in the reference year."""
+    """Tell whether a finished run passes through the `target` in the reference year."""
     return (target > 0.0) & (abs(load(zero, table, row.P_REF) / target - 1.0) < _HIT)

@@ -44,7 +44,7 @@ def _flat_beyond(zero: Number, table: Table) -> tuple[Number, Number, Number]:
 
 @kernel
 def _changing_ages(zero: Number, table: Table, plus_group: int) -> tuple[int, int, int]:
-    """The last age with a term for the population in any lane, and the first and last for mature animals."""
+    """Find the last age with a term for the population in any lane, and the first and last for the mature."""
     joined, immature, matured = _flat_beyond(zero, table)
     last_joining = first_maturing = last_maturing = 0
     for age in range(1, plus_group + 1):
@@ -98,7 +98,7 @@ def run(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: T
 
 @kernel
 def summarise(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table) -> None:
-    """The outputs that need an age structure."""
+    """Fill in the outputs that need an age structure."""
     year = int(settings.report_year)
     population, mature = load(zero, table, blocks.population + year), load(zero, table, blocks.mature + year)
     store(table, row.DEPLETION_MATURE, mature / load(zero, table, blocks.mature))

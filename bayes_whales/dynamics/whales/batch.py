@@ -26,7 +26,7 @@ _SEARCH_ROWS = np.arange(row.SEARCH, row.UNSETTLED + 1, dtype=np.int64)
 
 @kernel
 def solve_draws(draws: Table, settings: Table, catch: Table, c_min_range: Table, picks: Rows) -> Table:
-    """The picked rows of `layout` for each draw. What was solved for is written into `draws`.
+    """Return the picked rows of `layout` for each draw. What was solved for is written into `draws`.
 
     An excluded draw has SURVIVED = 0 and is left with K = 0. Its other outputs mean nothing, except that a
     forwards run's population is right until it goes extinct and not positive from then on.
@@ -38,7 +38,7 @@ def solve_draws(draws: Table, settings: Table, catch: Table, c_min_range: Table,
 def whale_outputs(
     draws: Table, differentiate: bool, settings: Table, catch: Table, c_min_range: Table, picks: Rows
 ) -> tuple[Table, Table]:
-    """`solve_draws` and `whale_jacobian` as the kernel of a `KernelOp`, whose draws come one at a time."""
+    """Run `solve_draws` and `whale_jacobian` for a `KernelOp`, whose draws come one at a time."""
     # Copies have one array type whatever the caller holds, so the kernels are compiled only once.
     solved, values, years, rows = draws.copy(), settings.copy(), catch.copy(), picks.copy()
     outputs = _outputs(first_lane_zero(), solved, row.read_settings(values), years, c_min_range.copy(), rows)

@@ -18,7 +18,7 @@ _MOVING = np.array([row.K, row.MSYR, row.CATCH_BIAS, row.Z])
 
 @kernel
 def whale_jacobian(solved: Table, settings: Table, catch: Table, picks: Rows) -> Table:
-    """By draw, picked row and input, for draws as `solve_draws` has left them. Zero for an excluded one.
+    """Differentiate solved draws, by draw, picked row and input. An excluded draw has zeros.
 
     The derivatives are exact, except that they are zero where the stock fluctuates chaotically about K. The
     true ones are vast there and hold over no useful distance; NUTS stays valid with any field of force.
@@ -82,7 +82,7 @@ def jacobian_of(zero: Number, solved: Table, settings: Settings, catch: Table, p
 
 @kernel
 def _is_chaotic(table: Table, lane: int, lanes: int, settings: Settings, blocks: Blocks, years: int) -> bool:
-    """Whether the stock overshoots K and then swings wildly with MSYR. Those are tangents 0 and 1."""
+    """Tell whether the stock overshoots K and then swings wildly with MSYR, from tangents 0 and 1."""
     by_k, by_msyr, value = lane, lanes + lane, TANGENTS * lanes + lane
     reference = blocks.population + int(settings.reference_year)
     k_by_msyr, overshot = -table[reference, by_msyr] / table[reference, by_k], False
@@ -96,7 +96,7 @@ def _is_chaotic(table: Table, lane: int, lanes: int, settings: Settings, blocks:
 
 @kernel
 def _exchange(jacobian: Table, target: Table, solved: int, given: int) -> None:
-    """The implicit function theorem: `solved` moves so that an output with slopes `target` is `given`."""
+    """Move `solved` so that an output with slopes `target` is `given`, by the implicit function theorem."""
     for output in range(len(jacobian)):
         through = jacobian[output, solved] / target[solved]
         for column in range(len(target)):

@@ -55,7 +55,7 @@ def per_calf(
 
 @kernel
 def log_msyl(zero: Number, table: Table, settings: Settings, blocks: Blocks) -> Number:
-    """Also fills in the schedules, F_MAX, F_ZERO and Z.
+    """Give the log of MSYL, and fill in the schedules, F_MAX, F_ZERO and Z.
 
     Where no pregnancy rate up to f_max can bear the MSYR, the value goes on rising from zero, which lets a
     search find its way back.

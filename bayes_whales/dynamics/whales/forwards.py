@@ -9,7 +9,7 @@ from bayes_whales.dynamics.whales.layout import Blocks, Settings, Table
 
 @kernel
 def prepare(zero: Number, table: Table, settings: Settings, blocks: Blocks) -> None:
-    """All that does not depend on K."""
+    """Fill in all that does not depend on K."""
     if settings.plus_group:
         if settings.with_exchange:
             store(table, row.LOG_EXCHANGE, equilibrium.log_exchange(zero, table, settings, blocks))
@@ -24,7 +24,7 @@ def prepare(zero: Number, table: Table, settings: Settings, blocks: Blocks) -> N
 
 @kernel
 def is_possible(zero: Number, table: Table) -> Number:
-    """Whether a prepared draw compensates for its catches at all."""
+    """Tell whether a prepared draw compensates for its catches at all."""
     return (load(zero, table, row.Z) > 0.0) & (load(zero, table, row.MSYR) >= 0.0)
 
 

@@ -30,7 +30,7 @@ _OLDEST_SORTED = 40
 
 
 class Settings(NamedTuple):
-    """What shapes a run, as floats so that it passes through PyTensor as one array. Years count from zero."""
+    """The shape of a run, as floats so that it passes through PyTensor as one array. Years count from 0."""
 
     plus_group: float = 0  # 0 for the production model
     knife_edge: float = 0
@@ -73,7 +73,7 @@ def read_settings(a: NDArray[np.float64]) -> Settings:
 
 @kernel
 def lay_out(settings: Settings, years: int) -> Blocks:
-    """Each series has a row to spare, since a replacement yield looks one year ahead."""
+    """Place each series in the table, with a row to spare, since a replacement yield looks a year ahead."""
     span, ages = years + 1, int(settings.plus_group) + 1
     by_age = SCALARS + 4 * span
     return Blocks(
@@ -100,7 +100,7 @@ def new_table(rows: int, columns: int) -> Table:
 
 @kernel
 def counting(size: int) -> Rows:
-    """`np.arange`, which Numba would compile anew for each kind of argument."""
+    """Count as `np.arange` does, which Numba would compile anew for each kind of argument."""
     numbers = np.empty(size, np.int64)
     for number in range(size):
         numbers[number] = number
@@ -109,7 +109,7 @@ def counting(size: int) -> Rows:
 
 @kernel
 def input_rows(blocks: Blocks, width: int) -> Rows:
-    """The row for each column of a batch of draws."""
+    """Give the row for each column of a batch of draws."""
     rows = counting(width)
     for column in range(INPUTS, width):
         rows[column] += blocks.capacity - INPUTS

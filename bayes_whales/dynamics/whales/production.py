@@ -29,7 +29,7 @@ def run(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: T
 
 @kernel
 def summarise(zero: Number, table: Table, settings: Settings, blocks: Blocks, catch: Table) -> None:
-    """The replacement yield is the year's surplus production."""
+    """Fill in the replacement yield, which is the year's surplus production."""
     year = int(settings.report_year)
     change = load(zero, table, blocks.population + year + 1) - load(zero, table, blocks.population + year)
     store(table, row.RY, change + taken(zero, settings, catch, year, load(zero, table, row.CATCH_BIAS)))

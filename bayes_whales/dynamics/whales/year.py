@@ -24,6 +24,6 @@ def room(
 
 @inlined
 def taken(zero: Number, settings: Settings, catch: Table, year: int, bias: Number) -> Number:
-    """The true catch. None is taken past the end of the record."""
+    """Give the year's true catch, which is nil past the end of the record."""
     recorded = catch[year] if year < len(catch) else 0.0
     return (bias if year <= settings.last_biased_catch else zero + 1.0) * recorded

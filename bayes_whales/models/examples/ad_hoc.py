@@ -30,7 +30,7 @@ class SampleStock(FactoryStock):
 
     @abstractmethod
     def nuisance_likelihood(self, estimate: Values) -> tuple[Array, Array]:
-        """A rising grid of the nuisance parameter, and its log likelihood there given the other parameter."""
+        """Give a rising grid of the nuisance parameter, and its log likelihood given the other parameter."""
 
     def draw_nuisance(self, rngs: Generators) -> Values:
         (name,), variant = self.nuisance, self.settings.mca.nuisance
@@ -46,7 +46,7 @@ class SampleStock(FactoryStock):
         return {name: np.array(list(map(self._posterior_quantile, estimates, levels)))}
 
     def _posterior_quantile(self, estimate: Values, levels: Array) -> Array:
-        """NaN, and so a failed replicate, where the data or the prior rule out every value."""
+        """Find a quantile of the nuisance parameter, or NaN where the data or the prior rule out every value."""
         grid, log_likelihood = self.nuisance_likelihood(estimate)
         log_density = log_likelihood + self.priors[self.nuisance[0]].logp(grid)
         if not np.isfinite(log_density).any():
