@@ -65,6 +65,7 @@ class BiomassInputs:
     variance_groups: tuple[str, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    earlier_catch: Array  # of the years before `first_year`, which only a harvest rule reads
 
 
 def read_biomass(file: ModelFile) -> BiomassInputs:
@@ -111,7 +112,8 @@ def read_biomass(file: ModelFile) -> BiomassInputs:
         [*notes, *file.passed_over(idle, "A stock with no index has no use for")]
     )
     series = (years, catch, abundance, indices, q_groups, variance_groups)
-    return BiomassInputs(file, settings, *series, (*data.notes, *plain), (*data.warnings, *grave))
+    remarks = (*data.notes, *plain), (*data.warnings, *grave)
+    return BiomassInputs(file, settings, *series, *remarks, data.catch[: kept[0]])
 
 
 def _chosen_years(file: ModelFile, settings: BiomassSettings, years: Integers) -> Integers:

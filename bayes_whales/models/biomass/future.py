@@ -198,4 +198,7 @@ def _counts(stock: BiomassSetup) -> Counts | None:
         return None
     covariance = np.diag(stock.seen.known_variance[:held])
     estimates = stock.observed["abundance"][0]
-    return Counts(int(stock.years[0]), stock.catch, stock.seen.years[:held], estimates, covariance)
+    catches = np.r_[stock.inputs.earlier_catch, stock.catch]  # with those before the model's first year
+    return Counts(
+        int(stock.years[-1]) - len(catches), catches, stock.seen.years[:held], estimates, covariance
+    )

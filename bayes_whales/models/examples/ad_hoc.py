@@ -46,7 +46,7 @@ class SampleStock(FactoryStock):
         return {name: np.array(list(map(self._posterior_quantile, estimates, levels)))}
 
     def _posterior_quantile(self, estimate: Values, levels: Array) -> Array:
-        """Find a quantile of the nuisance parameter, or NaN where the data or the prior rule out every value."""
+        """Find a quantile of the nuisance parameter, or NaN where the data or the prior rule out all."""
         grid, log_likelihood = self.nuisance_likelihood(estimate)
         log_density = log_likelihood + self.priors[self.nuisance[0]].logp(grid)
         if not np.isfinite(log_density).any():

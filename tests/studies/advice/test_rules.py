@@ -176,4 +176,6 @@ def test_whales_under_the_biomass_model_get_pbr_and_a_weight_of_fish_does_not():
     assert advice.summary().loc[0, ["rule", "year"]].tolist() == ["pbr", 2019]
     population = params["K"] * np.exp(params["log_depletion"][:, -1])
     assert advice.catch == pytest.approx(np.quantile(population, 0.2) * 0.01)
+    counts = results.stock.outlook(params, AdviceSettings(), ()).counts  # from before the model's first year
+    assert (counts.first_year, len(counts.catches)) == (1848, 171)
     assert not rule_named("pbr").suits(biomass_basis([100]).outlook)
