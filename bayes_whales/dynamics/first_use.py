@@ -8,12 +8,12 @@ from numba.core import event
 
 # By folder of kernels: what a reader calls them, and the wait on a laptop's two cores.
 _KERNELS = {
-    "catch_at_age": ("the catch-at-age model", "half a minute"),
-    "biomass": ("the biomass model", "20 seconds"),
-    "whales": ("the whale model", "half a minute"),
+    "catch_at_age": ("the catch-at-age model", "about half a minute"),
+    "biomass": ("the biomass model", "about 20 seconds"),
+    "whales": ("the whale model", "about half a minute"),
 }
-_OTHER_KERNELS = ("the model", "20 seconds")
-_PYMC_MODEL = ("the PyMC model", "a minute or two")
+_OTHER_KERNELS = ("the model", "about 20 seconds")
+_PYMC_MODEL = ("the PyMC model", "from ten seconds to five minutes")
 
 
 @contextmanager
@@ -41,7 +41,7 @@ class _Announcer(event.Listener):
         if is_kernel not in self._said:
             self._said.add(is_kernel)
             what, wait = _KERNELS.get(module.split(".")[2], _OTHER_KERNELS) if is_kernel else _PYMC_MODEL
-            self._say(f"Compiling {what} for the first time. That takes about {wait}; later runs skip it.")
+            self._say(f"Compiling {what} for the first time. That takes {wait}; later runs skip it.")
 
     def on_end(self, ended: event.Event) -> None:
         self._depth -= 1

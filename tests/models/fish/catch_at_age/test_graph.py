@@ -11,6 +11,8 @@ import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
+import bayes_whales as bw
+from bayes_whales.models.fish.catch_at_age.fitting import Likelihood
 from tests.fish_stocks import load
 
 CORRELATED = {"Trawl": {"correlation": "ar1", "shared_q": [[3, 4]], "sd_groups": [[2, 3]]}}
@@ -74,7 +76,8 @@ def test_the_graph_has_the_kernels_density_and_outputs(stock):
     np.testing.assert_allclose(density.log_density(points[0])[1], gradient, atol=1e-5)
 
 
-def test_the_rewritten_graph_has_the_kernels_density_and_an_exact_gradient(stock):
+def test_the_rewritten_graph_has_the_kernels_density_and_an_exact_gradient(small_file):
+    stock = load(small_file, **LAYOUTS["beverton-holt, with priors"])
     density, model = stock.density(), remove_value_transforms(stock.reparametrise(stock.pymc_model()))
     points, count = (
         np.random.default_rng(0).normal(size=(3, density.size)),
@@ -103,6 +106,24 @@ def test_the_rewritten_graph_has_the_kernels_density_and_an_exact_gradient(stock
     ahead, behind = values(points[0] + step), values(points[0] - step)
     change = flat(function(*values(points[0]))[1:]) @ (flat(ahead) - flat(behind))
     assert function(*ahead)[0] - function(*behind)[0] == pytest.approx(change, rel=1e-4)
+
+
+@pytest.mark.parametrize("folder", ["north-sea-saithe", "baltic-herring", "spring-herring", "greenland-cod"])
+def test_graph_and_kernels_agree_on_official_configurations(shared_data, folder):
+    """They have weights, fishable biomass, a hockey stick, constant recruits and unfished ages."""
+    stock = bw.load(shared_data / "sam" / folder)
+    density, model = stock.density(), remove_value_transforms(stock.pymc_model())
+    point, step = density.initial_point(0), 1e-6 * density.initial_point(1)
+    draw = density.variables(point[None])
+    process = model.logp([model[name] for name in ("recruitment_error", "survival_error", "f_step")])
+    function = plainly(model, [process + model.observedlogp, *model.replace_rvs_by_values([model["states"]])])
+    logp, states = function(*(draw[each.name][0] for each in model.free_RVs))
+    np.testing.assert_allclose(states, draw["states"][0], atol=1e-7)
+    likelihood = Likelihood(stock.equations, stock.observed, stock.fishery.m)
+    misfit = likelihood.joint(stock.layout.theta_of(draw), states.ravel(), False)[0]
+    assert -logp == pytest.approx(misfit + likelihood.data.sum(), abs=1e-4)
+    change = density.log_density(point + step)[0] - density.log_density(point - step)[0]
+    assert change / 2 == pytest.approx(density.log_density(point)[1] @ step, rel=1e-4)
 
 
 def test_each_datum_has_its_density_given_the_others_and_is_predicted_with_its_correlation(small_file):
