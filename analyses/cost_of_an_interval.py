@@ -76,6 +76,7 @@ def run(name: str, arguments: argparse.Namespace) -> bw.MseResults:
         case.procedures,
         years=years,
         replicates=arguments.replicates,
+        draws=200,  # the same for every method
         stress=case.stress,
         overrides=case.overrides,
         out=arguments.out / "experiments" / f"{name}-{years}-{arguments.replicates}",

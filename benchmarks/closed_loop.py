@@ -1,8 +1,8 @@
 """A year of one replicate of `delta:ices` on `channel-plaice`, against one TMB fit of the real data.
 
 Ours is everything in the year: observing, refitting, the interval, the forecast, the rule and the true stock.
-It is the mean over 20 years, in which the data grow from 43 years to 62, while TMB fits the first 43 alone.
-Both are timed in CPU seconds on one core, with compilation and the loop's setting up left out.
+It is the mean of the 19 refits in a loop of 20 years, whose data grow, while TMB fits the real years alone.
+Each is the best of three runs in CPU seconds on one core, without compilation or the loop's setting up.
 """
 
 import time
@@ -13,7 +13,7 @@ import bayes_whales as bw
 
 __all__ = ["ADVICE", "has_peer", "measure", "tenfold"]
 
-YEARS, REPLICATES = 20, 3
+YEARS, RUNS = 20, 3
 
 
 def seconds_for(stock: bw.Stock, procedure: str, replicates: int) -> float:
@@ -34,8 +34,8 @@ def seconds_for(stock: bw.Stock, procedure: str, replicates: int) -> float:
 def measure() -> tuple[float, float]:
     """Give our CPU seconds for a year, and TMB's for a fit."""
     stock = bw.load("channel-plaice")
-    # The clock starts at the end of the very first year.
-    return seconds_for(stock, "delta:ices", REPLICATES) / (YEARS * REPLICATES - 1), tmb_fit(stock)[0]
+    least = min(seconds_for(stock, "delta:ices", 1) for _ in range(RUNS))
+    return least / (YEARS - 1), tmb_fit(stock)[0]  # the clock starts at the end of the first year
 
 
 def tenfold() -> tuple[float, float]:

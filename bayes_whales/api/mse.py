@@ -176,7 +176,7 @@ def mse(
         report: Whether to draw the report in that folder.
         scheduler: The address of a Dask cluster. The numbers depend neither on it nor on `jobs`.
         **settings: As for `assess`, except that `jobs` counts local processes, and that each
-            assessment in the loop has 200 `draws` and 20,000 `proposals` by default.
+            assessment in the loop has 200 `draws` (100 for `delta`) and 20,000 `proposals` by default.
 
     Returns:
         The paths of every replicate, and each procedure's statistics.

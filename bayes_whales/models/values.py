@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_whales.models.protocol import Values
+from bayes_whales.models.protocol import Array, Values
 
 
 def count(values: Values) -> int:
@@ -14,8 +14,16 @@ def count(values: Values) -> int:
 
 
 def spread(values: Values, size: int) -> Values:
-    """Read-only views in which shared entries are repeated for each draw."""
-    return {name: np.broadcast_to(array, (size, *array.shape[1:])) for name, array in values.items()}
+    """Give read-only views in which shared entries are repeated for each draw."""
+    return {name: _repeated(array, size) for name, array in values.items()}
+
+
+def _repeated(array: Array, size: int) -> Array:
+    if type(array) is not np.ndarray or array.shape[:1] != (size,):
+        return np.broadcast_to(array, (size, *array.shape[1:]))
+    view = array.view()  # a tenth of the cost of broadcasting, which a closed loop would feel
+    view.flags.writeable = False
+    return view
 
 
 def take(values: Values, rows: Any) -> Values:

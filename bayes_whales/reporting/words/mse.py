@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_whales.inputs.wording import counted
 from bayes_whales.reporting.blocks.formats import listed, number, share
 from bayes_whales.reporting.blocks.tables import Table
 from bayes_whales.studies.mse.performance import Performance
@@ -113,8 +114,8 @@ class Reading:
         ]
         if close:
             texts.append(
-                f"With {self.settings['replicates']:,} replicates, the risk of {_named(close)} is within two "
-                f"standard errors of {share(most)}, so more replicates could change that verdict."
+                f"With {counted(self.settings['replicates'], 'replicate')}, the risk of {_named(close)} is "
+                f"within two standard errors of {share(most)}, so more could change that verdict."
             )
         return texts
 

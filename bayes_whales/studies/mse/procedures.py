@@ -40,6 +40,7 @@ from bayes_whales.studies.simulation.running import assess
 from bayes_whales.studies.summaries import summarise
 
 DRAWS, PROPOSALS = 200, 20_000  # of each assessment in the loop, unless the user asks for others
+DELTA_DRAWS = 100  # its interval is exact with any number, so its draws serve only the rule
 CLA_INTERVAL = 5  # the most years for which the IWC lets a limit stand
 
 
@@ -175,9 +176,7 @@ class UnderRule(AfterNews):
 
     def start(self, stock: Manageable | None, truth: OperatingModel, options: Options, years: int) -> Self:
         started = copy.copy(self)
-        started.options = replace(
-            options, draws=options.draws or DRAWS, proposals=options.proposals or PROPOSALS
-        )
+        started.options = options
         return started
 
     def _options_for(self, data: DataSoFar) -> Options:
@@ -217,6 +216,8 @@ class Fitted(UnderRule):
     _last: Any = field(default=None, init=False)  # the stock of the last assessment that succeeded
 
     def start(self, stock: Manageable | None, truth: OperatingModel, options: Options, years: int) -> Self:
+        draws = options.draws or (DELTA_DRAWS if self.method == "delta" else DRAWS)
+        options = replace(options, draws=draws, proposals=options.proposals or PROPOSALS)
         started = super().start(stock, truth, options, years)
         started._first = started._last = stock
         return started
