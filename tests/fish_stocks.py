@@ -108,7 +108,8 @@ def write_simulated_data(model_file, years, ages, surveys):
     catch_file, index_file = (model_file.parent / names[key] for key in ("catch_numbers", "indices"))
     title = "Simulated catch in numbers"
     write_table(catch_file, title, years, ages, np.ones((len(years), len(ages))))
-    _write_indices(index_file, surveys, lambda survey, year, age: 1.0 + year % 7)  # an index must vary
+    # Placeholders, which must vary and must not be copies of each other.
+    _write_indices(index_file, surveys, lambda survey, year, age: 1.0 + year * (2 + surveys.index(survey)) % 17)
 
     inputs = read_fish(read_model_file(model_file))
     observations = Observations(inputs)
