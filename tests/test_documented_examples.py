@@ -29,6 +29,10 @@ capacity = summary.query("quantity == 'K'").set_index("method")
 assert capacity["estimate"]["with-trend"] < 0.95 * capacity["estimate"]["mca"]
 widths = capacity["upper"] - capacity["lower"]
 assert widths["with-trend"] < 0.6 * widths["mca"]
+assert not both.problems and "egg_survey" in edited["log_likelihood"]
+assert edited["sample_stats"]["n_steps"].mean() < 32 and edited["posterior"]["natural_mortality"].std() > 0.01
+catches = advice.summary().set_index("method")["catch"]
+assert catches["edited"] > 1.1 * catches["nuts"]
 display(stock, results, results.plot("trajectory"))
 """
 
