@@ -109,7 +109,9 @@ def write_simulated_data(model_file, years, ages, surveys):
     title = "Simulated catch in numbers"
     write_table(catch_file, title, years, ages, np.ones((len(years), len(ages))))
     # Placeholders, which must vary and must not be copies of each other.
-    _write_indices(index_file, surveys, lambda survey, year, age: 1.0 + year * (2 + surveys.index(survey)) % 17)
+    _write_indices(
+        index_file, surveys, lambda survey, year, age: 1.0 + year * (2 + surveys.index(survey)) % 17
+    )
 
     inputs = read_fish(read_model_file(model_file))
     observations = Observations(inputs)
