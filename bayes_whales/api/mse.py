@@ -20,7 +20,7 @@ from bayes_whales.models.operating import OperatingModel
 from bayes_whales.models.protocol import Stock
 from bayes_whales.models.registry import load_stock
 from bayes_whales.reporting.blocks.tables import Table
-from bayes_whales.reporting.words.mse import Reading
+from bayes_whales.reporting.words.mse import LoopStatistics
 from bayes_whales.results import provenance
 from bayes_whales.results.folder import Location, check_destination
 from bayes_whales.studies.mse.experiment import Procedures, own_file, plan_loop
@@ -122,8 +122,8 @@ class MseResults(Resumable, Study):
         return Performance(self._paths)
 
     @cached_property
-    def _reading(self) -> Reading:
-        return Reading(self._facts, self._paths, self._performance)
+    def _reading(self) -> LoopStatistics:
+        return LoopStatistics(self._facts, self._paths, self._performance)
 
     @property
     def _title(self) -> str:

@@ -155,7 +155,7 @@ class PlannedValue(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scenario:
+class SharedFuture:
     """The future that all true stocks share. Its arrays run over the years after the last catch."""
 
     settings: MseSettings
@@ -192,7 +192,7 @@ class Manageable(Ability):
         """Give the reported catch by year."""
 
     @abstractmethod
-    def operating_model(self, params: Values, scenario: Scenario) -> TrueStock:
+    def operating_model(self, params: Values, scenario: SharedFuture) -> TrueStock:
         """Return the true stock that one draw describes."""
 
     @abstractmethod
@@ -206,7 +206,7 @@ class TrueStock(OperatingModel):
     A subclass says how its stock is fished and surveyed. This class keeps the calendar of the data.
     """
 
-    def __init__(self, params: Values, scenario: Scenario) -> None:
+    def __init__(self, params: Values, scenario: SharedFuture) -> None:
         self.params, self.scenario = params, scenario
 
     @abstractmethod

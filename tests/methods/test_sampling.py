@@ -38,7 +38,7 @@ def test_a_sampler_finds_the_posterior_and_fills_every_group(stock, method, tmp_
     sd = np.sqrt(tree["posterior"]["variance"].values[..., None])
     np.testing.assert_allclose(tree["log_likelihood"]["x"], stats.norm.logpdf(SAMPLE, 50, sd))
     tree.to_netcdf(tmp_path / "tree.nc", engine="h5netcdf")
-    assert {"sample_stats", "observed_data"} <= set(xr.load_datatree(tmp_path / "tree.nc").children)
+    assert {"sample_stats", "observed_data"} <= set(xr.open_datatree(tmp_path / "tree.nc").children)
 
 
 def test_smc_finds_the_evidence(stock):

@@ -84,7 +84,7 @@ def test_an_assessment_opens_with_its_numbers_and_their_meaning(stored, name):
     assert_opens_whole(stored / name)
 
 
-def assert_opens_whole(folder):
+def assert_opens_whole(folder, recomputed=("K", "depletion", "ssb", "tac")):
     results = bw.open_results(folder)
     assert_same_table(results.summary(), folder / "summary.csv")
     assert_same_table(results.trajectory(), folder / "trajectory.csv")
@@ -92,7 +92,7 @@ def assert_opens_whole(folder):
     for method in results.trees.keys() - {"delta", "delta-hind"}:  # whose outputs are linearised
         tree = results[method]
         outputs = results.stock.evaluate(params_of(results.stock, tree))
-        for quantity, saved in draws_of(tree, outputs.keys() & {"K", "depletion", "ssb", "tac"}).items():
+        for quantity, saved in draws_of(tree, outputs.keys() & set(recomputed)).items():
             np.testing.assert_allclose(outputs[quantity], saved, rtol=1e-5)
 
 
@@ -159,7 +159,8 @@ class TestStateSpaceFolders:
 
     @pytest.mark.parametrize("name", ["catch-at-age", "biomass"])
     def test_an_assessment_opens_projects_and_advises(self, stored, name):
-        assert_opens_whole(stored / name)
+        # bfe33b4 took next year's recruits from the random walk, so its `ssb` and `tac` are corrected now.
+        assert_opens_whole(stored / name, ("K", "depletion", "fbar", "sd_f"))
         table = bw.project(stored / name, [0, 1000], 2).decision_table()
         unfished, fished = (rows["estimate"].to_numpy() for _, rows in table.groupby("option", sort=False))
         assert np.all((fished > 0) & (fished < unfished))
@@ -193,7 +194,8 @@ class TestStateSpaceFolders:
 
     def test_a_stored_model_file_gives_the_same_fit(self, stored):
         folder = stored / "catch-at-age"
-        ours = bw.compare(folder / "inputs/channel-plaice.toml", ["ml"]).summary().set_index("quantity")
-        saved = pd.read_csv(folder / "summary.csv").query("method == 'delta'").set_index("quantity")
-        for quantity in ("ssb", "fbar"):
-            assert ours["estimate"][quantity] == pytest.approx(saved["estimate"][quantity], rel=1e-4)
+        ours = bw.compare(folder / "inputs/channel-plaice.toml", ["ml"]).trajectory().query("year <= 2023")
+        saved = pd.read_csv(folder / "trajectory.csv").query("method == 'delta' and year <= 2023")
+        both = saved.merge(ours, on=["quantity", "year"])
+        assert len(both) == len(saved) > 48
+        np.testing.assert_allclose(both["estimate_y"], both["estimate_x"], rtol=1e-4)

@@ -45,8 +45,8 @@ def states_from_scores(
                     band[state[a], state[b] - state[a]] += weight * slope[b]
     found[size] = -factorise(band)
     solve_lower(band, offset)
-    for j in range(size):
-        found[j] = scores[j] - offset[j]
+    for k in range(size):
+        found[k] = scores[k] - offset[k]
     solve_upper(band, found)
     return found, band, offset
 

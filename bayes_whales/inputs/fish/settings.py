@@ -155,7 +155,7 @@ class Recruitment(Section):
     autocorrelation: float = Field(default=0.0, gt=-1, lt=1)
 
 
-class OperatingModel(Section):
+class OperatingModelSettings(Section):
     """The truth behind simulated data. Its biology and the layout of its surveys come from the data files."""
 
     seed: int = Field(ge=0)
@@ -181,7 +181,7 @@ class FishSettings(StockSettings):
     xsa: XsaSettings = XsaSettings()
     catch_at_age: CatchAtAgeSettings = CatchAtAgeSettings()
     mca: McaSettings = McaSettings()
-    operating_model: OperatingModel | None = None
+    operating_model: OperatingModelSettings | None = None
 
     @property
     def is_vpa(self) -> bool:

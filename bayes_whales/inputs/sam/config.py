@@ -14,7 +14,7 @@ from bayes_whales.inputs.wording import counted, listed, quoted
 NONE = -1  # in a table: no parameter. NA means the same
 
 
-class Line(NamedTuple):
+class ConfigLine(NamedTuple):
     """One line of a key's values."""
 
     number: int
@@ -27,7 +27,7 @@ class Config:
     def __init__(self, source: SourceFile) -> None:
         self.file = source.name
         self.starts: dict[str, int] = {}  # the line of each key
-        self._lines: dict[str, list[Line]] = {}
+        self._lines: dict[str, list[ConfigLine]] = {}
         self._read: set[str] = set()
         key = None
         for number, line in enumerate(source.text().split("\n"), 1):
@@ -47,7 +47,7 @@ class Config:
                 )
                 raise InputError(cause, self.file, f"line {number}")
             if words and key is not None:
-                self._lines[key].append(Line(number, words))
+                self._lines[key].append(ConfigLine(number, words))
 
     @property
     def unread(self) -> list[str]:

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from xarray import DataTree
 
 from bayes_whales.errors import InputError
-from bayes_whales.methods.confidence.refitting import Replicates, refit
+from bayes_whales.methods.confidence.refitting import Refits, refit
 from bayes_whales.methods.ml import BestFit, best_fit
 from bayes_whales.methods.options import Options
 from bayes_whales.methods.tree import make_tree, remap
@@ -67,7 +67,7 @@ def bias_correct(draws: Array, z0: Array) -> Array:
     return remap(draws, lambda levels: ndtr(2 * z0 + ndtri(levels)))
 
 
-def _resample_residuals(stock: HasResiduals, fit: BestFit, options: Options) -> Replicates:
+def _resample_residuals(stock: HasResiduals, fit: BestFit, options: Options) -> Refits:
     residuals, groups = stock.residuals(fit.params)
     residuals = np.ravel(residuals)
     _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
@@ -92,7 +92,7 @@ def _resample_residuals(stock: HasResiduals, fit: BestFit, options: Options) -> 
     return replicates
 
 
-def _tree(stock: Stock, method: str, fit: BestFit, replicates: Replicates) -> DataTree:
+def _tree(stock: Stock, method: str, fit: BestFit, replicates: Refits) -> DataTree:
     return make_tree(
         stock,
         method,

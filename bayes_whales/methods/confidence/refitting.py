@@ -22,7 +22,7 @@ LEVEL = 1e-3  # a log likelihood this close to the best is within 0.05 SEs of it
 
 
 @dataclass(frozen=True)
-class Replicates:
+class Refits:
     """The fits that converged, and the inputs of those that did not."""
 
     params: Values
@@ -33,7 +33,7 @@ class Replicates:
     notes: list[str]
 
 
-def refit(stock: Stock, options: Options, name: str, perturb: Perturb, start: Values | None) -> Replicates:
+def refit(stock: Stock, options: Options, name: str, perturb: Perturb, start: Values | None) -> Refits:
     """Fit each perturbed data set. Each has its own generator, spawned from the stream called `name`."""
     total = options.draws or DEFAULT_REPLICATES
     seed = options.stream(name)
@@ -83,7 +83,7 @@ def refit(stock: Stock, options: Options, name: str, perturb: Perturb, start: Va
             )
         else:
             notes.append(f"{message} {worst_case(failed / total, options.prob)}")
-    return Replicates(params, outputs, failed, failures, problems, notes)
+    return Refits(params, outputs, failed, failures, problems, notes)
 
 
 def worst_case(failed_share: float, prob: float) -> str:

@@ -82,7 +82,8 @@ def posterior_tree(
 
 def convergence(draws: Values, chains: int) -> tuple[dict[str, float], list[str]]:
     """Give the worst R-hat and bulk effective sample size, NaN if undefined, and what is wrong with them."""
-    names, rows = [], []
+    names: list[str] = []
+    rows: list[Array] = []
     for name, values in draws.items():
         columns = values.reshape(len(values), -1).T
         # A constant has nothing to converge, and an undefined draw is ranked above all the others.

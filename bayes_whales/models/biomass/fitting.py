@@ -27,7 +27,7 @@ _ZERO = 1e-300  # has a logarithm
 
 
 @dataclass(frozen=True)
-class StateSpace:
+class JointDensity:
     """One data set's joint density of states and data, as the Laplace solver calls it."""
 
     problem: tuple[object, ...]
@@ -142,7 +142,7 @@ class Estimator:
         """Give the logs of one draw's parameters, without the axis of draws."""
         return np.log(np.maximum(np.hstack([params[name] for name in self.stock.inputs_named]), _ZERO))
 
-    def state_space(self, data: Array, held: Values) -> StateSpace:
+    def state_space(self, data: Array, held: Values) -> JointDensity:
         stock, seen = self.stock, self.stock.seen
         catch, sd = stock.catch, stock.catch_sd
         if CATCH_ERROR in held:
@@ -162,10 +162,10 @@ class Estimator:
         variances = np.r_[seen.known_variance, dated[:, 2]]
         times = np.r_[seen.times, np.zeros(len(dated))]
         problem = joint.Problem(catch, sd, centres, logs, variances, places, times, self.penalty, knots)
-        return StateSpace(tuple(problem))
+        return JointDensity(tuple(problem))
 
     def _from_afar(
-        self, model: StateSpace, data: Array, step: int, lower: Array, upper: Array
+        self, model: JointDensity, data: Array, step: int, lower: Array, upper: Array
     ) -> tuple[laplace.Approximation | None, bool]:
         found = []
         for size, depletion in _STARTS:

@@ -14,7 +14,7 @@ from bayes_whales.models.operating import (
     AggregateStock,
     DataSoFar,
     Manageable,
-    Scenario,
+    SharedFuture,
     TrueStock,
     TrueYear,
     survey_values,
@@ -32,7 +32,7 @@ class ManagedBiomass(BiomassSetup, Surveyed, Manageable):
     def catches(self) -> dict[int, float]:
         return dict(zip(self.years[:-1].tolist(), self.catch.tolist(), strict=True))
 
-    def operating_model(self, params: Values, scenario: Scenario) -> TrueStock:
+    def operating_model(self, params: Values, scenario: SharedFuture) -> TrueStock:
         return TrueBiomass(self, params, scenario)
 
     def updated(self, data: DataSoFar, earlier: Self | None = None) -> Self:
@@ -55,7 +55,7 @@ class ManagedBiomass(BiomassSetup, Surveyed, Manageable):
 class TrueBiomass(AggregateStock):
     """A true stock for which each year is one step of the model's own projection."""
 
-    def __init__(self, stock: ManagedBiomass, params: Values, scenario: Scenario) -> None:
+    def __init__(self, stock: ManagedBiomass, params: Values, scenario: SharedFuture) -> None:
         super().__init__(params, scenario)
         self.stock, self.name = stock, stock.name
         self.size_label, self.unit = stock.series[0].label, stock.series[0].unit

@@ -20,7 +20,14 @@ from bayes_whales.models.fish.outputs import SPAWNING_BIOMASS
 from bayes_whales.models.fish.projection import Forecast
 from bayes_whales.models.fish.recruitment import UNIFORMS, Curves, fit_curves
 from bayes_whales.models.fish.reference_points import msy
-from bayes_whales.models.operating import DataSoFar, Manageable, Scenario, SurveyValue, TrueStock, TrueYear
+from bayes_whales.models.operating import (
+    DataSoFar,
+    Manageable,
+    SharedFuture,
+    SurveyValue,
+    TrueStock,
+    TrueYear,
+)
 from bayes_whales.models.protocol import Generators, Outlook, Policy, Values
 
 _RECENT_WEIGHTS = 5  # new observations have the mean likelihood weight of so many last years
@@ -58,7 +65,7 @@ class ManagedFish(Manageable):
         weights = np.nansum(data.catch_numbers * data.catch_weights, axis=1)
         return dict(zip(data.years.tolist(), weights.tolist(), strict=True))
 
-    def operating_model(self, params: Values, scenario: Scenario) -> TrueStock:
+    def operating_model(self, params: Values, scenario: SharedFuture) -> TrueStock:
         return TrueFish(self, params, scenario)
 
     def updated(self, data: DataSoFar, earlier: Self | None = None) -> Self:
@@ -90,7 +97,7 @@ class TrueFish(TrueStock):
 
     size_label, limit_label = SPAWNING_BIOMASS.label, "Blim"
 
-    def __init__(self, stock: ManagedFish, params: Values, scenario: Scenario) -> None:
+    def __init__(self, stock: ManagedFish, params: Values, scenario: SharedFuture) -> None:
         super().__init__(params, scenario)
         self.stock, self.name = stock, stock.name
         assert scenario.limit is not None

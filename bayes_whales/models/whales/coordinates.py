@@ -24,7 +24,7 @@ def good_and_bad_ends(limits: Array) -> Array:
     return np.r_[np.where(MORE_IS_GOOD, upper, lower), np.where(MORE_IS_GOOD, lower, upper)]
 
 
-class Coordinates:
+class CubeCoordinates:
     """These put BALEEN II's biology in the cube of `admissible`, so s_juv <= s_adult is a bound."""
 
     def __init__(self, parameters: Parameters, population: Population, held: Values) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_whales.inputs.whales.settings import Baleen2Settings
 from bayes_whales.inputs.wording import counted
 from bayes_whales.models.protocol import Mask, Values
-from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.coordinates import CubeCoordinates
 from bayes_whales.models.whales.fitting import Objective
 from bayes_whales.models.whales.observations import EXTRA_SD
 from bayes_whales.models.whales.setup import WhaleSetup
@@ -45,7 +45,7 @@ def describe(stock: WhaleSetup) -> dict[str, Rows]:
         for name, value in stated.fixed.items()
         if name in stock.inputs.settings.priors
     ]
-    box = Coordinates(stated, stock.population, {})
+    box = CubeCoordinates(stated, stock.population, {})
     bounds = [
         (name, f"{low:g} to {high:g}" if low < high else f"held at {low:g}")
         for name, (low, high) in box.limits.items()

@@ -14,7 +14,7 @@ from bayes_whales.dynamics.whales import layout as row
 from bayes_whales.dynamics.whales.batch import solve_draws
 from bayes_whales.dynamics.whales.derivatives import whale_jacobian
 from bayes_whales.models.protocol import Array, Generators, Surface, Values
-from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.coordinates import CubeCoordinates
 from bayes_whales.models.whales.observations import EXTRA_SD, Observations
 from bayes_whales.models.whales.population import COLUMNS, Population
 
@@ -28,7 +28,7 @@ class Objective:
 
     population: Population
     observations: Observations
-    coordinates: Coordinates
+    coordinates: CubeCoordinates
     data: Array
 
     def residuals(self, x: Array, problems: Problems | None = None) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_whales.inputs.whales.settings import WhaleInputs
 from bayes_whales.models.protocol import Quantity, Stock, Values
-from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.coordinates import CubeCoordinates
 from bayes_whales.models.whales.observations import EXTRA_SD, Observations
 from bayes_whales.models.whales.parameters import AGES, Parameters
 from bayes_whales.models.whales.population import NOISE, Population
@@ -112,7 +112,7 @@ class WhaleSetup(Stock):
         return first, max(last, first + 1)
 
     def _unsuited(self) -> dict[str, str]:
-        free = Coordinates(self.stated, self.population, {}).names
+        free = CubeCoordinates(self.stated, self.population, {}).names
         unsuited: dict[str, str] = {}
         if self.stated.age_structured and len(free) > 2:
             reason = "BALEEN II's likelihood is nearly flat, and its peak lies on the bounds of the biology"

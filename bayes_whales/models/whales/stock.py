@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_whales.inputs.settings.advice import AdviceSettings
-from bayes_whales.models.operating import DataSoFar, Manageable, Scenario, TrueStock
+from bayes_whales.models.operating import DataSoFar, Manageable, SharedFuture, TrueStock
 from bayes_whales.models.protocol import (
     Advisable,
     Array,
@@ -33,7 +33,7 @@ from bayes_whales.models.protocol import (
 )
 from bayes_whales.models.values import count, spread, take
 from bayes_whales.models.whales import description, future, peeling, true_stock
-from bayes_whales.models.whales.coordinates import Coordinates
+from bayes_whales.models.whales.coordinates import CubeCoordinates
 from bayes_whales.models.whales.fitting import Objective
 from bayes_whales.models.whales.observations import EXTRA_SD
 from bayes_whales.models.whales.population import NOISE, Population
@@ -194,7 +194,7 @@ class WhaleStock(
     def catches(self) -> dict[int, float]:
         return dict(enumerate(self.population.catch.tolist(), self.population.first_year))
 
-    def operating_model(self, params: Values, scenario: Scenario) -> TrueStock:
+    def operating_model(self, params: Values, scenario: SharedFuture) -> TrueStock:
         return true_stock.TrueWhales(self, params, scenario)
 
     def updated(self, data: DataSoFar, earlier: Self | None = None) -> Self:
@@ -246,7 +246,7 @@ class WhaleStock(
 
     def _objective(self, data: Array, held: Values) -> Objective:
         return Objective(
-            self.population, self.observations, Coordinates(self.stated, self.population, held), data
+            self.population, self.observations, CubeCoordinates(self.stated, self.population, held), data
         )
 
 

@@ -9,7 +9,7 @@ from bayes_whales.inputs.whales.settings import ABUNDANCE, WhaleInputs
 from bayes_whales.models.operating import (
     AggregateStock,
     DataSoFar,
-    Scenario,
+    SharedFuture,
     TrueYear,
     survey_values,
 )
@@ -24,7 +24,7 @@ class TrueWhales(AggregateStock):
 
     size_label, unit = POPULATION.label, POPULATION.unit
 
-    def __init__(self, stock: WhaleSetup, params: Values, scenario: Scenario) -> None:
+    def __init__(self, stock: WhaleSetup, params: Values, scenario: SharedFuture) -> None:
         super().__init__(params, scenario)
         self.stock, self.name = stock, stock.name
 

@@ -288,7 +288,8 @@ class QuickLayout(TightLayoutEngine):
             each.get_tightbbox() for each in (ax.get_legend(), *ax.texts) if each and each.get_in_layout()
         ]
         boxes = [box for box in others if box is not None and 0 < box.width < np.inf]
-        reach = Bbox.union([Bbox.from_extents(left, bottom, right, top), *boxes]).extents - ax.bbox.extents
+        whole = Bbox.union([Bbox.from_extents(left, bottom, right, top), *boxes])
+        reach = np.subtract(whole.extents, ax.bbox.extents)
 
         pad = self.get()["pad"] * mpl.rcParams["font.size"] * fig.dpi / 72
         inner = (fig.bbox.extents - reach + pad * np.array([1, 1, -1, -1])) / np.tile(fig.bbox.size, 2)

@@ -102,7 +102,7 @@ def _answer_section(results: Assessment) -> Section:
     return Section("The answer", blocks)
 
 
-def _card(estimate: answer.Estimate) -> Card:
+def _card(estimate: answer.MethodEstimate) -> Card:
     quantity = estimate.quantity
     detail = estimate.span() if estimate.has_interval else "no interval"
     return Card(formats.heading(quantity), estimate.words(estimate.value), detail)

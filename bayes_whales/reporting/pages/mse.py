@@ -20,7 +20,7 @@ from bayes_whales.reporting.blocks.page import (
     Section,
     Table,
 )
-from bayes_whales.reporting.words.mse import Reading, with_error
+from bayes_whales.reporting.words.mse import LoopStatistics, with_error
 from bayes_whales.studies.record import band
 from bayes_whales.studies.simulation.running import OPTIONS
 
@@ -40,7 +40,7 @@ _TERMS = [
 ]
 
 
-def mse_page(tree: xr.DataTree, reading: Reading) -> Page:
+def mse_page(tree: xr.DataTree, reading: LoopStatistics) -> Page:
     """Build the report from the stored paths."""
     facts, settings = reading.facts, reading.settings
     names = list(dict.fromkeys(each["name"] for each in facts["procedures"].values()))
@@ -69,7 +69,7 @@ def mse_page(tree: xr.DataTree, reading: Reading) -> Page:
     )
 
 
-def _trade_off(reading: Reading, colours: dict[str, str]) -> Figure:
+def _trade_off(reading: LoopStatistics, colours: dict[str, str]) -> Figure:
     """Draw a point for each procedure, with the settings of one grid joined up."""
     described, most = reading.facts["procedures"], reading.facts["max_risk"]
     keys = {each["name"]: colours[label] for label, each in described.items()}
@@ -102,7 +102,7 @@ def _trade_off(reading: Reading, colours: dict[str, str]) -> Figure:
     return Figure("catch-and-risk", ax, caption, key=[*key, limit])
 
 
-def _paths(reading: Reading, colours: dict[str, str], name: str) -> Figure:
+def _paths(reading: LoopStatistics, colours: dict[str, str], name: str) -> Figure:
     """Draw a panel for each procedure: a band, the median, and the same few replicates in each."""
     paths, prob = reading.paths, reading.settings["prob"]
     spaced = np.linspace(0, len(reading.labels) - 1, _MOST_DRAWN).round().astype(int)
@@ -137,7 +137,7 @@ def _paths(reading: Reading, colours: dict[str, str], name: str) -> Figure:
     return Figure(name, panels, caption)
 
 
-def _intervals(reading: Reading, colours: dict[str, str]) -> Section | None:
+def _intervals(reading: LoopStatistics, colours: dict[str, str]) -> Section | None:
     """Show how often each method's interval held the true size."""
     held, prob = reading.paths["held"], reading.settings["prob"]
     if not (labels := [label for label in reading.labels if held.sel(procedure=label).count()]):
@@ -172,7 +172,7 @@ def _intervals(reading: Reading, colours: dict[str, str]) -> Section | None:
     )
 
 
-def _settings(reading: Reading) -> Section:
+def _settings(reading: LoopStatistics) -> Section:
     settings = reading.settings
     rows = [
         [name, str(settings[name])] for name in ("years", "replicates", *OPTIONS, "version") if settings[name]

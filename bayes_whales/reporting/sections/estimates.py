@@ -15,7 +15,7 @@ from bayes_whales.reporting.blocks import formats, style
 from bayes_whales.reporting.blocks.page import Cell, Figure, Key, Panel, Section, Table
 from bayes_whales.reporting.figures.densities import SHADE, density_panel
 from bayes_whales.reporting.words import answer
-from bayes_whales.reporting.words.answer import Estimate
+from bayes_whales.reporting.words.answer import MethodEstimate
 from bayes_whales.reporting.words.study_tables import interval_cell
 from bayes_whales.results.assessment import Assessment
 from bayes_whales.studies.record import band
@@ -82,7 +82,7 @@ def _intervals_figure(results: Assessment) -> Figure:
     return Figure("intervals", panels, caption, key=key)
 
 
-def _intervals_panel(results: Assessment, quantity: Quantity, found: Mapping[str, Estimate]) -> Panel:
+def _intervals_panel(results: Assessment, quantity: Quantity, found: Mapping[str, MethodEstimate]) -> Panel:
     left, right = _window(list(found.values()))
     with style.plot("third", formats.heading(quantity), height=0.85 + 0.27 * max(len(found), 2)) as ax:
         for row, (method, tree) in enumerate(holding(results.trees, quantity.name).items()):
@@ -103,7 +103,7 @@ def _intervals_panel(results: Assessment, quantity: Quantity, found: Mapping[str
     return Panel(ax, f"Intervals by method for {quantity.label}. The estimates are {formats.listed(values)}.")
 
 
-def _window(found: list[Estimate]) -> tuple[float, float]:
+def _window(found: list[MethodEstimate]) -> tuple[float, float]:
     """Span every estimate and limit, short of one so far out that it would flatten the rest."""
     estimates = [each.value for each in found if math.isfinite(each.value)]
     limits = [limit for each in found for limit in (each.lower, each.upper) if math.isfinite(limit)]
@@ -116,7 +116,9 @@ def _window(found: list[Estimate]) -> tuple[float, float]:
     return left - margin, right + margin
 
 
-def _mark_overrun(ax: Axes, estimate: Estimate, row: int, window: tuple[float, float], colour: str) -> None:
+def _mark_overrun(
+    ax: Axes, estimate: MethodEstimate, row: int, window: tuple[float, float], colour: str
+) -> None:
     if estimate.lower < window[0]:
         ax.plot(window[0], row, "<", color=colour, markersize=5, clip_on=False)
     if estimate.upper > window[1]:

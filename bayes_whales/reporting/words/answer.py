@@ -42,7 +42,7 @@ DISAGREEMENT_RULE = (
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MethodEstimate:
     """One method's estimate of one quantity, with its interval."""
 
     quantity: Quantity
@@ -81,18 +81,18 @@ def leading_quantities(stock: Stock, most: int = 6) -> list[Quantity]:
     return list(dict.fromkeys([*key, *stock.quantities]))[: max(most, len(key))]
 
 
-def estimates(results: Assessment, quantity: Quantity) -> dict[str, Estimate]:
+def estimates(results: Assessment, quantity: Quantity) -> dict[str, MethodEstimate]:
     """Give each method's estimate of a quantity."""
     found = {}
     for method, tree in holding(results.trees, quantity.name).items():
         summary = summarise(tree, quantity.name, results.prob)
-        found[method] = Estimate(
+        found[method] = MethodEstimate(
             quantity, float(summary.estimate), float(summary.lower), float(summary.upper)
         )
     return found
 
 
-def headlines(results: Assessment) -> list[Estimate]:
+def headlines(results: Assessment) -> list[MethodEstimate]:
     """Give the leading method's estimates of the key quantities."""
     found = (estimates(results, quantity).get(results.lead) for quantity in key_quantities(results.stock))
     return [estimate for estimate in found if estimate]
@@ -159,7 +159,7 @@ def _standing(results: Assessment) -> str:
     return f"{text}, and the probability that it is below that level is {words}."
 
 
-def _sentence(estimate: Estimate) -> str:
+def _sentence(estimate: MethodEstimate) -> str:
     quantity = estimate.quantity
     subject = formats.sentence_case(quantity.label)
     if math.isnan(estimate.value):
@@ -184,7 +184,7 @@ def estimates_table(results: Assessment) -> Table:
     return Table(["Quantity", *results.trees], rows, caption)
 
 
-def _estimate_cell(estimate: Estimate | None) -> Cell:
+def _estimate_cell(estimate: MethodEstimate | None) -> Cell:
     if estimate is None:
         return Cell("")
     centre, lower, upper = (
@@ -241,7 +241,7 @@ def _name(results: Assessment, method: str) -> str:
     return mention(results, method) + (f" ({', '.join(remarks)})" if remarks else "")
 
 
-def _remark(lead: Estimate, leader: str, others: Mapping[str, Estimate], widened: bool) -> str:
+def _remark(lead: MethodEstimate, leader: str, others: Mapping[str, MethodEstimate], widened: bool) -> str:
     quantity = lead.quantity
     width = lead.upper - lead.lower
     margin = MATERIAL * max(abs(lead.value), width if math.isfinite(width) else 0)
@@ -267,7 +267,7 @@ def _remark(lead: Estimate, leader: str, others: Mapping[str, Estimate], widened
     return " ".join(sentences)
 
 
-def _attribute(values: Mapping[str, float], lead: Estimate) -> str:
+def _attribute(values: Mapping[str, float], lead: MethodEstimate) -> str:
     """Name each value with its method; or, when there are too many to read, the two extremes."""
     said = {name: f"{lead.words(value)} by {name}" for name, value in values.items()}
     if len(values) <= _MOST_NAMED:

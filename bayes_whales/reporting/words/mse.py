@@ -32,7 +32,7 @@ _HEADLINE = ("catch", "size", "risk", "worst_year_risk", "variability", "failed"
 _MOST_NAMED = 6  # procedures in one sentence
 
 
-class Reading:
+class LoopStatistics:
     """The statistics of a closed loop, with what is needed to speak of them."""
 
     def __init__(self, facts: Mapping[str, Any], paths: xr.Dataset, performance: Performance) -> None:

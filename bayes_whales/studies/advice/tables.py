@@ -78,7 +78,7 @@ def _landed(effect: Effect, catch: float, f: float) -> dict[str, float]:
     )
     landings = catch * landed / (whole_catch or 1)
     of_landings = median(effect.extra["fbar_landings"])
-    parts = {"landings": landings, "discards": catch - landings}
+    parts: dict[str, float] = {"landings": landings, "discards": catch - landings}
     parts |= {"f_landings": of_landings, "f_discards": f - of_landings}
     whole = (catch, catch, f, f)
     return {

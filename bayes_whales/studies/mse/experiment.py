@@ -21,7 +21,7 @@ from bayes_whales.inputs.wording import quoted, suggest
 from bayes_whales.methods.adjusted.hindsight.method import past_estimates
 from bayes_whales.methods.catalogue import HINDSIGHT, check_methods, method_info
 from bayes_whales.methods.options import Options
-from bayes_whales.models.operating import DataSoFar, Manageable, Observed, OperatingModel, Scenario
+from bayes_whales.models.operating import DataSoFar, Manageable, Observed, OperatingModel, SharedFuture
 from bayes_whales.models.protocol import Outlook, Stock, Values
 from bayes_whales.models.values import take
 from bayes_whales.studies.advice.basis import outlook_of
@@ -63,7 +63,7 @@ class LoopDesign:
     years: int
     options: Options
     past: Observed | None
-    truth: Scenario | OperatingModel  # the future of a stock's draws, or a user's own model
+    truth: SharedFuture | OperatingModel  # the future of a stock's draws, or a user's own model
     loop: type[Loop] = Loop
 
     def run(self, *arguments: Any) -> Replicate:
@@ -75,7 +75,7 @@ class LoopDesign:
         """Set a loop up. No random number depends on the procedure."""
         options = replace(self.options, seed=self.options.stream("replicate", replicate))
         living, fishing = np.random.default_rng(options.stream("world")).spawn(2)
-        if isinstance(self.truth, Scenario):
+        if isinstance(self.truth, SharedFuture):
             truth: OperatingModel = stocks[-1].operating_model(params, self.truth)
         else:
             truth = copy.deepcopy(self.truth)
@@ -83,7 +83,7 @@ class LoopDesign:
         if lacking := [name for name in ("year", "limit") if not hasattr(truth, name)]:
             raise InputError(f"{type(truth).__name__}.start must set self.{' and self.'.join(lacking)}")
         data = DataSoFar(truth.year, self.past)
-        if isinstance(self.truth, Scenario) and self.truth.interim_catch is not None:
+        if isinstance(self.truth, SharedFuture) and self.truth.interim_catch is not None:
             data.limits[truth.year - 1] = self.truth.interim_catch
         procedure = self.procedures[position].start(stocks[0] if stocks else None, truth, options, self.years)
         return self.loop(truth, procedure, data, fishing)
@@ -154,7 +154,7 @@ def plan_loop(
     builder = _Builder(stocks[0] if stock else None, world, file, grid, options)
     named = builder.read(procedures)
 
-    truth: Scenario | OperatingModel
+    truth: SharedFuture | OperatingModel
     if isinstance(world, OperatingModel):
         _refuse_settings_of_the_world(sizes, tables.mse)
         truths, truth, notes = None, world, []
@@ -189,7 +189,7 @@ def plan_loop(
         "size_label": first.size_label,
         "unit": tables.advice.unit or first.unit,
         "limit_label": first.limit_label,
-        "interim_catch": truth.interim_catch if isinstance(truth, Scenario) else None,
+        "interim_catch": truth.interim_catch if isinstance(truth, SharedFuture) else None,
         "max_risk": tables.mse.max_risk,
         "procedures": builder.described,
     }

@@ -17,7 +17,7 @@ from bayes_whales.models.operating import (
     Manageable,
     Observed,
     PlannedValue,
-    Scenario,
+    SharedFuture,
     SurveyValue,
     survey_values,
 )
@@ -121,7 +121,7 @@ def plan_scenario(
     stress: Mapping[str, float],
     years: int,
     limit_rule: str,
-) -> tuple[Scenario, list[str]]:
+) -> tuple[SharedFuture, list[str]]:
     """Lay out the future, and say what a reader should know of it."""
     world, past = truth.stock, real_data(stock)
     stresses.require_ages(world, [name for name in stress if name in stresses.MORTALITY])
@@ -139,7 +139,7 @@ def plan_scenario(
     relative = {each.like.name for each in plan if not each.like.absolute}
 
     ahead = np.arange(1.0, years + interim + 2)
-    scenario = Scenario(
+    scenario = SharedFuture(
         settings,
         advice,
         past,

@@ -24,7 +24,7 @@ def pick(values: Values, rows: Rows) -> Values:
 
 
 @dataclass(frozen=True)
-class Procedure:
+class AdaptProcedure:
     """The whole fit. Its inputs are `index` and whatever is held, such as the number of a `formulation`."""
 
     estimator: Estimator

@@ -17,7 +17,7 @@ from bayes_whales.inputs.wording import listed
 from bayes_whales.models.fish.adapt.choosing import REASONS, check_fit, choose
 from bayes_whales.models.fish.adapt.estimator import Estimator, make_surface, succeeded
 from bayes_whales.models.fish.adapt.formulation import Formulation
-from bayes_whales.models.fish.adapt.procedure import Procedure, pick
+from bayes_whales.models.fish.adapt.procedure import AdaptProcedure, pick
 from bayes_whales.models.fish.description import Rows
 from bayes_whales.models.fish.operating_model import KnownPopulation
 from bayes_whales.models.fish.stock import FishStock
@@ -41,7 +41,7 @@ class Adapt(FishStock):
         self.estimator = Estimator(self.fishery, self.observations)
         self.formulation, chosen = choose(self.estimator, self.settings.adapt, "adapt")
         alternatives = [self._formulate(alternative) for alternative in self.settings.mca.formulations]
-        self.procedure = Procedure(self.estimator, self.formulation, alternatives)
+        self.procedure = AdaptProcedure(self.estimator, self.formulation, alternatives)
         self.recruits_estimated = RECRUITS in self.formulation.estimated
         self.screens = self.settings.adapt.min_correlation is not None
 

@@ -40,7 +40,7 @@ class Guide:
     tables: tuple[Array, ...]  # the last arguments of `whitening.states_from_scores`
 
 
-class Mode(NamedTuple):
+class PosteriorMode(NamedTuple):
     """The peak of the parameters' posterior, in the coordinates of their `PriorTable`."""
 
     centre: Array
@@ -80,7 +80,7 @@ class CatchAtAgeDensity(Density):
 
     def initial_point(self, seed: int) -> Array:
         """Start one SD from the mode in every coordinate, since nutpie's first scales are the gradient's."""
-        return np.random.default_rng(seed).choice([-1.0, 1.0], self.size)
+        return np.random.default_rng(seed).choice(np.array([-1.0, 1.0]), self.size)
 
     def variables(self, points: Array) -> Values:
         (centre, root, guide), layout, rows = self.mode, self.layout, []
@@ -166,7 +166,7 @@ class CatchAtAgeDensity(Density):
         return whitening_kernels, the_others
 
     @cached_property
-    def mode(self) -> Mode:
+    def mode(self) -> PosteriorMode:
         """Climb from the best fit. With every score at zero, the density is nearly the Laplace marginal."""
         theta, no_scores = self.fit.point.theta, np.zeros(self.equations.size)
         guide = self._guide(np.r_[theta, 1, 1], self.fit.point.states)
@@ -189,7 +189,7 @@ class CatchAtAgeDensity(Density):
                 guide = self._guide(inputs, self._states(inputs, no_scores, guide))
         # Of all roots, this keeps each coordinate nearest to one parameter, whose scale NUTS then tunes.
         sd = np.linalg.norm(root, axis=1, keepdims=True)
-        return Mode(centre, sd * _power(root @ root.T / sd / sd.T, 0.5), guide)
+        return PosteriorMode(centre, sd * _power(root @ root.T / sd / sd.T, 0.5), guide)
 
     def _density(self, coordinates: Array, scores: Array, guide: Guide) -> tuple[float, Array, Array]:
         """Give the log density, and its gradient in the table's coordinates and in the scores."""

@@ -77,7 +77,10 @@ def _add_parameters(stock: FishStock, priors: Priors) -> None:
 
 def _free(priors: Priors, name: str, entries: Integers, dim: str | None = None) -> Any:
     """Add one entry with its stated prior, or some that have the default of their kind."""
-    entry, specs = priors.layout.entries[entries.flat[0]], [priors.by_entry[at].spec for at in entries.flat]
+    entry, specs = (
+        priors.layout.entries[entries.flat[0]],
+        [priors.by_entry[int(at)].spec for at in entries.flat],
+    )
     if entry.prior:
         return entry.prior.register(name)
     arguments: dict[str, Any] = {}
@@ -92,7 +95,9 @@ def _free(priors: Priors, name: str, entries: Integers, dim: str | None = None) 
 
 def parameters(layout: Layout, positions: Integers) -> Any:
     """Give the entries of theta at some positions, on their own scales, from the variables that name them."""
-    model, wanted, entries, parts = pm.modelcontext(None), {*positions.ravel().tolist()}, [], []
+    model, wanted = pm.modelcontext(None), {*positions.ravel().tolist()}
+    entries: list[int] = []
+    parts: list[Any] = []
     stated = {entry.name for entry in layout.entries}
     # A scalar is the source of any vector that holds it, and of its own other names.
     for name, cells in sorted(
@@ -175,9 +180,8 @@ def _add_population(stock: FishStock, priors: Priors, m: Any) -> tuple[Any, Any]
 
 def _year_by_year(layout: Layout, first: Any, errors: Any, f: Any, m: Any) -> Any:
     """Run the log numbers forwards from the first year's."""
-    lag = (
-        int(layout.fishery.ages[0]) if layout.settings.recruitment in CURVES else 1
-    )  # of recruits on parents
+    # The years between parents and their recruits.
+    lag = int(layout.fishery.ages[0]) if layout.settings.recruitment in CURVES else 1
 
     def one_year(error: Any, z: Any, level: Any, weights: Any, *earlier: Any) -> Any:
         older = _log_survivors(layout, earlier[-1], z) + error[1:]
@@ -214,9 +218,8 @@ def _recruitment_terms(layout: Layout, f: Any, m: Any) -> tuple[Any, Any]:
         sums = parent_sums(layout.fishery)
         weights = sums.weight * pt.exp(-sums.f_time * f[sums.year] - sums.m_time * m[sums.year])
         weights /= pm.modelcontext(None)["recruitment_ssb"]
-    return weights[:, 0] if kind == "random-walk" else pt.log(
-        parameters(layout, layout.recruit_level)
-    ), weights
+    level = weights[:, 0] if kind == "random-walk" else pt.log(parameters(layout, layout.recruit_level))
+    return level, weights
 
 
 def _parent_years(layout: Layout) -> Integers | slice:
@@ -288,10 +291,8 @@ def _observe(name: str, priors: Priors, rows: slice, mean: Any, sd: Any, data: A
         """Take the errors as independent, and then add what their correlation changes."""
         scores = (pt.log(value) - mean) / sd
         independent = -(scores**2 / 2 + pt.log(sd * value) + HALF_LOG_TAU).sum()
-        blocks, excess = (
-            scores[cells],
-            pt.linalg.inv(correlation) - np.eye(cells.shape[1]),
-        )  # zero in the padding
+        inverse: Any = pt.linalg.inv(correlation)
+        blocks, excess = scores[cells], inverse - np.eye(cells.shape[1])  # zero in the padding
         linked = (blocks[:, :, None] * excess[of_block] * blocks[:, None, :]).sum()
         return independent - (linked + np.bincount(of_block) @ pt.log(pt.linalg.det(correlation))) / 2
 

@@ -90,9 +90,8 @@ def _guided(density: CatchAtAgeDensity, scores: Any) -> tuple[Any, Any]:
     (cell, one, other), which = np.unique(cells, axis=1, return_inverse=True)
     q = pt.exp(-pick(theta, one) - pick(theta, other))
     if len(equations.blocks) > 1:
-        q *= pt.linalg.inv(correlations(layout, equations.pattern_parameters, equations.exponents)).ravel()[
-            cell
-        ]
+        inverse: Any = pt.linalg.inv(correlations(layout, equations.pattern_parameters, equations.exponents))
+        q *= inverse.ravel()[cell]
     q = q[which.ravel()] / (equations.sd_factor[pairs.row] * equations.sd_factor[pairs.column])
-    found = _states_from_scores(q, errors, scores.ravel(), *guide.tables)
+    found: Any = _states_from_scores(q, errors, scores.ravel(), *guide.tables)
     return (guide.states + found[:-1]).reshape(layout.shape), found[-1]
