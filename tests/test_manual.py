@@ -21,6 +21,7 @@ BLOCK = re.compile(r"(?:Save this as `(?P<file>[^`]+)`:\s+)?```(?P<kind>\w*)\n(?
 CHECKED_ELSEWHERE = {"tutorial.md", "adding-a-model.md", "python.md"}  # with their answers
 INSTALLING = ("python3 -m venv", "pip install")  # `.ci/run` does that
 SMALL = {"--draws": 40, "--trials": 2, "--replicates": 2, "--simulations": 20, "--tune": 100, "--peels": 2}
+SMALL |= {"--years": 3}
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_whales.AssessmentWarning")
 
 

@@ -108,7 +108,7 @@ def parameters(layout: Layout, positions: Integers) -> Any:
     for at in sorted(wanted - {*entries}):  # held, and without a name
         entries.append(at)
         parts.append(layout.natural(np.array([entry.held and entry.lower for entry in layout.entries]))[[at]])
-    places = np.array([entries.index(at) for at in positions.flat])
+    places = np.array([entries.index(at) for at in positions.ravel().tolist()])
     return pick(pt.concatenate(parts), places).reshape(positions.shape)
 
 
