@@ -13,7 +13,7 @@ _KERNELS = {
     "whales": ("the whale model", "about half a minute"),
 }
 _OTHER_KERNELS = ("the model", "about 20 seconds")
-_PYMC_MODEL = ("the PyMC model", "from ten seconds to five minutes")
+_PYMC_MODEL = ("the PyMC model", "from ten seconds to ten minutes")
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import bayes_whales as bw
 from bayes_whales.cli import main
 from bayes_whales.methods.tree import draws_of, params_of
 from tests.releases.interface import interface
-from tests.releases.record import COVERAGE, WHALE
+from tests.releases.record import COVERAGE, RECENT_PLAICE, WHALE
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 RELEASES_WITH_STATE_SPACE = [path for path in RELEASES if path.name != "a800a19"]
@@ -194,7 +194,8 @@ class TestStateSpaceFolders:
 
     def test_a_stored_model_file_gives_the_same_fit(self, stored):
         folder = stored / "catch-at-age"
-        ours = bw.compare(folder / "inputs/channel-plaice.toml", ["ml"]).trajectory().query("year <= 2023")
+        stock = bw.load(folder / "inputs/channel-plaice.toml", RECENT_PLAICE)
+        ours = bw.compare(stock, ["ml"]).trajectory()
         saved = pd.read_csv(folder / "trajectory.csv").query("method == 'delta' and year <= 2023")
         both = saved.merge(ours, on=["quantity", "year"])
         assert len(both) == len(saved) > 48
