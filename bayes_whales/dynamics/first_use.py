@@ -34,7 +34,8 @@ class _Announcer(event.Listener):
         self._depth += 1
         dispatcher = started.data["dispatcher"]
         # Of all that Numba compiles, only kernels and the density of a PyMC model release the GIL.
-        if self._depth > 1 or os.getpid() != self._process or not dispatcher.targetoptions.get("nogil"):
+        options = getattr(dispatcher, "targetoptions", {})  # a block in object mode has none
+        if self._depth > 1 or os.getpid() != self._process or not options.get("nogil"):
             return
         module = dispatcher.py_func.__module__ or ""
         is_kernel = module.startswith(f"{__package__}.")

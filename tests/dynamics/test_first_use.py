@@ -22,3 +22,16 @@ def test_only_a_first_compilation_is_announced_and_before_it_starts():
     with announcing(said.append):
         kernels[0](1)
     assert len(said) == 1
+
+
+def test_a_block_in_object_mode_is_passed_over():
+    @numba.njit
+    def through_python():
+        with numba.objmode(answer="int64"):
+            answer = int("2")
+        return answer + 1
+
+    said = []
+    with announcing(said.append):
+        assert through_python() == 3
+    assert said == []
