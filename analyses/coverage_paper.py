@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+from support.script import run_resumable
 
 import bayes_whales as bw
 from bayes_whales import report
@@ -169,11 +170,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except bw.InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except KeyboardInterrupt:
-        print("Interrupted. The same command resumes.", file=sys.stderr)
-        sys.exit(130)
+    run_resumable(main)
